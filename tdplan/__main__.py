@@ -1,0 +1,3 @@
+from tdplan.cli.app import main
+
+main()
