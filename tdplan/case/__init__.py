@@ -1,0 +1,40 @@
+"""Reading and checking a case."""
+
+from tdplan.case.compare import differences
+from tdplan.case.folder import bundled_cases, find_case, is_bundled
+from tdplan.case.period_rules import check_periods
+from tdplan.case.reader import read_case
+from tdplan.case.serialise import case_from_json, case_to_json
+from tdplan.case.settings import parse_overrides
+from tdplan.case.types import (
+    PERIOD_COLUMNS,
+    Case,
+    DemandResponse,
+    Horizon,
+    Network,
+    Operation,
+    Policy,
+    Settings,
+    Taxis,
+)
+
+__all__ = [
+    "PERIOD_COLUMNS",
+    "Case",
+    "DemandResponse",
+    "Horizon",
+    "Network",
+    "Operation",
+    "Policy",
+    "Settings",
+    "Taxis",
+    "bundled_cases",
+    "case_from_json",
+    "case_to_json",
+    "check_periods",
+    "differences",
+    "find_case",
+    "is_bundled",
+    "parse_overrides",
+    "read_case",
+]

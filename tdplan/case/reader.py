@@ -1,0 +1,120 @@
+"""Reading a case folder into a checked `Case`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from tdplan.case import rules, schema
+from tdplan.case.cells import column_key, nearest, parse_name
+from tdplan.case.fields import Table
+from tdplan.case.findings import Findings, abridged
+from tdplan.case.folder import entries, find_case, find_entry, find_periods, table_files
+from tdplan.case.period_rules import check_periods
+from tdplan.case.rules import Sheets
+from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
+from tdplan.case.table import Sheet, read_sheet
+from tdplan.case.types import Case, Network
+from tdplan.errors import Fault
+
+_TOP_LEVEL = (*(table.name for table in (*schema.GRID_TABLES, *schema.TIME_TABLES)), "profiles")
+
+
+def _read_sheets(tables: Iterable[Table], files: dict[str, Path], prefix: str, findings: Findings) -> Sheets:
+    sheets = {}
+    for table in tables:
+        path = files.get(table.name)
+        label = prefix + (path.name if path else f"{table.name}.csv")
+        sheets[table.name] = read_sheet(path, label, table, findings)
+        findings.errors += rules.row_faults(sheets[table.name])
+    findings.errors += rules.reference_faults(sheets)
+    return sheets
+
+
+def _read_networks(folder: Path, systems: Sheet, findings: Findings) -> dict[str, Sheets]:
+    parent = find_entry(folder, "networks")
+    # A name is only ever looked up among the folders that are there, so it cannot lead outside the case.
+    present = {parse_name(path.name): path for path in entries(parent) if path.is_dir()} if parent else {}
+    networks: dict[str, Sheets] = {}
+    for record in systems.records:
+        name = record.values["network"]
+        if name in present and name not in networks:
+            prefix = f"networks/{name}/"
+            files = table_files(present[name], [table.name for table in schema.NETWORK_TABLES], prefix, findings)
+            networks[name] = _read_sheets(schema.NETWORK_TABLES, files, prefix, findings)
+        elif name is not None and name not in present:
+            meant = nearest(name, present)
+            cause = f"{name!r} is not a folder in networks/" + (f"; did you mean {meant!r}?" if meant else "")
+            findings.errors.append(systems.fault(cause, record, "network"))
+    unused = (name for name in present if name not in networks)
+    findings.warnings += [Fault("is ignored, since no system uses it", f"networks/{name}") for name in unused]
+    findings.errors += rules.root_faults(systems, networks)
+    return networks
+
+
+def _read_profiles(path: Path | None, findings: Findings) -> pd.DataFrame | None:
+    if path is not None:
+        with findings.collecting():
+            try:
+                from tdplan.case.timeseries import read_profiles
+            except ImportError:
+                return None
+            profiles, notices = read_profiles(path)
+            findings.warnings += notices
+            return profiles.rename(columns=column_key)
+    return None
+
+
+def _frames(sheets: Sheets) -> dict[str, pd.DataFrame]:
+    return {name: sheet.frame() for name, sheet in sheets.items()}
+
+
+def read_case(
+    case: str | Path,
+    *,
+    periods: str | Path | None = None,
+    overrides: Mapping[str, object] | None = None,
+    read_periods: bool = True,
+) -> Case:
+    """Read and check a case folder, or a bundled case by name. Raises InputError with every fault.
+
+    `periods` names a file in place of `periods.csv`, as given or in the case. `overrides` maps dotted keys of
+    `case.toml` to values; None unsets one. Without `read_periods`, periods and prices are left unread.
+    """
+    folder, findings, overrides = find_case(case), Findings(), dict(overrides or {})
+    values = named_periods = None
+    with findings.collecting():
+        values = read_values(find_entry(folder, SETTINGS_FILE) or folder / SETTINGS_FILE, overrides, findings)
+    with findings.collecting():
+        named_periods = find_periods(periods, folder) if periods is not None and read_periods else None
+    files = table_files(folder, _TOP_LEVEL, "", findings, named_periods)
+    if named_periods:
+        files["periods"] = named_periods
+    if not read_periods:
+        files = {name: path for name, path in files.items() if name not in ("periods", "prices")}
+
+    grid = _read_sheets(schema.GRID_TABLES, files, "", findings)
+    networks = _read_networks(folder, grid["systems"], findings)
+    time = _read_sheets(schema.TIME_TABLES, files, "", findings)
+    profiles = _read_profiles(files.get("profiles"), findings)
+    findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
+    if named_periods and time["periods"].whole and not time["periods"].records:
+        findings.errors.append(time["periods"].fault("has no periods"))
+    if values is not None:
+        findings.errors += rules.settings_faults(values, grid, networks)
+    findings.raise_errors()
+
+    read = Case(
+        settings=settings_from(values or {}, folder.resolve().name),
+        **_frames(grid),
+        networks={name: Network(**_frames(sheets)) for name, sheets in networks.items()},
+        **{name: sheet.frame() for name, sheet in time.items() if sheet.records},
+        profiles=profiles,
+        folder=folder,
+        periods_file=time["periods"].file,
+        overrides=overrides,
+    )
+    findings.errors += check_periods(read)
+    findings.raise_errors()
+    return replace(read, warnings=tuple(abridged(findings.warnings)))

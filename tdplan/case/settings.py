@@ -1,0 +1,153 @@
+"""Reading `case.toml`, and the overrides of `--set`."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from tdplan.case import limits
+from tdplan.case.cells import nearest, shown
+from tdplan.case.decoding import decode, read_bytes
+from tdplan.case.fields import FRACTION, REQUIRED, Field, Kind
+from tdplan.case.findings import Findings
+from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS
+from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Settings, Taxis
+from tdplan.errors import Fault, InputError
+
+SETTINGS_FILE, OVERRIDES = "case.toml", "--set"
+_TOML_ERRORS = (ValueError, RecursionError)
+
+
+def _unknown(key: str) -> str:
+    if key in SECTIONS:
+        return f"{key} is a section, with the keys {', '.join(name for name in KEYS if name.startswith(key + '.'))}"
+    same_ending = [name for name in KEYS if name.rpartition(".")[2] == key.rpartition(".")[2].casefold()]
+    meant = nearest(key, same_ending or [*KEYS, *(SECTIONS if "." not in key else ())], cutoff=0)
+    return f"unknown key {shown(key)}; the nearest known one is {meant}"
+
+
+def _override_value(field: Field | None, text: str) -> object:
+    if text.casefold() == "none":
+        return None
+    kind = field.kind if field else None
+    source = f"[{text}]" if kind is Kind.NUMBERS and not text.startswith("[") else text
+    try:
+        value = tomllib.loads("value = " + re.sub(r"(?<![\w.])\.(?=\d)", "0.", source))["value"]
+    except _TOML_ERRORS:
+        return text
+    return text if kind is Kind.TEXT and not isinstance(value, str) else value
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
+    """`KEY=VALUE` texts as typed values. A value is TOML or bare text, and `none` unsets an optional key."""
+    overrides, faults = {}, []
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        value = _override_value(KEYS.get(key), text)
+        if not (key and equals and text):
+            faults.append(Fault(f"{shown(assignment)} is not KEY=VALUE", OVERRIDES))
+        elif key not in KEYS and not (key == OPTIONAL_SECTION and value is None):
+            faults.append(Fault(_unknown(key), OVERRIDES))
+        else:
+            overrides[key] = value
+    if faults:
+        raise InputError(faults)
+    return overrides
+
+
+def _number(field: Field, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        advice = "; write a fraction, such as 0.05" if field.unit == FRACTION else ""
+        raise ValueError(f"{shown(str(value))} is not a number{' but text' * isinstance(value, str)}{advice}")
+    return field.checked(value)  # type: ignore[arg-type]
+
+
+def _typed(field: Field, value: object) -> object:
+    if field.kind is Kind.TEXT:
+        if not isinstance(value, str):
+            raise ValueError("must be text, in quotes")
+        return value
+    if field.kind is not Kind.NUMBERS:
+        return _number(field, value)
+    return tuple(_number(field, item) for item in (value if isinstance(value, list | tuple) else [value]))
+
+
+def _document(path: Path, findings: Findings) -> dict[str, Any]:
+    text, notices = decode(read_bytes(path, SETTINGS_FILE, limits.MAX_SETTINGS_BYTES), SETTINGS_FILE)
+    findings.warnings += notices
+    lines = re.split(r"\r*\n|\r", text)
+    # Spaces pasted from a document or a web page look like plain ones, but TOML refuses them.
+    lines = [line.replace("\u00a0", " ").replace("\u200b", "") for line in lines]
+    try:
+        return tomllib.loads("\n".join(lines) + "\n")
+    except _TOML_ERRORS as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        if not place:
+            raise InputError(Fault(f"is not valid TOML: {error}", SETTINGS_FILE)) from error
+        line = lines[int(place[1]) - 1].strip()
+        cause = f"{shown(line)} is not valid TOML: {str(error)[: place.start()]}"
+        if re.search(r"=\s*-?\d+(,\d|[\d.]*\s*%)", line):
+            cause += "; write numbers with a decimal point and no thousands separator, and 0.05 for 5%"
+        elif re.search("[“”‘’„]", line):
+            cause += '; use straight quotes (")'
+        raise InputError(Fault(cause, SETTINGS_FILE, int(place[1]))) from error
+
+
+def _flattened(document: dict[str, Any]) -> dict[str, object]:
+    flat = {}
+    for key, value in document.items():
+        if isinstance(value, dict) and (value or key in SECTIONS):
+            flat |= {f"{key}.{inner}": item for inner, item in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def read_values(path: Path, overrides: Mapping[str, object], findings: Findings) -> dict[str, Any]:
+    """The keys that are set, dotted, with typed values. One whose value is wrong holds None."""
+    document = _document(path, findings)
+    given = {key: (value, SETTINGS_FILE) for key, value in _flattened(document).items()}
+    responsive = OPTIONAL_SECTION in document
+    for key, value in overrides.items():
+        if key == OPTIONAL_SECTION and value is None:
+            given = {name: entry for name, entry in given.items() if not name.startswith(f"{key}.")}
+            responsive = False
+        else:
+            given[key] = value, OVERRIDES
+            responsive |= key.startswith(f"{OPTIONAL_SECTION}.") and key in KEYS
+
+    values: dict[str, Any] = {}
+    for key, (value, source) in given.items():
+        if key not in KEYS:
+            findings.errors.append(Fault(_unknown(key), source))
+        elif value is not None:
+            try:
+                values[key] = _typed(KEYS[key], value)
+            except ValueError as error:
+                values[key] = None
+                findings.errors.append(Fault(f"{key}: {error}", source))
+    for key, field in KEYS.items():
+        if field.default is REQUIRED and key not in values and (responsive or not key.startswith(OPTIONAL_SECTION)):
+            cause = f"{key} cannot be unset" if key in given else f"{key} is missing"
+            findings.errors.append(Fault(cause, OVERRIDES if key in given else SETTINGS_FILE))
+    return values
+
+
+def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
+    filled = {key: field.default for key, field in KEYS.items() if field.default not in (REQUIRED, None)} | dict(values)
+
+    def section(name: str) -> dict[str, Any]:
+        return {key.partition(".")[2]: filled[key] for key in KEYS if key in filled and key.startswith(f"{name}.")}
+
+    return Settings(
+        name=filled.get("name", default_name),
+        base_mva=filled["base_mva"],
+        horizon=Horizon(**section("horizon")),
+        lifetime_years=section("lifetime_years"),
+        policy=Policy(**section("policy")),
+        operation=Operation(**section("operation")),
+        ev=Taxis(**section("ev")),
+        demand_response=DemandResponse(**section(OPTIONAL_SECTION)) if section(OPTIONAL_SECTION) else None,
+    )
