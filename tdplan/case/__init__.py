@@ -2,6 +2,7 @@
 
 from tdplan.case.compare import differences
 from tdplan.case.folder import bundled_cases, find_case, is_bundled
+from tdplan.case.inventory import inventory
 from tdplan.case.period_rules import check_periods
 from tdplan.case.reader import read_case
 from tdplan.case.serialise import case_from_json, case_to_json
@@ -34,6 +35,7 @@ __all__ = [
     "check_periods",
     "differences",
     "find_case",
+    "inventory",
     "is_bundled",
     "parse_overrides",
     "read_case",

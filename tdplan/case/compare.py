@@ -25,7 +25,7 @@ def _shown(value: object) -> str:
 
 
 def _dotted(settings: Settings) -> dict[str, object]:
-    keys = {}
+    keys: dict[str, object] = {}
     for name, value in asdict(settings).items():
         keys |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
     return keys

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -53,11 +54,9 @@ class Grid:
         """The decimal mark as these columns show it."""
         return decimal_mark({row.cells[column] for column in columns for row in self.rows}, self.usual_decimal)
 
-    @property
+    @cached_property
     def decimal(self) -> str | None:
-        if "_decimal" not in self.__dict__:
-            self.__dict__["_decimal"] = self.decimal_of(range(len(self.header)))
-        return self.__dict__["_decimal"]
+        return self.decimal_of(range(len(self.header)))
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -62,3 +62,14 @@ def check_periods(case: Case) -> list[Fault]:
         elif not (case.periods[name] >= 0).all():
             faults.append(Fault("must be at least 0 in every period", case.periods_file, column=name))
     return [*faults, *_price_faults(case)]
+
+
+def clustering_warnings(case: Case) -> Iterator[Fault]:
+    """What would stop a case with no periods from getting them. The user may still name other files."""
+    if case.profiles is None:
+        yield Fault("there is neither periods.csv nor profiles.csv; `solve` needs one of them, or --periods")
+        return
+    for name in case.used_profiles():
+        if name not in case.profiles and not (name == "ev" and case.ev_pattern is not None):
+            alternative = ", or ev_pattern.csv" if name == "ev" else ""
+            yield Fault(f"is missing, and clustering needs it{alternative}", "profiles.csv", column=name)

@@ -7,11 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from tdplan.case import rules, schema
+from tdplan.case.adequacy import adequacy_warnings
 from tdplan.case.cells import column_key, nearest, parse_name
+from tdplan.case.doubts import doubts
 from tdplan.case.fields import Table
 from tdplan.case.findings import Findings, abridged
 from tdplan.case.folder import entries, find_case, find_entry, find_periods, table_files
-from tdplan.case.period_rules import check_periods
+from tdplan.case.period_rules import check_periods, clustering_warnings
+from tdplan.case.reach import reach_warnings
 from tdplan.case.rules import Sheets
 from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
 from tdplan.case.table import Sheet, read_sheet
@@ -117,4 +120,9 @@ def read_case(
     )
     findings.errors += check_periods(read)
     findings.raise_errors()
+    findings.warnings += doubts(read, grid, networks)
+    findings.warnings += reach_warnings(read, grid, networks)
+    findings.warnings += adequacy_warnings(read, grid)
+    if read_periods and read.periods is None:
+        findings.warnings += clustering_warnings(read)
     return replace(read, warnings=tuple(abridged(findings.warnings)))

@@ -56,7 +56,7 @@ _STATION = (
     Field("zone", "A label for reports", kind=Kind.NAME, default="", blank="none"),
     Field("chargers", "Number of chargers", "", Range(0, limits.MAX_CHARGERS), Kind.COUNT),
     Field("opens_h", "When it opens", HOUR_OF_DAY, Range(0, 24, high_open=True)),
-    Field("closes_h", "When it closes, perhaps past midnight; equal hours mean never", HOUR_OF_DAY, Range(0, 24)),
+    Field("closes_h", "When it closes; equal hours mean always open", HOUR_OF_DAY, Range(0, 24)),
     Field("cost_usd", "Overnight cost of the site", "$"),
     Field("cost_usd_per_charger", "Overnight cost of each charger", "$"),
 )

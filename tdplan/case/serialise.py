@@ -52,7 +52,7 @@ def _frame_from_json(frame: dict[str, Any] | None) -> pd.DataFrame | None:
 
 
 def _settings_from_json(settings: dict[str, Any]) -> Settings:
-    sections = {
+    sections: dict[str, Any] = {
         "horizon": Horizon(**settings["horizon"]),
         "policy": Policy(**settings["policy"]),
         "operation": Operation(**settings["operation"]),

@@ -96,7 +96,7 @@ def _document(path: Path, findings: Findings) -> dict[str, Any]:
 
 
 def _flattened(document: dict[str, Any]) -> dict[str, object]:
-    flat = {}
+    flat: dict[str, object] = {}
     for key, value in document.items():
         if isinstance(value, dict) and (value or key in SECTIONS):
             flat |= {f"{key}.{inner}": item for inner, item in value.items()}
@@ -136,7 +136,8 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
 
 
 def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
-    filled = {key: field.default for key, field in KEYS.items() if field.default not in (REQUIRED, None)} | dict(values)
+    defaults = {key: field.default for key, field in KEYS.items() if field.default not in (REQUIRED, None)}
+    filled: dict[str, Any] = {**defaults, **values}
 
     def section(name: str) -> dict[str, Any]:
         return {key.partition(".")[2]: filled[key] for key in KEYS if key in filled and key.startswith(f"{name}.")}
