@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPACED_GROUP = re.compile(r"(?<=[0-9])[ '’\u00a0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
@@ -34,7 +35,7 @@ def shown(text: str) -> str:
 
 def _bare(text: str) -> str:
     """Without the currency sign, the spaces between digit groups and the typographic or accounting minus."""
-    text = text.replace("\u2212", "-").replace("\u2013", "-").replace("$", "").strip()
+    text = text.translate(_FROM_FULL_WIDTH).replace("\u2212", "-").replace("\u2013", "-").replace("$", "").strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     return _SPACED_GROUP.sub("", text)
@@ -44,21 +45,30 @@ def _possible_decimals(text: str) -> list[str]:
     return [mark for mark, pattern in _WITH_DECIMAL.items() if pattern.fullmatch(text)]
 
 
+def is_ambiguous(text: str) -> bool:
+    """Whether its one mark could set off either decimals or thousands."""
+    return bool(_AMBIGUOUS.fullmatch(_bare(text).rstrip("% ")))
+
+
+def proved_decimals(cells: Iterable[str]) -> set[str]:
+    """The decimal marks without which some cell would be no number."""
+    proved: set[str] = set()
+    for cell in cells:
+        if "," in cell or ("." in cell and ("." not in proved or cell.count(".") > 1)):
+            possible = _possible_decimals(_bare(cell).rstrip("% "))
+            proved.update(possible if len(possible) == 1 else ())
+    return proved
+
+
 def decimal_mark(cells: Iterable[str], usual: str | None = None) -> str | None:
     """The decimal mark that the cells prove, or None if they prove both or neither.
 
     `usual` stands where nothing is proved, unless it would make a cell such as 1,234 a thousand times larger.
     """
-    proved, doubted = set(), False
-    for cell in cells:
-        if "," in cell or ("." in cell and "." not in proved):
-            possible = _possible_decimals(_bare(cell).rstrip("% "))
-            if len(possible) == 1:
-                proved.add(possible[0])
-            doubted |= len(possible) == 2 and usual is not None and usual not in cell
-    if proved:
+    distinct = set(cells)
+    if proved := proved_decimals(distinct):
         return proved.pop() if len(proved) == 1 else None
-    return None if doubted else usual
+    return None if usual and any(usual not in cell and is_ambiguous(cell) for cell in distinct) else usual
 
 
 def parse_number(text: str, decimal: str | None = ".", *, percent: bool = False) -> float:
@@ -111,7 +121,8 @@ def looks_like_date(text: str) -> bool:
 
 def column_key(text: str) -> str:
     """A header without its case, spacing and brackets: `Peak (MW)` gives `peak_mw`."""
-    return re.sub(r"[\s_()\[\]-]+", "_", unicodedata.normalize("NFC", text).casefold()).strip("_")
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return re.sub(r"[\s_()\[\]-]+", "_", folded).strip("_")
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -1,6 +1,7 @@
 """From a file's bytes to its text, whatever saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tdplan.errors import Fault, InputError
@@ -14,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_CODE_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
+# Each byte that is not UTF-8 decodes to a surrogate, which this table turns into its Windows-1252 character.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+ASSUMED_ENCODING = "is not UTF-8, and was read as Windows-1252"
 
 
 def read_bytes(path: Path, label: str, max_bytes: int) -> bytes:
@@ -46,11 +51,11 @@ def decode(data: bytes, label: str) -> tuple[str, list[Fault]]:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(Fault(f"is not valid {marked.upper()} text; save it again as UTF-8", label)) from error
-        text = data.decode("cp1252", errors="replace")
-        word = text[max(error.start - 8, 0) : error.start + 8].strip()
-        cause = f"is not UTF-8, and was read as Windows-1252; if {word!r} looks wrong, save it as UTF-8"
-        notices.append(Fault(cause, label))
+        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+        first = len(data[: error.start].decode("utf-8"))
+        sample = text[max(first - 8, 0) : first + 8].strip()
+        notices.append(Fault(f"{ASSUMED_ENCODING}; if {sample!r} looks wrong, save it as UTF-8", label))
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE + "\0")
     if "\0" in text:
-        raise InputError(Fault("is not a text file", label))
-    return text, notices
+        raise InputError(Fault("is not a text file: it holds a NUL character", label))
+    return _CODE_FENCE.sub("", text), notices

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tdplan.case.cells import looks_like_date
+from tdplan.case.margins import TOTAL_LABELS
 from tdplan.case.rules import TURNED_INTO_DATE, Sheets
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.table import Sheet
@@ -30,7 +31,7 @@ def _sheet_doubts(sheet: Sheet, doubts: dict[str, tuple[int, str]]) -> Iterator[
         name = record.values[name_column]
         if looks_like_date(name):
             yield sheet.fault(f"{name!r} looks like a date: {TURNED_INTO_DATE}", record, name_column)
-        if name.casefold() in ("total", "totals", "sum", "grand total"):
+        if name.casefold() in TOTAL_LABELS:
             cause = f"{name!r} is read as a {name_column}; remove the row if it is a sum of the others"
             yield sheet.fault(cause, record, name_column)
         for column, (most, question) in doubts.items():

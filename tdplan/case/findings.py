@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from tdplan.case.decoding import ASSUMED_ENCODING
 from tdplan.errors import Fault, InputError
 
 MOST_PER_COLUMN = 20
@@ -23,8 +24,12 @@ class Findings:
             self.errors += error.faults
 
     def raise_errors(self) -> None:
-        if self.errors:
-            raise InputError(abridged(self.errors))
+        if not self.errors:
+            return
+        # A wrongly assumed encoding can be the reason why two names do not match.
+        garbled = any(not str(error).isascii() for error in self.errors)
+        assumed = [warning for warning in self.warnings if garbled and warning.cause.startswith(ASSUMED_ENCODING)]
+        raise InputError(abridged(self.errors + assumed))
 
 
 def abridged(faults: list[Fault]) -> list[Fault]:

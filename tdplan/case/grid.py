@@ -22,6 +22,7 @@ __all__ = ["Grid", "Row", "column_key", "is_number", "parse_number", "read_grid"
 # The comma comes last, since it also occurs inside the numbers of files that use another.
 _DELIMITERS = "\t;|,"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_WORKBOOK = "xlsx"
 _ROWS_SEARCHED = 100
 _PADDING = " \t\r\n\u00a0\u200b\u202f\u3000"
 _ZIP_START, _OLD_EXCEL_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -47,8 +48,12 @@ class Grid:
     header_row: int
     rows: list[Row]
     preamble: list[Row]
-    usual_decimal: str | None
+    separator: str
     notices: list[Fault]
+
+    @property
+    def usual_decimal(self) -> str | None:
+        return "." if self.separator in (",", _WORKBOOK) else None
 
     def decimal_of(self, columns: Iterable[int]) -> str | None:
         """The decimal mark as these columns show it."""
@@ -143,7 +148,7 @@ def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = No
     """Read a table. `known` headings, as `column_key` spells them, help to find the header; `label` names the file."""
     label = label or path.name
     data = read_bytes(path, label, limits.MAX_FILE_BYTES)
-    usual_decimal: str | None = "."
+    delimiter = _WORKBOOK
     if data.startswith(_OLD_EXCEL_START):
         raise InputError(Fault("is an .xls or a password-protected workbook; save it as .xlsx or .csv", label))
     if data.startswith(_ZIP_START):
@@ -155,9 +160,8 @@ def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = No
         if not declared or delimiter not in _DELIMITERS:
             delimiter = _delimiter(text, known)
         rows = _text_rows(text, delimiter, label)
-        usual_decimal = "." if delimiter == "," else None
     if all(_is_comment(row.cells) for row in rows):
-        return Grid(label, [], 1, [], rows, usual_decimal, notices)
+        return Grid(label, [], 1, [], rows, delimiter, notices)
 
     position = _header_position(rows, known)
     table = [rows[position], *(row for row in rows[position + 1 :] if not _is_comment(row.cells))]
@@ -167,4 +171,4 @@ def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = No
     header, *body = (
         Row(number, [cells[column] if column < len(cells) else "" for column in used]) for number, cells in table
     )
-    return Grid(label, header.cells, header.number, body, rows[:position], usual_decimal, notices)
+    return Grid(label, header.cells, header.number, body, rows[:position], delimiter, notices)

@@ -17,7 +17,7 @@ def estimated_columns(case: Case) -> int:
     hourly = 2 * len(case.buses) + len(case.lines) + int(case.lines["max_new"].sum())
     hourly += (segments + 3) * len(case.generators) + len(case.wind) + 4 * len(case.storage) + len(case.stations)
     for network in map(case.networks.__getitem__, case.systems["network"]):
-        hourly += 2 + 3 * len(network.nodes) + 4 * len(network.feeders) + len(network.stations)
+        hourly += 2 + 2 * len(network.nodes) + 3 * len(network.feeders) + len(network.stations)
         hourly += (segments + 1) * len(network.generators)
     return hourly * case.settings.horizon.stages * (1 if case.periods is None else len(case.periods))
 

@@ -9,6 +9,7 @@ import pandas as pd
 from tdplan.case import rules, schema
 from tdplan.case.adequacy import adequacy_warnings
 from tdplan.case.cells import column_key, nearest, parse_name
+from tdplan.case.conventions import Conventions
 from tdplan.case.doubts import doubts
 from tdplan.case.fields import Table
 from tdplan.case.findings import Findings, abridged
@@ -18,24 +19,27 @@ from tdplan.case.reach import reach_warnings
 from tdplan.case.rules import Sheets
 from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
 from tdplan.case.table import Sheet, read_sheet
+from tdplan.case.timeseries import read_profiles
 from tdplan.case.types import Case, Network
 from tdplan.errors import Fault
 
 _TOP_LEVEL = (*(table.name for table in (*schema.GRID_TABLES, *schema.TIME_TABLES)), "profiles")
 
 
-def _read_sheets(tables: Iterable[Table], files: dict[str, Path], prefix: str, findings: Findings) -> Sheets:
+def _read_sheets(
+    tables: Iterable[Table], files: dict[str, Path], prefix: str, conventions: Conventions, findings: Findings
+) -> Sheets:
     sheets = {}
     for table in tables:
         path = files.get(table.name)
         label = prefix + (path.name if path else f"{table.name}.csv")
-        sheets[table.name] = read_sheet(path, label, table, findings)
+        sheets[table.name] = read_sheet(path, label, table, conventions, findings)
         findings.errors += rules.row_faults(sheets[table.name])
     findings.errors += rules.reference_faults(sheets)
     return sheets
 
 
-def _read_networks(folder: Path, systems: Sheet, findings: Findings) -> dict[str, Sheets]:
+def _read_networks(folder: Path, systems: Sheet, conventions: Conventions, findings: Findings) -> dict[str, Sheets]:
     parent = find_entry(folder, "networks")
     # A name is only ever looked up among the folders that are there, so it cannot lead outside the case.
     present = {parse_name(path.name): path for path in entries(parent) if path.is_dir()} if parent else {}
@@ -45,7 +49,7 @@ def _read_networks(folder: Path, systems: Sheet, findings: Findings) -> dict[str
         if name in present and name not in networks:
             prefix = f"networks/{name}/"
             files = table_files(present[name], [table.name for table in schema.NETWORK_TABLES], prefix, findings)
-            networks[name] = _read_sheets(schema.NETWORK_TABLES, files, prefix, findings)
+            networks[name] = _read_sheets(schema.NETWORK_TABLES, files, prefix, conventions, findings)
         elif name is not None and name not in present:
             meant = nearest(name, present)
             cause = f"{name!r} is not a folder in networks/" + (f"; did you mean {meant!r}?" if meant else "")
@@ -59,10 +63,6 @@ def _read_networks(folder: Path, systems: Sheet, findings: Findings) -> dict[str
 def _read_profiles(path: Path | None, findings: Findings) -> pd.DataFrame | None:
     if path is not None:
         with findings.collecting():
-            try:
-                from tdplan.case.timeseries import read_profiles
-            except ImportError:
-                return None
             profiles, notices = read_profiles(path)
             findings.warnings += notices
             return profiles.rename(columns=column_key)
@@ -97,11 +97,15 @@ def read_case(
     if not read_periods:
         files = {name: path for name, path in files.items() if name not in ("periods", "prices")}
 
-    grid = _read_sheets(schema.GRID_TABLES, files, "", findings)
-    networks = _read_networks(folder, grid["systems"], findings)
-    time = _read_sheets(schema.TIME_TABLES, files, "", findings)
+    conventions = Conventions(folder)
+    grid = _read_sheets(schema.GRID_TABLES, files, "", conventions, findings)
+    networks = _read_networks(folder, grid["systems"], conventions, findings)
+    time = _read_sheets(schema.TIME_TABLES, files, "", conventions, findings)
     profiles = _read_profiles(files.get("profiles"), findings)
     findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
+    local = [sheet for network in networks.values() for sheet in network.values()]
+    findings.errors += rules.profile_faults(time["periods"], [*grid.values(), *local])
+    findings.errors += rules.price_faults(time["prices"], grid["systems"], time["periods"])
     if named_periods and time["periods"].whole and not time["periods"].records:
         findings.errors.append(time["periods"].fault("has no periods"))
     if values is not None:

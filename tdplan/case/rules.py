@@ -77,18 +77,26 @@ def _unknown_name(name: str, target: Sheet, names: Mapping[str, Record]) -> str:
     return f"{cause}; did you mean {meant!r}?" if meant else cause
 
 
+def _unresolved(sheet: Sheet, column: str, target: Sheet) -> Iterator[Fault]:
+    names = target.by_name()
+    unknown = [record for record in sheet.records if (name := record.values[column]) and name not in names]
+    for count, record in enumerate(unknown if target.whole else ()):
+        # Looking for the nearest name is slow, and only the first few faults are shown.
+        cause = _unknown_name(record.values[column], target, names if count < MOST_PER_COLUMN else {})
+        yield sheet.fault(cause, record, column)
+
+
 def reference_faults(sheets: Sheets) -> Iterator[Fault]:
     for sheet in sheets.values():
         for column in sheet.table.columns:
-            if column.refers_to and (target := sheets[column.refers_to]).whole:
-                names = target.by_name()
-                unknown = [
-                    record for record in sheet.records if (name := record.values[column.name]) and name not in names
-                ]
-                for count, record in enumerate(unknown):
-                    # Looking for the nearest name is slow, and only the first few faults are shown.
-                    cause = _unknown_name(record.values[column.name], target, names if count < MOST_PER_COLUMN else {})
-                    yield sheet.fault(cause, record, column.name)
+            if column.refers_to:
+                yield from _unresolved(sheet, column.name, sheets[column.refers_to])
+
+
+def price_faults(prices: Sheet, systems: Sheet, periods: Sheet) -> Iterator[Fault]:
+    yield from _unresolved(prices, "system", systems)
+    if periods.records:
+        yield from _unresolved(prices, "period", periods)
 
 
 def root_faults(systems: Sheet, networks: dict[str, Sheets]) -> Iterator[Fault]:
@@ -100,6 +108,24 @@ def root_faults(systems: Sheet, networks: dict[str, Sheets]) -> Iterator[Fault]:
                 yield systems.fault(_unknown_name(root, network["nodes"], nodes), record, "root")
             elif nodes[root].values["existing"] is False:
                 yield systems.fault(f"{root!r} is a candidate; the root must be an existing node", record, "root")
+
+
+def profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
+    """Each profile that the periods lack, at the first row that uses it."""
+    present = [column.name for column in periods.profiles]
+    settled = {*present, None}
+    for sheet in sheets if periods.records and periods.whole else ():
+        column = next((column for column in sheet.table.columns if column.name == "profile"), None)
+        for record in sheet.records if column or sheet.table.name == "stations" else ():
+            value = record.values.get
+            name = value("profile", column.default) if column else "ev"
+            if name not in settled and (value("peak_mw", 1) or value("peak_mvar")):
+                settled.add(name)
+                meant = nearest(name, present)
+                cause = f"uses the profile {name!r}, which is not a column of {periods.file}"
+                yield sheet.fault(
+                    cause + (f"; is it {meant!r}?" if meant else ""), record, "profile" if column else None
+                )
 
 
 def ev_pattern_faults(sheet: Sheet) -> Iterator[Fault]:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -24,7 +25,8 @@ def _unknown(key: str) -> str:
     if key in SECTIONS:
         return f"{key} is a section, with the keys {', '.join(name for name in KEYS if name.startswith(key + '.'))}"
     same_ending = [name for name in KEYS if name.rpartition(".")[2] == key.rpartition(".")[2].casefold()]
-    meant = nearest(key, same_ending or [*KEYS, *(SECTIONS if "." not in key else ())], cutoff=0)
+    completions = [name for name in KEYS if name.startswith(key.casefold())]
+    meant = nearest(key, completions or same_ending or [*KEYS, *(SECTIONS if "." not in key else ())], cutoff=0)
     return f"unknown key {shown(key)}; the nearest known one is {meant}"
 
 
@@ -59,8 +61,8 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
 
 def _number(field: Field, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
-        advice = "; write a fraction, such as 0.05" if field.unit == FRACTION else ""
-        raise ValueError(f"{shown(str(value))} is not a number{' but text' * isinstance(value, str)}{advice}")
+        example = "a fraction such as 0.05" if field.unit == FRACTION else "plain digits"
+        raise ValueError(f"{shown(str(value))} is not a number; write {example}, without quotes or a unit")
     return field.checked(value)  # type: ignore[arg-type]
 
 
@@ -68,7 +70,7 @@ def _typed(field: Field, value: object) -> object:
     if field.kind is Kind.TEXT:
         if not isinstance(value, str):
             raise ValueError("must be text, in quotes")
-        return value
+        return unicodedata.normalize("NFC", value)
     if field.kind is not Kind.NUMBERS:
         return _number(field, value)
     return tuple(_number(field, item) for item in (value if isinstance(value, list | tuple) else [value]))
@@ -143,7 +145,7 @@ def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
         return {key.partition(".")[2]: filled[key] for key in KEYS if key in filled and key.startswith(f"{name}.")}
 
     return Settings(
-        name=filled.get("name", default_name),
+        name=filled.get("name") or default_name,
         base_mva=filled["base_mva"],
         horizon=Horizon(**section("horizon")),
         lifetime_years=section("lifetime_years"),

@@ -1,6 +1,7 @@
 """Reading one table by its schema: the header, then each cell."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import pandas as pd
 
 from tdplan.case import cells, limits
+from tdplan.case.conventions import Conventions
 from tdplan.case.fields import FRACTION, HOUR_OF_DAY, REQUIRED, Field, Kind, Table
 from tdplan.case.findings import Findings
 from tdplan.case.grid import Grid, read_grid
+from tdplan.case.margins import data_rows
 from tdplan.errors import Fault
 
-REMARK_COLUMNS = ("note", "notes", "comment", "comments", "description", "source")
+REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 _DTYPES = {Kind.NUMBER: "float64", Kind.COUNT: "int64", Kind.FLAG: "bool"}
 _NUMERIC = (Kind.NUMBER, Kind.COUNT)
 _NO_NUMBER = ("-", "–", "—", "na", "n/a", "nan", "null", "none")
@@ -65,9 +68,10 @@ def _parse(column: Field, text: str, decimal: str | None) -> object:
     if column.unit == HOUR_OF_DAY:
         return column.checked(cells.parse_hour(text, decimal))
     if column.kind in _NUMERIC:
-        return column.checked(cells.parse_number(text, decimal, percent=column.unit in (FRACTION, "p.u.")))
+        digits = text.removesuffix(column.unit).rstrip() or text
+        return column.checked(cells.parse_number(digits, decimal, percent=column.unit in (FRACTION, "p.u.")))
     name = cells.parse_name(text)
-    if len(name) > limits.MAX_NAME_LENGTH or not name.isprintable():
+    if len(name) > limits.MAX_NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
         raise ValueError(
             f"{cells.shown(text)} must be one line of at most {limits.MAX_NAME_LENGTH} printable characters"
         )
@@ -135,15 +139,16 @@ def _check_unheaded(grid: Grid, position: int, findings: Findings) -> None:
         findings.errors.append(Fault(f"{cause}; {advice}", grid.file, filled[0].number))
 
 
-def _read_records(grid: Grid, sheet: Sheet, findings: Findings) -> None:
+def _read_records(grid: Grid, sheet: Sheet, conventions: Conventions, findings: Findings) -> None:
     matched = _match_header(grid, sheet, findings)
     columns = {position: column for position, column in matched.items() if position >= 0}
-    decimal = grid.decimal_of(position for position, column in columns.items() if column.kind in _NUMERIC)
+    numeric = [position for position, column in columns.items() if column.kind in _NUMERIC]
+    decimal = conventions.decimal(grid, numeric, findings)
     # A column that is missing or misspelt has been reported once, and is not reported again in every row.
     lacking = [column for column in sheet.table.columns if column not in columns.values()]
     unreadable = [column.name for column in lacking if column.default is REQUIRED or column in matched.values()]
     sheet.whole = sheet.table.key[0] not in unreadable
-    for number, texts in grid.rows:
+    for number, texts in data_rows(grid, numeric, decimal, findings):
         record = Record(number, dict.fromkeys(unreadable))
         for position, column in columns.items():
             try:
@@ -157,7 +162,7 @@ def _read_records(grid: Grid, sheet: Sheet, findings: Findings) -> None:
         sheet.records.append(record)
 
 
-def read_sheet(path: Path | None, label: str, table: Table, findings: Findings) -> Sheet:
+def read_sheet(path: Path | None, label: str, table: Table, conventions: Conventions, findings: Findings) -> Sheet:
     """Read the table at `path`, adding its faults to `findings`. An absent table has no rows."""
     sheet = Sheet(table, label, whole=path is None)
     if path is not None:
@@ -166,5 +171,7 @@ def read_sheet(path: Path | None, label: str, table: Table, findings: Findings) 
             findings.warnings += grid.notices
             sheet.whole = True
             if grid.header:
-                _read_records(grid, sheet, findings)
+                _read_records(grid, sheet, conventions, findings)
+            else:
+                findings.warnings.append(sheet.fault("is empty, so the table has no rows"))
     return sheet
