@@ -1,0 +1,119 @@
+"""Making a case's periods file from hourly profiles."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from tdplan.case import Case, is_bundled, read_case
+from tdplan.case.folder import find_entry
+from tdplan.case.timeseries import ProfileOptions, read_profiles
+from tdplan.errors import Fault, InputError
+from tdplan.periods import Clustering, check_request, make_periods, write_periods, write_profiles
+from tdplan.periods.hours import HOURS_PER_YEAR
+
+PERIODS_FILE = "periods.csv"
+YEAR_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterResult:
+    clustering: Clustering
+    periods_path: Path
+    profiles_path: Path | None
+    warnings: tuple[Fault, ...]
+
+
+def cluster_case(
+    case: str | Path,
+    *,
+    method: str = "ctpc",
+    count: int = 96,
+    extremes: bool = True,
+    unit_steps: bool = False,
+    seed: int = 0,
+    profiles: Path | str | Sequence[Path | str] = (),
+    options: ProfileOptions | None = None,
+    output: Path | str | None = None,
+    profiles_output: Path | str | None = None,
+    force: bool = False,
+) -> ClusterResult:
+    """Cluster the case's profiles, or the files in `profiles`, and write the periods to `output`.
+
+    That is the case's `periods.csv` by default, or one in the current folder for a bundled case. `profiles_output`
+    also saves the hours that were clustered. No file is replaced without `force`.
+    """
+    check_request(method, count, extremes)
+    read = read_case(case, read_periods=False)
+    folder = read.folder or Path()
+    own_files = _table_files(folder, "profiles")
+    files = [Path(file) for file in ([profiles] if isinstance(profiles, Path | str) else profiles)] or own_files
+    periods_path = _default_output(folder) if output is None else Path(output)
+    profiles_path = None if profiles_output is None else Path(profiles_output)
+    _check_outputs([periods_path, *filter(None, [profiles_path])], files, force)
+
+    # The case's own profiles were read without the options, so what was said of them no longer holds.
+    warnings = [warning for warning in read.warnings if warning.file not in [file.name for file in own_files]]
+    hours = None
+    if files:
+        hours, notices = read_used_profiles(read, files, options)
+        warnings += notices
+    clustering = make_periods(
+        read, method=method, count=count, extremes=extremes, unit_steps=unit_steps, seed=seed, profiles=hours
+    )
+    write_periods(clustering.periods, periods_path)
+    if profiles_path and hours is not None:
+        write_profiles(hours, profiles_path)
+
+    warnings += _part_year(len(clustering.hours))
+    if periods_path.resolve() == (folder / PERIODS_FILE).resolve():
+        cause = "was made for the earlier periods; make it match the new ones, or remove it"
+        warnings += [Fault(cause, file.name) for file in _table_files(folder, "prices")]
+    return ClusterResult(clustering, periods_path, profiles_path, tuple(warnings))
+
+
+def read_used_profiles(
+    case: Case, files: Sequence[Path], options: ProfileOptions | None = None
+) -> tuple[pd.DataFrame, list[Fault]]:
+    """The profiles that the case uses, from `files`. They may lack `ev`, which can be drawn."""
+    used = case.used_profiles()
+    if unknown := [name for name in (options.columns if options else ()) if name not in (*used, "time")]:
+        raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {', '.join(used)}")
+    drawn = [name for name in used if name == "ev"]
+    return read_profiles(files, options, wanted=[name for name in used if name not in drawn], optional=drawn)
+
+
+def _table_files(folder: Path, table: str) -> list[Path]:
+    return [path for suffix in (".csv", ".xlsx") if (path := find_entry(folder, table + suffix))]
+
+
+def _default_output(folder: Path) -> Path:
+    if is_bundled(folder):
+        return Path(PERIODS_FILE)
+    if workbook := find_entry(folder, "periods.xlsx"):
+        raise InputError(Fault("holds the case's periods; move it away, or write elsewhere with -o", str(workbook)))
+    return find_entry(folder, PERIODS_FILE) or folder / PERIODS_FILE
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path], force: bool) -> None:
+    # os.path, since Path's tests raise on a name that is too long.
+    taken = {os.path.realpath(path): "is read by this command" for path in inputs}
+    for path in outputs:
+        if use := taken.get(os.path.realpath(path)):
+            raise InputError(Fault(f"{use}; write to another file", str(path)))
+        if os.path.isdir(path):  # noqa: PTH112
+            raise InputError(Fault(f"is a folder; name a file, such as {path / PERIODS_FILE}", str(path)))
+        if path.suffix.lower() in (".xlsx", ".xls"):
+            raise InputError(Fault("would hold CSV, not a workbook; end its name with .csv", str(path)))
+        if os.path.lexists(path) and not force:
+            raise InputError(Fault("exists; give --force to replace it, or name another file", str(path)))
+        taken[os.path.realpath(path)] = "is named for both the periods and the profiles"
+
+
+def _part_year(hours: int) -> list[Fault]:
+    years = hours / HOURS_PER_YEAR
+    if round(years) and abs(years - round(years)) <= YEAR_TOLERANCE:
+        return []
+    return [Fault(f"the profiles cover {hours:,} hours, not whole years, so some seasons count for too much")]

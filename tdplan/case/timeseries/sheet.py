@@ -1,0 +1,116 @@
+"""One file of time series: which columns tell the time, and the numbers in the others."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tdplan.case.cells import decimal_mark
+from tdplan.case.grid import Row, is_number, parse_number, read_grid
+from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps, parse_stamps
+from tdplan.case.timeseries.time_columns import TimeColumns, find_time_columns
+from tdplan.errors import Fault, InputError
+
+KNOWN_HEADERS = ("time", "timestamp", "load", "wind", "ev")
+NO_VALUE = {"", "-", "–", "—", "--", ".", "?", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
+PER_CENT = re.compile(r"%|(?<![a-z])(?:per ?cent|pct)(?![a-z])", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`cells` and `units` are by header, without the columns of time. `units` is the text under a header, if any."""
+
+    file: str
+    rows: np.ndarray
+    time_header: str
+    time_texts: list[str]
+    cells: dict[str, Sequence[str]]
+    units: dict[str, str]
+    usual_decimal: str | None
+    notices: list[Fault]
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self.cells)
+
+    def has_numbers(self, header: str) -> bool:
+        return any(map(is_number, self.cells[header]))
+
+    def is_percent(self, header: str) -> bool:
+        """Whether the header says so. Cells that say so themselves are fractions once parsed."""
+        return bool(PER_CENT.search(f"{header} {self.units[header]}")) and "%" not in "".join(self.cells[header])
+
+    def stamps(self, day_first: bool | None) -> tuple[Stamps, list[Fault]]:
+        return parse_stamps(self.time_texts, self.rows, self.file, self.time_header, day_first)
+
+    def numbers(self, header: str) -> np.ndarray:
+        """The column's values, NaN where it has none."""
+        cells = self.cells[header]
+        distinct = set(cells)
+        decimal = decimal_mark(distinct, self.usual_decimal)
+        decimal = decimal or decimal_mark({cell for other in self.cells.values() for cell in other})
+        values, causes = {}, {}
+        for text in distinct:
+            try:
+                values[text] = np.nan if text.lower() in NO_VALUE else parse_number(text, decimal, percent=True)
+            except ValueError as error:
+                causes[text] = str(error)
+        if causes:
+            bad = [(int(row), causes[text]) for row, text in zip(self.rows, cells, strict=True) if text in causes]
+            faults = [Fault(cause, self.file, row, header) for row, cause in bad[:MOST_FAULTS]]
+            if more := len(bad[MOST_FAULTS:]):
+                faults.append(Fault(f"{more:,} more cells cannot be read", self.file, column=header))
+            raise InputError(faults)
+        numbers = np.array([values[text] for text in cells])
+        if np.isnan(numbers).all():
+            raise InputError(Fault("has no values", self.file, column=header))
+        return numbers
+
+
+def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
+    grid = read_grid(path, known=KNOWN_HEADERS, label=label)
+    # Files pasted below each other repeat their header.
+    rows = [row for row in grid.rows if row.cells != grid.header]
+    if not rows:
+        raise InputError(Fault("has no rows of values", label))
+    time = find_time_columns(grid, time_header)
+    first, end = _body(rows, time)
+    notices = list(grid.notices)
+    notices += [Fault("has no time, and is skipped", label, row.number) for row in rows[end:][:MOST_FAULTS]]
+    columns = list(zip(*(row.cells for row in rows[first:end]), strict=True))
+
+    cells: dict[str, Sequence[str]] = {}
+    units = {}
+    for place, header in enumerate(grid.header):
+        if not header and place > max(time.places) and any(map(is_number, columns[place])):
+            row = next(row for row in rows if row.cells[place])
+            cause = f"'{row.cells[place]}' is under no header; is a decimal comma splitting a number?"
+            raise InputError(Fault(cause, label, row.number))
+        if header and place not in time.ignored:
+            if cells.setdefault(header, columns[place]) != columns[place]:
+                raise InputError(Fault("two columns have this header", label, grid.header_row, header))
+            units[header] = " ".join(row.cells[place] for row in rows[:first])
+    numbers = np.array([row.number for row in rows[first:end]])
+    return Sheet(label, numbers, time.header, time.texts(columns), cells, units, grid.usual_decimal, notices)
+
+
+def _body(rows: list[Row], time: TimeColumns) -> tuple[int, int]:
+    """Where the series starts and ends, between rows of units above and totals or notes below."""
+
+    def is_aside(row: Row) -> bool:
+        return not any(character.isdigit() for character in row.cells[time.places[0]])
+
+    def has_values(row: Row) -> bool:
+        return any(is_number(cell) for place, cell in enumerate(row.cells) if place not in time.ignored)
+
+    first, end = 0, len(rows)
+    while first < end - 1 and is_aside(rows[first]) and not has_values(rows[first]):
+        first += 1
+    while end > first + 1:
+        last = rows[end - 1]
+        if not (is_aside(last) or (not has_values(last) and not time.is_time(last.cells))):
+            break
+        end -= 1
+    return first, end

@@ -1,0 +1,90 @@
+"""The options of every command that reads hourly profiles."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tdplan.errors import InputError
+
+if TYPE_CHECKING:
+    from tdplan.case.timeseries import ProfileOptions
+
+ProfileFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--profiles",
+        metavar="FILE",
+        help="Time series in place of the case's profiles.csv. Repeat it to join files by time.",
+    ),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="PROFILE=HEADER",
+        help='The column of a profile, or of time, by its header or a part of it: load="Actual Total Load".',
+    ),
+]
+Bases = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--base",
+        metavar="PROFILE=MW",
+        help="The value that is 1 per unit, such as the installed wind capacity. Series in MW default to their peak.",
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        help="The case's local time, such as Europe/Amsterdam or UTC+1. By default, the first file's clock.",
+    ),
+]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", help="How to read 01/02/2019, where the file leaves it open."),
+]
+MaxGap = Annotated[
+    int | None,
+    typer.Option("--max-gap", metavar="HOURS", help="The longest gap that is filled.  [default: 6]"),
+]
+
+
+def profile_options(
+    columns: Columns, bases: Bases, timezone: Timezone, day_first: DayFirst, max_gap_h: MaxGap
+) -> "ProfileOptions":
+    from tdplan.case.timeseries import ProfileOptions
+
+    return ProfileOptions(
+        columns=_pairs("--column", "HEADER", columns),
+        bases={name: _base(name, text) for name, text in _pairs("--base", "MW", bases).items()},
+        timezone=timezone,
+        day_first=day_first,
+        max_gap_h=ProfileOptions.max_gap_h if max_gap_h is None else max_gap_h,
+    )
+
+
+def _pairs(option: str, meaning: str, texts: list[str] | None) -> dict[str, str]:
+    from tdplan.case.grid import column_key
+
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{option} takes PROFILE={meaning}, not '{text}'")
+        name = column_key(name)
+        if name in pairs:
+            raise InputError(f"{option} {name} is given twice")
+        pairs[name] = value
+    return pairs
+
+
+def _base(name: str, text: str) -> float | Literal["peak"]:
+    if text.lower() == "peak":
+        return "peak"
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--base {name} must be a plain number like 2284.5, or peak, not '{text}'") from None

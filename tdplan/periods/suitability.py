@@ -1,0 +1,59 @@
+"""Warnings for periods too long to show what the case's batteries, ramps, shifting or opening hours do."""
+
+import numpy as np
+import pandas as pd
+
+from tdplan.case.types import Case
+from tdplan.errors import Fault
+from tdplan.periods.hours import HOURS_PER_DAY
+
+
+def period_warnings(case: Case) -> list[Fault]:
+    """One warning that names all that the median period is too long for, or none."""
+    if case.periods is None or case.periods.empty:
+        return []
+    median_h = float(case.periods["duration_h"].median())
+    if median_h <= 1:
+        return []
+    losses = [loss for find in (_batteries, _ramps, _shifting, _opening_hours) if (loss := find(case, median_h))]
+    if not losses:
+        return []
+    cause = (
+        f"the periods last a median of {median_h:.3g} h, so {'; '.join(losses)}. "
+        "Representative days keep these: make them with `tdplan cluster CASE --method days -o FILE` "
+        "and solve with `--periods FILE`"
+    )
+    return [Fault(cause, case.periods_file)]
+
+
+def _batteries(case: Case, median_h: float) -> str | None:
+    storage = case.storage[case.storage["power_mw"] > 0]
+    lasts_h = storage["energy_mwh"] / storage["power_mw"]
+    too_short_h = lasts_h[lasts_h < median_h]
+    return f"batteries of {too_short_h.max():.3g} h cannot cycle at full power" if len(too_short_h) else None
+
+
+def _ramps(case: Case, median_h: float) -> str | None:
+    """Ramps that would bind from one hour to the next, but cannot over a period."""
+    ramp_mw_per_h, p_max_mw = case.generators["ramp_mw_per_h"], case.generators["p_max_mw"]
+    units = int(((ramp_mw_per_h < p_max_mw) & (ramp_mw_per_h * median_h >= p_max_mw)).sum())
+    return f"the ramp limits of {units} of the generators seldom bind" if units else None
+
+
+def _shifting(case: Case, median_h: float) -> str | None:
+    response = case.settings.demand_response
+    responsive = any(case.networks[name].nodes["responsive"].any() for name in case.systems["network"])
+    if response is None or case.periods is None or not responsive or not response.elasticity:
+        return None
+    farthest_places = min(response.window, case.periods.groupby("block").size().max() // 2)
+    reach_h = farthest_places * median_h
+    return f"load can shift by {reach_h / HOURS_PER_DAY:.1f} days" if reach_h > HOURS_PER_DAY else None
+
+
+def _opening_hours(case: Case, median_h: float) -> str | None:
+    tables: list[pd.DataFrame] = [case.stations, *(case.networks[name].stations for name in case.systems["network"])]
+    open_h = np.concatenate([(table["closes_h"] - table["opens_h"]) % HOURS_PER_DAY for table in tables])
+    too_short_h = open_h[(open_h > 0) & (open_h < median_h)]
+    if not len(too_short_h):
+        return None
+    return f"stations that open for {too_short_h.min():g} h a day are open or shut for whole periods"
