@@ -35,11 +35,11 @@ def test_a_bundled_case_is_written_to_the_current_folder(capsys):
 def test_a_users_periods_are_replaced_only_with_force(capsys):
     periods = Path(shutil.copytree(LARGE, "mine")) / "periods.csv"
     periods.write_text("mine, and not even valid")
-    assert run(["cluster", "mine", "--count", "10"]) == 2
+    assert run(["cluster", "mine", "--method", "days", "--count", "48"]) == 2
     assert "--force" in capsys.readouterr().err
     assert periods.read_text() == "mine, and not even valid"
-    assert run(["cluster", "mine", "--count", "10", "--force"]) == 0
-    assert len(pd.read_csv(periods)) == 10
+    assert run(["cluster", "mine", "--method", "days", "--count", "48", "--force"]) == 0
+    assert len(pd.read_csv(periods)) == 48
 
 
 def test_an_input_is_never_written_over(capsys):
@@ -54,7 +54,7 @@ def test_local_quarter_hours_in_utf16_give_the_periods_of_clean_hours():
     hours.assign(time=pd.date_range(start, periods=8760, freq="h").tz_convert("UTC")).to_csv("clean.csv", index=False)
     quarters = pd.DataFrame(
         {
-            "Tijd": pd.date_range(start, periods=4 * 8760, freq="15min").strftime("%d-%m-%Y %H:%M"),
+            "Tijd": pd.date_range(start, periods=4 * 8760, freq="15min").tz_localize(None).strftime("%d-%m-%Y %H:%M"),
             "Load [MW]": np.repeat(hours["load"].to_numpy(), 4) * 5000 + np.tile([-3, -1, 1, 3], 8760),
             "wind": np.repeat(hours["wind"].to_numpy(), 4),
         }

@@ -78,7 +78,7 @@ def test_local_time_skips_and_doubles_an_hour_without_a_gap(save, zone, newest_f
     times = pd.date_range("2019-03-01", "2019-11-05", freq="h", tz=zone).tz_localize(None)
     load = np.random.default_rng(0).random(len(times)).round(4)
     order = slice(None, None, -1 if newest_first else 1)
-    frame, notices = read_profiles(save(times[order], load[order]))
+    frame, notices = read_profiles(save(times[order].astype(str), load[order]))
     assert (frame.index == times).all()
     assert (list(frame["load"]), notices) == (list(load), [])
 
