@@ -1,0 +1,149 @@
+"""A solve in a thread of its own, so that the caller can show it, save it and stop it at any moment."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from tdplan import __version__
+from tdplan.options import Effort
+from tdplan.results.checkpoint import restore_checkpoint
+from tdplan.results.folder import RunFolder
+from tdplan.results.problem import Problem
+from tdplan.results.saving import save_model, save_progress
+from tdplan.results.summary import Summary, cost_parts_usd, known
+from tdplan.solve.rounds import Rounds
+from tdplan.solve.search import History, Search
+from tdplan.solve.stop import Stop, Stopped, current_stop
+from tdplan.solve.workers import Workers
+
+_POLL_S = 0.05
+_GRACE_S = 1.0
+_LEAST_S_BETWEEN_SAVES = 1.0
+_MOST_TIME_SAVING = 0.03
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solve stands. A figure that is not known yet is infinite."""
+
+    iteration: int
+    round: int
+    lower_bound_usd: float
+    cost_usd: float
+    gap: float
+    seconds: float
+    activity: str
+
+
+@contextmanager
+def stop_on_signals(stop: Stop) -> Iterator[None]:
+    """Let Ctrl-C and SIGTERM ask for a stop, so that neither can cut into the writing of a file."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, lambda *_: stop.asked.set()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+class Job:
+    def __init__(self, problem: Problem, effort: Effort, folder: RunFolder, stop: Stop, warnings: list[str]) -> None:
+        self.problem, self.effort, self.folder, self.stop, self.warnings = problem, effort, folder, stop, warnings
+        self.history = History()
+        self.rounds: Rounds | None = None
+        self.reasons: list[str] = []
+        self._failure: BaseException | None = None
+
+    def _prepare(self) -> Rounds:
+        model = self.problem.build()
+        self.stop.check()
+        if not (self.folder / "model.nc").exists():
+            save_model(model, self.folder)
+        rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
+        if self.folder.checkpoint.exists() and not restore_checkpoint(
+            rounds, self.effort.method, self.folder.checkpoint
+        ):
+            self.warnings.append("the saved cuts fit another release's model, so the solve starts again")
+        return rounds
+
+    def _work(self, workers: Workers) -> None:
+        current_stop.set(self.stop)
+        try:
+            self.rounds = self._prepare()
+            self.rounds.run(self.effort.method, workers)
+        except Stopped:
+            pass
+        except BaseException as failure:
+            self._failure = failure
+
+    def _progress(self) -> Progress:
+        seconds = self.history.seconds
+        if self.rounds is None:
+            return Progress(0, 1, -math.inf, math.inf, math.inf, seconds, "building the model")
+        with self.history.lock:
+            now, count = self.rounds.search, len(self.history.iterations)
+            return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.activity)
+
+    def run(self, workers: Workers, on_progress: Callable[[Progress], None] | None) -> None:
+        thread = threading.Thread(target=self._work, args=(workers,), daemon=True, name="tdplan-search")
+        thread.start()
+        saved, next_save = (0, math.inf), 0.0
+        try:
+            while thread.is_alive() and self.stop.seconds_left > 0:
+                thread.join(_POLL_S)
+                progress = self._progress()
+                is_due = time.monotonic() >= next_save or progress.cost_usd != saved[1]
+                if self.rounds and thread.is_alive() and is_due and (progress.iteration, progress.cost_usd) != saved:
+                    began, saved = time.monotonic(), (progress.iteration, progress.cost_usd)
+                    save_progress(self.rounds.snapshot(), self.effort.method, self.folder)
+                    next_save = began + max(_LEAST_S_BETWEEN_SAVES, (time.monotonic() - began) / _MOST_TIME_SAVING)
+                if on_progress:
+                    on_progress(progress)
+            thread.join(_GRACE_S)
+        finally:
+            with self.history.lock:
+                self.history.closed = True
+        if self._failure is not None:
+            raise self._failure
+
+    def _status(self, rounds: Rounds | None) -> str:
+        if rounds is not None and rounds.finished:
+            return "infeasible" if rounds.search.infeasible else "optimal"
+        if self.stop.asked.is_set():
+            return "interrupted"
+        return "time_limit" if self.stop.seconds_left == 0 else "stalled"
+
+    def with_earlier_result(self) -> Summary:
+        return replace(Summary.read(self.folder / "summary.json"), status=self._status(None))
+
+    def summary(self, rounds: Rounds | None) -> Summary:
+        problem, search = self.problem, rounds and rounds.search
+        best = search.best if search else None
+        return Summary(
+            status=self._status(rounds),
+            method=str(self.effort.method),
+            finished_by=search.finished_by if search else None,
+            mode=str(problem.mode),
+            demand_response=problem.responds,
+            prices_settled=rounds.prices_settled if rounds else (False if problem.finds_prices else None),
+            total_cost_usd=best.cost_usd if best else None,
+            lower_bound_usd=known(search.lower_bound_usd) if search else None,
+            bound_scope=problem.bound_scope,
+            gap=known(search.gap) if search else None,
+            seconds=self.history.seconds,
+            costs_usd=cost_parts_usd(search.model.program if search else None, best.values if best else None),
+            case=problem.case.settings.name,
+            periods=problem.case.periods_file,
+            overrides=problem.case.overrides,
+            asked_gap=self.effort.gap,
+            iterations=len(self.history.iterations),
+            rounds=search.round if search else 0,
+            tdplan_version=__version__,
+            warnings=self.warnings,
+            reasons=self.reasons,
+        )

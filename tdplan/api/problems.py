@@ -1,0 +1,77 @@
+"""From what a user names, a case or a run with options, to the problem to solve."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from tdplan.case import Case, check_periods, read_case
+from tdplan.errors import Fault, InputError
+from tdplan.options import Mode, one_of
+from tdplan.periods import make_periods
+from tdplan.results.folder import RunFolder
+from tdplan.results.plan import read_plan
+from tdplan.results.problem import Problem
+
+Source = Case | str | Path
+
+
+def as_run(source: Source) -> RunFolder | None:
+    """The folder, if the source is a run and not a case."""
+    if isinstance(source, Case):
+        return None
+    folder = RunFolder(Path(source))
+    return folder if folder.problem.is_file() and not (folder / "case.toml").exists() else None
+
+
+def _with_periods(case: Case) -> Case:
+    if case.periods is not None:
+        return case
+    case = replace(case, periods=make_periods(case).periods)
+    if faults := check_periods(case):
+        raise InputError(faults)
+    return replace(
+        case,
+        warnings=(*case.warnings, Fault("is absent, so the profiles were clustered with the defaults", "periods.csv")),
+    )
+
+
+def _stored(folder: RunFolder, periods: str | Path | None, overrides: Mapping[str, object], **asked: object) -> Problem:
+    stored = folder.read_problem()
+    wanted = replace(stored, **{name: value for name, value in asked.items() if value is not None})  # type: ignore[arg-type]
+    changes = wanted.changes_since(stored)
+    if periods is not None and Path(periods).name != stored.case.periods_file:
+        changes.append(f"--periods was {stored.case.periods_file}")
+    changes += [
+        f"--set {key} is new" for key, value in overrides.items() if stored.case.overrides.get(key, ...) != value
+    ]
+    if changes:
+        cause = "holds another model than these options ask for ({}); solve the case into a new folder instead"
+        raise InputError(Fault(cause.format("; ".join(changes)), str(folder.path)))
+    return stored
+
+
+def make_problem(
+    source: Source,
+    *,
+    periods: str | Path | None = None,
+    mode: str | None = None,
+    demand_response: bool | None = None,
+    plan: str | Path | None = None,
+    overrides: Mapping[str, object] | None = None,
+) -> Problem:
+    """An option left at None has its default, or for a run the value that it was built with."""
+    mode = None if mode is None else one_of(Mode, mode, "--mode")
+    if plan is not None and mode == Mode.SEQUENTIAL:
+        raise InputError("--plan fixes the investments, and --mode sequential chooses them; give one of the two")
+    if folder := as_run(source):
+        fixed = None if plan is None else read_plan(Path(plan), folder.read_problem().case)
+        return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
+    if isinstance(source, Case) and (periods is not None or overrides):
+        raise InputError("give periods and overrides to read_case, not beside a case that has been read")
+    case = _with_periods(
+        source if isinstance(source, Case) else read_case(source, periods=periods, overrides=overrides)
+    )
+    fixed = None if plan is None else read_plan(Path(plan), case)
+    if fixed is not None and mode == Mode.UNCOORDINATED:
+        fixed = fixed[fixed["system"] == ""]
+    return Problem(case, mode or Mode.COORDINATED, demand_response is not False, fixed)

@@ -1,0 +1,26 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tdplan.options import Method, Mode
+
+CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A case folder, or the name of a bundled case.")]
+Periods = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The periods to use; looked for as given, then in the case.")
+]
+ModeOption = Annotated[Mode | None, typer.Option(help="How the two levels are planned. Default: coordinated.")]
+NoDemandResponse = Annotated[bool, typer.Option("--no-demand-response", help="Let no load shift.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key of case.toml. Repeatable.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
+MethodOption = Annotated[Method, typer.Option(help="How to solve.")]
+Gap = Annotated[float, typer.Option(help="Stop once (cost - bound) / cost is at most this.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop after this long, with the best plan so far.")
+]
+WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="How many to run side by side. Default: the cores.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]

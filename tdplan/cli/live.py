@@ -1,0 +1,51 @@
+"""The display of a running solve: a live table on a terminal, and plain lines elsewhere."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from tdplan.cli.console import out, say
+
+if TYPE_CHECKING:
+    from tdplan.api import Progress
+
+
+def _fields(progress: "Progress") -> dict[str, str]:
+    def shown(value: float, form: str) -> str:
+        return form.format(value) if math.isfinite(value) else "-"
+
+    return {
+        "iteration": str(progress.iteration),
+        **({"round": str(progress.round)} if progress.round > 1 else {}),
+        "bound": shown(progress.lower_bound_usd, "{:,.0f} $"),
+        "cost": shown(progress.cost_usd, "{:,.0f} $"),
+        "gap": shown(progress.gap, "{:.3%}"),
+        "time": f"{progress.seconds:.1f} s",
+    }
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[["Progress"], None]]:
+    from rich.live import Live
+    from rich.table import Table
+
+    last = (0, math.inf)
+
+    def print_line(progress: "Progress") -> None:
+        nonlocal last
+        if (progress.iteration, progress.cost_usd) != last:
+            last = progress.iteration, progress.cost_usd
+            say("  ".join(f"{name} {value}" for name, value in _fields(progress).items()))
+
+    def show_table(progress: "Progress") -> None:
+        fields = _fields(progress)
+        table = Table(*map(str.title, fields), caption=progress.activity)
+        table.add_row(*fields.values())
+        live.update(table)
+
+    if not out.is_terminal:
+        yield print_line
+        return
+    with Live(console=out, transient=True) as live:
+        yield show_table

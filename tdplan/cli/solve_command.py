@@ -1,0 +1,59 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tdplan.cli import arguments
+from tdplan.cli.console import say, warn
+from tdplan.cli.live import progress_display
+from tdplan.options import Effort, Method
+
+
+def command(
+    case: Annotated[str, typer.Argument(metavar="CASE|RUN", help="A case, or a run that was built or begun.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="RUN", help="The run's folder. Default: run.")
+    ] = None,
+    method: arguments.MethodOption = Method.BENDERS,
+    gap: arguments.Gap = Effort.gap,
+    time_limit: arguments.TimeLimit = None,
+    periods: arguments.Periods = None,
+    mode: arguments.ModeOption = None,
+    no_demand_response: arguments.NoDemandResponse = False,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fix the investments to those of a plan.csv.")
+    ] = None,
+    overrides: arguments.Overrides = None,
+    workers: arguments.WorkerCount = None,
+    scheduler: arguments.Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the run's cuts and best plan.")] = False,
+    force: arguments.Force = False,
+) -> None:
+    """Find a feasible plan, and prove how near the optimum it is."""
+    from tdplan.api import solve_case
+    from tdplan.case import parse_overrides
+    from tdplan.results.outcome import outcome_lines
+
+    with progress_display() as show:
+        run = solve_case(
+            case,
+            output,
+            method=method,
+            gap=gap,
+            time_limit_s=time_limit,
+            periods=periods,
+            mode=mode,
+            demand_response=False if no_demand_response else None,
+            plan=plan,
+            overrides=parse_overrides(overrides or []),
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            force=force,
+            on_progress=show,
+            on_warning=lambda warning: warn([warning]),
+        )
+    for line in outcome_lines(run.summary):
+        say(line)
+    say(f"Saved in {run.folder}")
+    raise typer.Exit(run.summary.exit_code)

@@ -1,0 +1,78 @@
+"""How far apart the angles at the ends of a candidate circuit can be: its big-M, derived from the network."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from tdplan.model.inputs import Inputs
+
+
+def most_injection_mw(inputs: Inputs) -> float:
+    """The most power that the case can put into the grid in any period, which no circuit's flow can pass."""
+    sites = inputs["site"]
+    wind_mw = (inputs.profile(sites).to_numpy().max(axis=0) * sites["max_mw"]).sum()
+    negative_load_mw = float(-inputs.bus_load.clip(max=0).sum("bus").min())
+    units_mw = inputs["generator"]["p_max_mw"].sum() + inputs["storage"]["power_mw"].sum()
+    systems = inputs["system"]
+    export_mw = np.minimum(systems["export_mw"].to_numpy(), most_local_supply_mw(inputs)).sum()
+    return float(units_mw + wind_mw + negative_load_mw + export_mw)
+
+
+def most_local_supply_mw(inputs: Inputs) -> np.ndarray:
+    """For each system, the most that its generators, wind and negative loads can give at once."""
+    supply_mw = np.zeros(len(inputs["system"]))
+    units, sites, nodes = inputs["local_generator"], inputs["local_site"], inputs["node"]
+    if len(units):
+        np.add.at(supply_mw, units["owner"], units["p_max_mw"])
+    if len(sites):
+        np.add.at(supply_mw, sites["owner"], inputs.profile(sites).to_numpy().max(axis=0) * sites["max_mw"])
+    if len(nodes):
+        np.add.at(supply_mw, nodes["owner"], -inputs.load(nodes).clip(max=0).min(["stage", "period"]).to_numpy())
+    return supply_mw
+
+
+def _edges(inputs: Inputs, table: pd.DataFrame, limit_mw: float) -> pd.DataFrame:
+    """Each row's ends in ascending order, and the widest angle across it while it stands."""
+    buses = inputs["bus"].index
+    ends = np.sort([buses.get_indexer(table["from_bus"]), buses.get_indexer(table["to_bus"])], axis=0)
+    flow_mw = table["rating_mw"].replace(np.inf, limit_mw).to_numpy()
+    span = flow_mw * np.abs(table["x_pu"].to_numpy()) / inputs.settings.base_mva
+    return pd.DataFrame({"low": ends[0], "high": ends[1], "span": span})
+
+
+def _graph(edges: pd.DataFrame, size: int) -> sparse.csr_array:
+    shortest = edges.groupby(["low", "high"], as_index=False)["span"].min()
+    ends = shortest["low"].to_numpy(np.int32), shortest["high"].to_numpy(np.int32)
+    return sparse.csr_array((shortest["span"].to_numpy(), ends), shape=(size, size))
+
+
+def reference_buses(inputs: Inputs) -> np.ndarray:
+    """One bus of each part of the grid that no circuit, built or not, joins to another."""
+    edges = pd.concat([_edges(inputs, inputs[dim], 1.0) for dim in ("line", "circuit")])
+    part = connected_components(_graph(edges, len(inputs["bus"])), directed=False)[1]
+    return np.unique(part, return_index=True)[1]
+
+
+def widest_angle_rad(inputs: Inputs, limit_mw: float) -> np.ndarray:
+    """For each candidate circuit, an angle difference that no plan needs to pass.
+
+    Within an island of existing circuits it is the shortest path. Between islands, a path crosses each island at
+    most once. Where the corridor is the only way across, its own circuits are all that can tie the angles.
+    """
+    size = len(inputs["bus"])
+    existing, candidates = _edges(inputs, inputs["line"], limit_mw), _edges(inputs, inputs["circuit"], limit_mw)
+    graph = _graph(existing, size)
+    islands, island = connected_components(graph, directed=False)
+    ends = np.unique(candidates[["low", "high"]])
+    distance = dijkstra(graph, directed=False, indices=ends)[:, ends]
+    widest = distance[np.searchsorted(ends, candidates["low"]), np.searchsorted(ends, candidates["high"])]
+
+    crossing = candidates[np.isinf(widest)].groupby(["low", "high"], as_index=False)["span"].max()
+    across_islands = pd.Series(np.where(np.isinf(distance), 0, distance).max(axis=1)).groupby(island[ends]).max()
+    longest_path = across_islands.sum() + crossing["span"].nlargest(islands - 1).sum()
+    for position, (low, high, span) in enumerate(crossing.itertuples(index=False)):
+        part = connected_components(_graph(pd.concat([existing, crossing.drop(position)]), size), directed=False)[1]
+        corridor = (candidates["low"] == low) & (candidates["high"] == high)
+        widest[corridor] = longest_path if part[low] == part[high] else span
+    return widest

@@ -1,0 +1,49 @@
+"""Load shifting at responsive nodes, within limits that the prices set."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from tdplan.model.builder import Builder
+from tdplan.model.inputs import Inputs
+
+
+def _neighbours(inputs: Inputs, window: int) -> sparse.csr_array:
+    """1 where two different periods of a block are at most `window` places apart, counted cyclically."""
+    pairs = [np.empty((2, 0), int)]
+    for block in inputs.blocks:
+        steps = np.arange(1, len(block))
+        pairs += [
+            np.array([block, np.roll(block, step)]) for step in steps[np.minimum(steps, len(block) - steps) <= window]
+        ]
+    here, there = np.hstack(pairs)
+    return sparse.csr_array((np.ones(len(here)), (here, there)), shape=(len(inputs.periods),) * 2)
+
+
+def shift_limits_mw(inputs: Inputs, usd_per_mwh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each responsive node's load may go (down, up), for prices by stage, period and system."""
+    response, nodes = inputs.settings.demand_response, inputs["responsive_node"]
+    assert response is not None
+    mean = np.average(usd_per_mwh, axis=1, weights=inputs.periods["weight_h"], keepdims=True)
+    excess = np.divide(usd_per_mwh - mean, mean, out=np.zeros_like(usd_per_mwh), where=mean > 0)[..., nodes["owner"]]
+    load_mw, neighbours = inputs.load(nodes).to_numpy(), _neighbours(inputs, response.window)
+
+    def around(values: np.ndarray) -> np.ndarray:
+        return np.stack([neighbours @ of_stage for of_stage in values])
+
+    up_mw = response.elasticity / 2 * (load_mw * around(excess) + around(load_mw * excess))
+    down_mw = response.elasticity / 2 * excess * (load_mw * around(np.ones_like(load_mw)) + around(load_mw))
+    return down_mw.clip(0, load_mw), up_mw.clip(0, load_mw)
+
+
+def shift(b: Builder, usd_per_mwh: np.ndarray) -> None:
+    """−down ≤ s ≤ up, and Σ τ·s = 0 in each block. The sum is divided by the block's length, to be in MW."""
+    inputs, nodes = b.inputs, b.inputs["responsive_node"]
+    down_mw, up_mw = (xr.DataArray(v, [*inputs.time, nodes.index]) for v in shift_limits_mw(inputs, usd_per_mwh))
+    shifted = b.operation("shift", nodes.index, lower=-down_mw, upper=up_mw)
+    block = inputs.periods["block"]
+    share = inputs.by_period("duration_h") / inputs.periods.groupby("block")["duration_h"].transform("sum").to_numpy()
+    blocks = pd.Index(block.unique(), dtype=object, name="block")
+    b.require("shift_balance", b.gather(shifted * share, "period", block, blocks) == 0)
+    b.inject("node", -shifted, nodes.assign(node=nodes.index), "node")

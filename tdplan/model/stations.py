@@ -1,0 +1,62 @@
+"""Taxi charging stations, the same at both levels."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.model.builder import Builder, Expression
+from tdplan.model.inputs import Inputs, along
+
+# A need of 20.0000000001 chargers is rounding noise, not 21.
+_NOISE_CHARGERS = 1e-9
+
+
+def _is_open(inputs: Inputs, table: pd.DataFrame) -> xr.DataArray:
+    hour, opens, closes = inputs.by_period("hour"), along(table, "opens_h"), along(table, "closes_h")
+    after, before = hour >= opens, hour < closes
+    return xr.where(opens < closes, after & before, after | before).transpose("period", ...)
+
+
+def _chargers_needed(inputs: Inputs, taxis: float | xr.DataArray) -> xr.DataArray:
+    ev = inputs.settings.ev
+    growth = inputs.by_stage(ev.growth or np.zeros(len(inputs.stages)))
+    need_mw = (1 + growth) * inputs.by_period("ev") * taxis * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
+    return np.ceil(need_mw / ev.charger_mw - _NOISE_CHARGERS).clip(min=0)
+
+
+def _hardest_of_its_pattern(needed: xr.DataArray, is_open: xr.DataArray) -> xr.DataArray:
+    """True in the period of greatest need among those with the same stations open."""
+    pattern = np.unique(is_open.to_numpy(), axis=0, return_inverse=True)[1].ravel()
+    demand = needed.sum([dim for dim in needed.dims if dim != "period"]).to_numpy()
+    hardest = pd.Series(demand).groupby(pattern).idxmax()
+    return xr.DataArray(np.isin(np.arange(len(demand)), hardest), coords=[needed.indexes["period"]])
+
+
+def stations(b: Builder, local: bool) -> None:
+    """Chargers in service are an integer up to `chargers` × built, 0 while closed, and meet the fleet's need.
+
+    The cover rows follow from these. They tell the investments alone how many stations each opening pattern needs.
+    """
+    inputs, prefix, place = b.inputs, "local_" if local else "", "node" if local else "bus"
+    dim, systems = f"{prefix}station", inputs["system"]
+    table = inputs[dim]
+    chargers, is_open = along(table, "chargers"), _is_open(inputs, table)
+    overnight_usd = table["cost_usd"] + table["chargers"] * table["cost_usd_per_charger"]
+    built = b.investment(f"{prefix}station_built", table, "station", overnight_usd)
+    in_service = b.operation(f"{prefix}chargers", table.index, upper=is_open * chargers, integer=True)
+    b.require(f"{prefix}station_chargers", in_service - chargers * built <= 0)
+    b.inject(place, in_service * -inputs.settings.ev.charger_mw, table, place)
+
+    def per_fleet(expression: Expression) -> Expression:
+        return b.gather(expression, dim, table["system"], systems.index) if local else expression.sum(dim)
+
+    has_station = systems.index.isin(table["system"])
+    needed = _chargers_needed(
+        inputs, along(systems, systems["taxis"] * has_station) if local else inputs.settings.ev.taxis
+    )
+    b.require(f"{prefix}charging_need", per_fleet(in_service) >= needed)
+
+    hardest = _hardest_of_its_pattern(needed, is_open) & (needed > 0)
+    largest = max(table["chargers"].max(), 1)
+    b.require(f"{prefix}station_cover", per_fleet(built * (is_open * chargers)) >= needed, hardest)
+    b.require(f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= np.ceil(needed / largest), hardest)

@@ -1,0 +1,24 @@
+"""Batteries. Charge and discharge are measured at the bus."""
+
+from tdplan.model.builder import Builder
+from tdplan.model.inputs import along
+
+
+def storage(b: Builder) -> None:
+    """η_c·c ≤ power·charging and d/η_d ≤ power·(built − charging), so never both at once; E ≤ energy·built;
+    E_h = E_h⁻ + τ_h (η_c·c_h − d_h/η_d)."""
+    units = b.inputs["storage"]
+    power_mw, energy_mwh = along(units, "power_mw"), along(units, "energy_mwh")
+    into, out_of = along(units, "charge_efficiency"), along(units, "discharge_efficiency")
+    overnight_usd = units["power_mw"] * units["cost_usd_per_mw"] + units["energy_mwh"] * units["cost_usd_per_mwh"]
+    built = b.investment("storage_built", units, "storage", overnight_usd)
+    charging = b.operation("charging", units.index, upper=1, integer=True)
+    charge = b.operation("charge", units.index)
+    discharge = b.operation("discharge", units.index)
+    energy = b.operation("energy", units.index)
+    b.require("storage_charge", into * charge - power_mw * charging <= 0)
+    b.require("storage_discharge", discharge / out_of + power_mw * charging - power_mw * built <= 0)
+    b.require("storage_energy", energy - energy_mwh * built <= 0)
+    stored = b.inputs.by_period("duration_h") * (into * charge - discharge / out_of)
+    b.require("storage_balance", energy - b.before(energy) - stored == 0)
+    b.inject("bus", discharge - charge, units, "bus")

@@ -1,0 +1,34 @@
+"""A run's summary in words."""
+
+from tdplan.results.summary import Summary
+
+_ENDINGS = {
+    "optimal": "The gap was reached",
+    "time_limit": "The time limit came first",
+    "stalled": "The search stalled",
+    "interrupted": "Interrupted",
+    "infeasible": "Infeasible: no solution meets every constraint",
+}
+_SCOPES = {
+    "case": "",
+    "prices": " (for the case at the prices that this run found)",
+    "plan": " (for these fixed investments)",
+    "secure": " (for the tightened model, not the case as given)",
+}
+
+
+def outcome_lines(summary: Summary) -> list[str]:
+    exactly = summary.finished_by == "branch_and_cut" and summary.method != "monolithic"
+    how = f"{summary.method}, finished by branch and cut" if exactly else summary.method
+    lines = [f"{_ENDINGS[summary.status]} ({how}, {summary.seconds:.1f} s).", *summary.reasons]
+    if summary.status != "infeasible":
+        lines.append(
+            "No plan was found." if summary.total_cost_usd is None else f"Cost   {summary.total_cost_usd:,.0f} $"
+        )
+    if summary.lower_bound_usd is not None:
+        lines.append(f"Bound  {summary.lower_bound_usd:,.0f} ${_SCOPES[summary.bound_scope]}")
+    if summary.gap is not None:
+        lines.append(f"Gap    {summary.gap:.4%}")
+    if summary.prices_settled is not None and summary.total_cost_usd is not None:
+        lines.append(f"Prices {'settled' if summary.prices_settled else 'had not settled'} in round {summary.rounds}.")
+    return lines

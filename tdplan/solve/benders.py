@@ -1,0 +1,136 @@
+"""The Benders loop, for any partition of the model."""
+
+import math
+
+import numpy as np
+
+from tdplan.solve.cuts import Cut
+from tdplan.solve.highs import Highs
+from tdplan.solve.master import Master, Proposal
+from tdplan.solve.monolithic import branch_and_cut
+from tdplan.solve.partition import Partition
+from tdplan.solve.search import Search, relative_gap
+
+_LP_GAP = 2e-3
+_LP_ITERATIONS = 300
+_FIRST_PLAN_GAP = 2e-3
+_PATIENCE = 30
+
+
+class Benders:
+    def __init__(self, search: Search, partition: Partition) -> None:
+        self.search, self.partition, self.program = search, partition, partition.master
+        self.master: Master
+        self._relaxed_usd = math.inf
+        self._relaxed_best: np.ndarray | None = None
+
+    def run(self, hint: np.ndarray | None = None) -> None:
+        """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns."""
+        core = self._begin(hint)
+        if core is not None:
+            if hint is not None:
+                self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
+            self._relaxed_phase(*core)
+        if not self.search.done:
+            self._integer_phase()
+        if not self.search.done:
+            branch_and_cut(self.search)
+        self.search.record()
+
+    def _tolerance_usd(self, cost_usd: float) -> float:
+        """What each inexact step may give away."""
+        return max(self.search.asked_gap, 1e-7) * max(abs(cost_usd) if math.isfinite(cost_usd) else 0, 1.0) / 10
+
+    def _learn(self, cuts: list[Cut]) -> None:
+        self.master.add(cuts)
+        self.search.record(cuts)
+
+    def _evaluate(self, point: np.ndarray) -> float:
+        """Cut at a point, and give its cost as the LPs see it."""
+        evaluations = self.partition.evaluate(point)
+        self._learn([cut for evaluation in evaluations for cut in evaluation.cuts])
+        return float(self.program.cost @ point + sum(evaluation.cost_usd for evaluation in evaluations))
+
+    def _begin(self, hint: np.ndarray | None) -> tuple[np.ndarray, float] | None:
+        program, search = self.program, self.search
+        cheapest = Highs(program).solve_lp()
+        if cheapest is None:
+            search.prove(math.inf)
+            return None
+        generous = program.integer & program.is_investment & ~self.partition.costly_to_evaluate
+        core = np.where(generous, program.upper, cheapest.values) if hint is None else hint[program.columns.origin]
+        core = core.clip(program.lower, program.upper)
+        evaluations = self.partition.evaluate(core)
+        costs_usd = np.array([program.cost @ core, *(evaluation.cost_usd for evaluation in evaluations)])
+        self.master = Master(program, self.partition.least_costs_usd, np.abs(costs_usd[np.isfinite(costs_usd)]).sum())
+        self.master.add(search.history.cuts_of_round(search.round))
+        self._learn([cut for evaluation in evaluations for cut in evaluation.cuts])
+        return core, float(costs_usd.sum())
+
+    def _relaxed_phase(self, core: np.ndarray, core_usd: float) -> None:
+        """Solve the master as an LP, cutting midway between its solution and the best point so far."""
+        search, held = self.search, self.partition.costly_to_evaluate & (core == 0)
+        search.activity = "cutting the relaxed master"
+        for _ in range(_LP_ITERATIONS):
+            proposal = self.master.solve()
+            search.prove(proposal.bound_usd)
+            if search.done or relative_gap(core_usd, proposal.bound_usd) <= _LP_GAP:
+                return
+            if held.any():
+                without = self.master.solve(held=held, at=core)
+                if without.point is None or relative_gap(core_usd, without.bound_usd) <= _LP_GAP / 2:
+                    held = np.zeros_like(held)
+                else:
+                    proposal = without
+            assert proposal.point is not None
+            point = (core + proposal.point) / 2 if math.isfinite(core_usd) else proposal.point
+            cost_usd = self._evaluate(point)
+            if cost_usd < core_usd:
+                core, core_usd = point, cost_usd
+
+    def _propose(self, gap_usd: float) -> Proposal:
+        self.search.activity = "solving the master"
+        proposal = self.master.solve(self.program.integer, gap_usd)
+        self.search.prove(proposal.bound_usd)
+        return proposal
+
+    def _integer_phase(self) -> None:
+        """Cut at the master's integer points, until the gap is reached or stops closing."""
+        search, partition = self.search, self.partition
+        planned_usd, trail, integer_trail = math.inf, [], []
+        while True:
+            scale_usd = max(abs(search.lower_bound_usd), 1.0)
+            tolerance_usd = self._tolerance_usd(scale_usd)
+            open_usd = self._relaxed_usd - search.lower_bound_usd
+            proposal = self._propose(max(tolerance_usd / 2, min(open_usd / 10, 1e-3 * scale_usd)))
+            point = proposal.point
+            if search.done or point is None:
+                return
+            cost_usd = self._evaluate(point)
+            if cost_usd < self._relaxed_usd:
+                self._relaxed_best, self._relaxed_usd = point, cost_usd
+            open_usd = self._relaxed_usd - search.lower_bound_usd
+            nothing_new = cost_usd - proposal.estimate_usd <= tolerance_usd / 2
+            ripe = (
+                open_usd <= _FIRST_PLAN_GAP * scale_usd
+                if math.isinf(planned_usd)
+                else planned_usd - self._relaxed_usd > open_usd
+            )
+            if (
+                (ripe or nothing_new)
+                and self._relaxed_best is not None
+                and self._relaxed_usd < planned_usd - tolerance_usd
+            ):
+                planned_usd = self._relaxed_usd
+                partition.find_plan(self._relaxed_best, tolerance_usd)
+                search.record()
+            elif nothing_new and proposal.estimate_usd - proposal.bound_usd <= tolerance_usd:
+                self._learn(partition.integer_cuts(point, tolerance_usd))
+                integer_trail.append(search.cost_usd - search.lower_bound_usd)
+                if len(integer_trail) > 3 and not integer_trail[-1] < 0.9 * integer_trail[-4]:
+                    return
+            if search.done:
+                return
+            trail.append(search.lower_bound_usd)
+            if len(trail) > _PATIENCE and trail[-1] - trail[-_PATIENCE] <= 0.1 * min(open_usd, scale_usd):
+                return

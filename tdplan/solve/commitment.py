@@ -1,0 +1,89 @@
+"""The way back from relaxed to integer operation, one period at a time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tdplan.model import ABSENT, Program
+from tdplan.solve.check import TOLERANCE
+from tdplan.solve.highs import LEAN_SEARCH, Highs, MipSolution
+from tdplan.solve.linear import Operation, solve_with_fixed
+from tdplan.solve.slack import SERVICE_ROWS, SLACK, with_slack
+
+_NODES_PER_PERIOD = 2000
+_REPAIRS = 3
+
+
+def by_period(period: np.ndarray, count: int) -> list[np.ndarray]:
+    """The positions that belong to each period."""
+    order = np.argsort(period, kind="stable")
+    return np.split(order, np.searchsorted(period[order], np.arange(count + 1)))[1:-1]
+
+
+def solve_small_mip(program: Program, gap_usd: float) -> MipSolution:
+    solver = Highs(program, None, mip_max_nodes=_NODES_PER_PERIOD, **LEAN_SEARCH)
+    return solver.solve_mip(program.integer, gap_usd=gap_usd)
+
+
+def _windows(program: Program, windows: list[np.ndarray], values: np.ndarray) -> Iterator[tuple[np.ndarray, Program]]:
+    """For each set of columns, the program that is left when all others keep their current `values`."""
+    by_column = program.matrix.tocsc()
+    for columns in windows:
+        rows = np.unique(by_column[:, columns].indices)
+        whole = program.take(rows)
+        window = whole.take(columns=columns)
+        others = whole.matrix @ values - window.matrix @ values[columns]
+        yield columns, replace(window, row_lower=window.row_lower - others, row_upper=window.row_upper - others)
+
+
+def reoptimise(program: Program, values: np.ndarray, windows: list[np.ndarray], gap_usd: float) -> np.ndarray | None:
+    """Solve each window of columns as a MILP in turn, with the rest held. Every row stays met throughout."""
+    values = values.copy()
+    for columns, window in _windows(program, windows, values):
+        found = solve_small_mip(window, gap_usd)
+        if found.values is None:
+            return None
+        values[columns] = found.values
+    return values
+
+
+def round_by_period(program: Program, values: np.ndarray, periods: int, gap_usd: float) -> np.ndarray | None:
+    """Integer operation near a relaxed one. `program` has slack columns, so that every period has an answer."""
+    fractional = program.integer & (np.abs(values - values.round()) > TOLERANCE)
+    columns = by_period(program.columns.period, periods)
+    windows = [own for own in columns if fractional[own].any()]
+    rounded = reoptimise(program, values, windows, gap_usd / periods)
+    return None if rounded is None else np.where(program.integer, rounded.round(), rounded)
+
+
+def settle(program: Program, values: np.ndarray, penalty_usd: np.ndarray, previous: np.ndarray) -> Operation | None:
+    """The best dispatch with the investments and integers of `values`, mending the commitment where there is none.
+
+    `penalty_usd` prices a MW of slack in each period, and in its last entry over the year.
+    """
+    for attempt in range(_REPAIRS + 1):
+        found = solve_with_fixed(program, program.integer | program.is_investment, values)
+        if found is not None or attempt == _REPAIRS:
+            return found
+        elastic = with_slack(program, program.rows.of(*SERVICE_ROWS, "ramp*"), penalty_usd[program.rows.period])
+        padded = np.pad(values, (0, len(elastic.cost) - len(values)))
+        nearest = solve_with_fixed(elastic, elastic.integer | elastic.is_investment, padded)
+        if nearest is None:
+            return None
+        period = elastic.columns.period
+        broken = np.unique(period[elastic.columns.of(SLACK) & (nearest.values > TOLERANCE / 10)])
+        if ABSENT in broken:
+            broken = np.unique(period[elastic.columns.of("curtailment") & (nearest.values > TOLERANCE)])
+        movable = ~elastic.columns.of("closed") & ~elastic.is_investment
+        windows = []
+        for one in broken:
+            near = np.array([one])
+            for _ in range(attempt):
+                near = np.concatenate([near, previous[near], np.flatnonzero(np.isin(previous, near))])
+            windows.append(np.flatnonzero(movable & (np.isin(period, near) | (period == ABSENT))))
+        mended = reoptimise(elastic, nearest.values, windows, penalty_usd.min() * TOLERANCE)
+        if mended is None:
+            return None
+        values = mended[: len(values)]
+    return None

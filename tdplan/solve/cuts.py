@@ -1,0 +1,54 @@
+"""What a subproblem tells the master."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdplan.model import Program
+from tdplan.solve.check import TOLERANCE
+from tdplan.solve.linear import ParametricLp
+from tdplan.solve.slack import least_violation
+
+OPTIMALITY, FEASIBILITY, LAGRANGIAN = "optimality", "feasibility", "lagrangian"
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The subproblem's cost in dollars, or 0 for a feasibility cut, is at least constant + Σ coefficient × column."""
+
+    subproblem: str
+    kind: str
+    constant: float
+    columns: np.ndarray
+    coefficients: np.ndarray
+
+    @classmethod
+    def through(
+        cls, subproblem: str, kind: str, columns: np.ndarray, point: np.ndarray, value: float, slope: np.ndarray
+    ) -> "Cut":
+        """The cut with this value and slope at a point."""
+        used = slope != 0
+        return cls(subproblem, kind, float(value - slope @ point), columns[used], slope[used])
+
+    def at(self, values: np.ndarray) -> float:
+        """The right-hand side, for values of all the model's columns."""
+        return float(self.constant + self.coefficients @ values[self.columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A subproblem's answer to the master's point. `cost_usd` is infinite where the point cannot be operated."""
+
+    cost_usd: float
+    cuts: list[Cut] = field(default_factory=list)
+
+
+def feasibility_cut(
+    name: str, program: Program, parameter: np.ndarray, point: np.ndarray, rows: np.ndarray
+) -> Cut | None:
+    """The cut from the least total violation of the masked rows, whose duals are a ray of the program's dual."""
+    elastic = least_violation(program, rows)
+    found = ParametricLp(elastic, np.pad(parameter, (0, len(elastic.cost) - len(parameter)))).solve(point)
+    if found is None or found.cost_usd <= TOLERANCE / 10:
+        return None
+    return Cut.through(name, FEASIBILITY, program.columns.origin[parameter], point, found.cost_usd, found.slope)

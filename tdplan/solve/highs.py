@@ -1,0 +1,200 @@
+"""The only module that talks to HiGHS. Money goes in and comes out in dollars, and is scaled in between."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tdplan.errors import SolverError
+from tdplan.model import Program
+from tdplan.solve.stop import Stopped, current_stop
+
+_STATUS = highspy.HighsModelStatus
+_INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+_CUT_SHORT = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
+_NO_LIMIT = 2**31 - 1
+FEASIBILITY = 1e-7
+# On small problems these searches cost more than the branching they save.
+LEAN_SEARCH = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    cost_usd: float
+    values: np.ndarray
+    row_duals: np.ndarray
+    column_duals: np.ndarray
+
+
+@dataclass(frozen=True)
+class MipSolution:
+    """`values` is None when no solution was found; the bound is infinite when there is none."""
+
+    values: np.ndarray | None
+    cost_usd: float
+    bound_usd: float
+
+
+def money_unit(cost: np.ndarray) -> float:
+    """A power of two that brings the typical cost near 10, and keeps the largest under 10^7."""
+    paid = np.abs(cost[cost != 0])
+    return float(2.0 ** np.round(np.log2(max(np.median(paid) / 10, paid.max() / 1e7)))) if len(paid) else 1.0
+
+
+class Highs:
+    """One program in one HiGHS instance, which keeps its basis from solve to solve."""
+
+    def __init__(self, program: Program, unit_usd: float | None = None, **options: object) -> None:
+        self._unit_usd = unit_usd or money_unit(program.cost)
+        self._highs, self._warm, self._is_mip = highspy.Highs(), False, False
+        self.set(output_flag=False, threads=1, mip_feasibility_tolerance=FEASIBILITY, **options)
+        matrix = program.matrix
+        self._height, self._width = matrix.shape
+        # HiGHS does not solve a program with no columns.
+        self._holds_when_empty = (program.row_lower <= FEASIBILITY).all() and (program.row_upper >= -FEASIBILITY).all()
+        status = self._highs.passModel(
+            self._width, self._height, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+            program.cost / self._unit_usd, program.lower, program.upper, program.row_lower, program.row_upper,
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, np.zeros(self._width, np.int32),
+        )  # fmt: skip
+        if status == highspy.HighsStatus.kError or self._highs.getNumRow() != self._height:
+            raise SolverError("HiGHS refused the model; a number in the case may be far too large")
+
+    def set(self, **options: object) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise SolverError(f"HiGHS refused the option {name} = {value}")
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+
+    def set_cost(self, cost_usd: np.ndarray) -> None:
+        self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), cost_usd / self._unit_usd)
+
+    def set_integer(self, integer: np.ndarray) -> None:
+        if self._is_mip or integer.any():
+            self._highs.changeColsIntegrality(
+                self._width, np.arange(self._width, dtype=np.int32), integer.astype(np.uint8)
+            )
+        self._is_mip = bool(integer.any())
+
+    def add_rows(self, rows: sparse.csr_array, lower: np.ndarray) -> None:
+        starts, columns, upper = (
+            rows.indptr[:-1].astype(np.int32),
+            rows.indices.astype(np.int32),
+            np.full(len(lower), np.inf),
+        )
+        if (
+            self._highs.addRows(len(lower), lower, upper, rows.nnz, starts, columns, rows.data)
+            == highspy.HighsStatus.kError
+        ):
+            raise SolverError("HiGHS refused a cut")
+        self._height += len(lower)
+
+    def _run(self) -> Any:
+        stop = current_stop.get()
+        stop.check()
+        # An LP's time limit counts all the runs of its instance, a MIP's only this one.
+        self._highs.setOptionValue("time_limit", stop.seconds_left + (0 if self._is_mip else self._highs.getRunTime()))
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def optimise(self) -> float | None:
+        """Solve as an LP and give the cost, or None if it is infeasible."""
+        if self._is_mip:
+            self.set_integer(np.zeros(self._width, bool))
+        if self._width == 0:
+            return 0.0 if self._holds_when_empty else None
+        # A warm start can stall where a cold one with presolve does not, so it gets a budget.
+        budget = 2 * self._height + 1000 if self._warm else _NO_LIMIT
+        self._highs.setOptionValue("simplex_iteration_limit", budget)
+        status = self._run()
+        for retry in ({"simplex_iteration_limit": _NO_LIMIT}, {"presolve": "off"}, {"solver": "ipm"}):
+            if status == _STATUS.kOptimal or status in _INFEASIBLE or status in _CUT_SHORT:
+                break
+            self._highs.clearSolver()
+            self.set(**retry)
+            status = self._run()
+            self.set(presolve="choose", solver="choose")
+        self._warm = True
+        if status == _STATUS.kOptimal:
+            return float(self._highs.getObjectiveValue()) * self._unit_usd
+        if status in _INFEASIBLE:
+            return None
+        raise Stopped if status in _CUT_SHORT else SolverError(f"HiGHS ended an LP with the status {status.name}")
+
+    def values(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_value)
+
+    def solve_lp(self) -> LpSolution | None:
+        cost_usd = self.optimise()
+        if cost_usd is None:
+            return None
+        if self._width == 0:
+            return LpSolution(0.0, np.zeros(0), np.zeros(self._height), np.zeros(0))
+        found = self._highs.getSolution()
+        duals = (np.array(duals) * self._unit_usd for duals in (found.row_dual, found.col_dual))
+        return LpSolution(cost_usd, np.array(found.col_value), *duals)
+
+    def solve_mip(
+        self, integer: np.ndarray, gap: float = 0.0, gap_usd: float = 0.0, start: np.ndarray | None = None
+    ) -> MipSolution:
+        """Solve until either gap is reached, or a limit among the options."""
+        if not integer.any():
+            cost_usd = self.optimise()
+            return (
+                MipSolution(None, np.inf, np.inf)
+                if cost_usd is None
+                else MipSolution(self.values(), cost_usd, cost_usd)
+            )
+        self.set_integer(integer)
+        self.set(mip_rel_gap=gap, mip_abs_gap=max(gap_usd / self._unit_usd, 1e-9), simplex_iteration_limit=_NO_LIMIT)
+        if start is not None:
+            self._highs.setSolution(self._width, np.arange(self._width, dtype=np.int32), start)
+        status, info = self._run(), self._highs.getInfo()
+        if status in _INFEASIBLE:
+            return MipSolution(None, np.inf, np.inf)
+        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit, *_CUT_SHORT):
+            raise SolverError(f"HiGHS ended a MILP with the status {status.name}")
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return MipSolution(None, np.inf, info.mip_dual_bound * self._unit_usd)
+        values = self.values()
+        values[integer] = values[integer].round()
+        return MipSolution(values, info.objective_function_value * self._unit_usd, info.mip_dual_bound * self._unit_usd)
+
+    def watch(self, on_bound: Callable[[float], bool], on_solution: Callable[[np.ndarray], None] | None = None) -> None:
+        """Follow a long MILP as it runs. It ends when `on_bound` says True, or when the solve is stopped."""
+        stop = current_stop.get()
+
+        def progress(event: Any) -> None:
+            event.interrupt(on_bound(event.data_out.mip_dual_bound * self._unit_usd) or stop.seconds_left == 0)
+
+        self._highs.cbMipInterrupt.subscribe(progress)
+        if on_solution is not None:
+            self._highs.cbMipImprovingSolution.subscribe(
+                lambda event: on_solution(np.array(event.data_out.mip_solution))
+            )
+
+
+def write_program(program: Program, column_names: list[str], row_names: list[str], path: Path) -> None:
+    """Write MPS or LP, by the path's suffix, with costs in dollars."""
+    solver = Highs(program, unit_usd=1.0)
+    solver.set_integer(program.integer)
+    lp = solver._highs.getLp()
+    lp.col_names_, lp.row_names_ = column_names, row_names
+    solver._highs.passModel(lp)
+    if solver._highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError("HiGHS could not write it")

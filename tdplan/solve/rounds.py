@@ -1,0 +1,79 @@
+"""One solve from start to end: the chosen method, repeated for each round of prices."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tdplan.model import PlanningModel
+from tdplan.solve.benders import Benders
+from tdplan.solve.classic import Classic
+from tdplan.solve.monolithic import branch_and_cut
+from tdplan.solve.search import Search, Solution
+from tdplan.solve.two_levels import TwoLevels
+from tdplan.solve.workers import Workers
+
+MOST_ROUNDS = 5
+
+
+def bus_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
+    """$/MWh by stage, period and bus: the dual of the balance over the period's discounted weight."""
+    hours = model.inputs.discounted_hours.to_numpy()
+    return solution.bus_duals.reshape(*hours.shape, len(model.inputs["bus"])) / hours[..., None]
+
+
+def interface_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
+    return bus_prices(model, solution)[..., model.inputs["bus"].index.get_indexer(model.inputs["system"]["bus"])]
+
+
+def solve_round(search: Search, method: str, workers: Workers, hint: np.ndarray | None = None) -> None:
+    if search.done:
+        return
+    if method == "monolithic":
+        branch_and_cut(search)
+    else:
+        Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers)).run(hint)
+
+
+@dataclass
+class Rounds:
+    """`unshifted` is the first round's solution. It moves no load, so it is feasible at any prices."""
+
+    search: Search
+    finds_prices: bool
+    previous_cost_usd: float = math.nan
+    unshifted: Solution | None = None
+
+    @property
+    def prices_settled(self) -> bool | None:
+        if not self.finds_prices:
+            return None
+        search = self.search
+        moved_usd = abs(search.cost_usd - self.previous_cost_usd)
+        return search.done and not search.infeasible and moved_usd <= max(search.asked_gap, 1e-9) * abs(search.cost_usd)
+
+    @property
+    def finished(self) -> bool:
+        search = self.search
+        is_last = not self.finds_prices or self.prices_settled or search.round == MOST_ROUNDS
+        return search.infeasible or (search.done and bool(is_last))
+
+    def run(self, method: str, workers: Workers) -> None:
+        hint = None
+        while True:
+            last = self.search
+            solve_round(last, method, workers, hint)
+            if self.finished or not last.done or last.best is None:
+                return
+            hint, unshifted = last.best.values, self.unshifted or last.best
+            model = last.model.at_prices(interface_prices(last.model, last.best))
+            following = Search(model, last.asked_gap, last.history, last.round + 1)
+            following.offer(unshifted.values, unshifted.bus_duals)
+            with last.history.lock:
+                last.history.check_open()
+                self.search, self.previous_cost_usd, self.unshifted = following, last.cost_usd, unshifted
+
+    def snapshot(self) -> "Rounds":
+        """A copy that stays as it is while the solve goes on."""
+        with self.search.history.lock:
+            return replace(self, search=self.search.copy())

@@ -1,0 +1,29 @@
+"""Ending a solve early: by its time limit, or because the user asked."""
+
+import math
+import threading
+import time
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+class Stopped(Exception):
+    """Unwinds a search whose time is up."""
+
+
+@dataclass
+class Stop:
+    deadline: float = math.inf
+    asked: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.asked.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    def check(self) -> None:
+        if self.seconds_left == 0:
+            raise Stopped
+
+
+# Every call into HiGHS obeys the stop of the thread that makes it.
+current_stop: ContextVar[Stop] = ContextVar("current_stop", default=Stop())  # noqa: B039

@@ -1,0 +1,175 @@
+"""The default division: investments in the master, a transmission subproblem a stage, and one for each system."""
+
+import numpy as np
+
+from tdplan.model import Program
+from tdplan.solve import coarse
+from tdplan.solve.cuts import FEASIBILITY, LAGRANGIAN, Cut
+from tdplan.solve.partition import Partition
+from tdplan.solve.search import Search
+from tdplan.solve.stage import Dispatch, Stage, StageEvaluation
+from tdplan.solve.system import DistributionSystem
+from tdplan.solve.workers import Workers
+
+_SAME_MW = 1e-8
+
+
+def distribution_systems(search: Search) -> list[DistributionSystem]:
+    program, inputs = search.model.program, search.model.inputs
+    return [
+        DistributionSystem(
+            name,
+            program.take(np.flatnonzero(program.rows.system == owner), np.flatnonzero(program.columns.system == owner)),
+            len(inputs.stages),
+            len(inputs.periods),
+        )
+        for owner, name in enumerate(inputs["system"].index)
+    ]
+
+
+class TwoLevels(Partition):
+    def __init__(self, search: Search, workers: Workers) -> None:
+        super().__init__(search, workers, search.model.program.is_investment)
+        inputs = search.model.inputs
+        self.systems = distribution_systems(search)
+        self.stages = [
+            Stage(
+                f"stage {stage + 1}",
+                coarse.pooled_loads(coarse.single_node(self._stage_program(stage))),
+                hours,
+                inputs.previous,
+                coarse.first_twin(inputs),
+                inputs.settings.operation.cost_segments,
+                len(self.systems),
+            )
+            for stage, hours in enumerate(inputs.discounted_hours.to_numpy())
+        ]
+        self.least_costs_usd = {
+            stage.name: stage.program.take(columns=~stage.program.is_investment).least_cost() for stage in self.stages
+        }
+
+    def _stage_program(self, stage: int) -> Program:
+        program = self.program
+        return program.take((program.rows.stage == stage) & ~self.is_master_row, program.columns.stage == stage)
+
+    def _shares(self, point: np.ndarray) -> list[np.ndarray]:
+        return [self.share(point, stage.master_columns) for stage in self.stages]
+
+    @property
+    def costly_to_evaluate(self) -> np.ndarray:
+        return self.master.columns.of("storage_built")
+
+    def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
+        return self.workers.map(Stage.evaluate, self.stages, self._shares(point))
+
+    @staticmethod
+    def _by_system(by_stage: list[np.ndarray]) -> list[np.ndarray]:
+        return list(np.moveaxis(np.array(by_stage), -1, 0))
+
+    def find_plan(self, point: np.ndarray, tolerance_usd: float) -> None:
+        """Each system chooses its own investments at the point's prices. A price cannot say that the grid depends
+        on a system's generators, so if that falls short, the systems choose again but keep them."""
+        prices = self._by_system([evaluation.exchange_usd for evaluation in self.evaluate(point)])
+        keep = self.master.columns.of("local_generator_built", "local_wind_capacity")
+        floor = np.where(keep, point, self.master.lower)
+        polished = self._plan(point, prices, None, tolerance_usd)
+        if not self.search.done and polished is not None and (polished < floor - 1e-6).any():
+            self._plan(point, prices, floor, tolerance_usd)
+
+    def _plan(
+        self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray | None, tolerance_usd: float
+    ) -> np.ndarray | None:
+        """Design the systems, commit the units, and have the systems follow. Gives the investments that were tried."""
+        systems, search, count = self.systems, self.search, len(self.systems)
+        each_usd = [tolerance_usd / max(count, 1)] * count
+        floors = [None if floor is None else floor[self.master.columns.system == owner] for owner in range(count)]
+        search.activity = "designing the distribution systems"
+        designs = self.workers.map(DistributionSystem.design, systems, prices, floors, each_usd)
+        values = np.zeros(len(self.program.cost))
+        values[self.master.columns.origin] = point
+        for system, design in zip(systems, designs, strict=True):
+            if design is None:
+                return None
+            values[system.program.columns.origin] = design
+        point = values[self.master.columns.origin]
+
+        search.activity = "committing the units"
+        gaps_usd = [tolerance_usd / len(self.stages) / 4] * len(self.stages)
+        committed = self.workers.map(Stage.commit, self.stages, self._shares(point), gaps_usd)
+        dispatches = [dispatch for dispatch in committed if dispatch is not None]
+        if len(dispatches) < len(committed):
+            return point
+        for dispatch in dispatches:
+            values[dispatch.columns] = dispatch.values
+
+        search.activity = "operating the distribution systems"
+        asked_usd = self._by_system([dispatch.exchange_usd for dispatch in dispatches])
+        asked_mw = self._by_system([dispatch.exchange_mw for dispatch in dispatches])
+        followed = self.workers.map(DistributionSystem.follow, systems, designs, asked_usd, asked_mw, each_usd)
+        for system, operation in zip(systems, followed, strict=True):
+            values[system.program.columns.origin] = operation
+        self._offer(values, dispatches)
+        return point
+
+    def _is_as_asked(self, values: np.ndarray, stage: int, dispatch: Dispatch) -> bool:
+        """Whether the real networks did just what the single nodes did. The stage's duals then hold for the whole model."""
+        columns = self.program.columns
+        local = (columns.stage == stage) & (columns.system >= 0) & ~self.program.is_investment
+        moved_mw = np.abs(values[local & columns.of("exchange")] - dispatch.exchange_mw.ravel()).max(initial=0)
+        return bool(
+            moved_mw <= _SAME_MW
+            and np.isclose(self.program.cost[local] @ values[local], dispatch.system_cost_usd, 1e-7)
+        )
+
+    def _offer(self, values: np.ndarray, dispatches: list[Dispatch]) -> None:
+        bus_duals = [dispatch.bus_duals for dispatch in dispatches]
+        moved = [stage for stage, dispatch in enumerate(dispatches) if not self._is_as_asked(values, stage, dispatch)]
+        programs = [self._stage_program(stage) for stage in moved]
+        starts = [values[program.columns.origin] for program in programs]
+        self.search.activity = "dispatching both levels together"
+        settled = self.workers.map(Stage.settle, [self.stages[stage] for stage in moved], programs, starts)
+        for stage, program, found in zip(moved, programs, settled, strict=True):
+            if found is None:
+                return
+            values[program.columns.origin] = found.values
+            bus_duals[stage] = found.row_duals[program.rows.of("bus_balance")]
+        self.search.offer(values, np.concatenate(bus_duals))
+
+    def integer_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
+        return self._commitment_cuts(point, tolerance_usd) + self._system_cuts(point, tolerance_usd)
+
+    def _commitment_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
+        self.search.activity = "bounding the commitment"
+        master, count = self.master, len(self.stages)
+        of_stage = [master.columns.stage == stage for stage in range(count)]
+        rows = [master.take(~master.rows_touching(~columns), columns) for columns in of_stage]
+        gaps_usd = [tolerance_usd / count / 4] * count
+        return self.workers.map(Stage.commitment_cut, self.stages, self._shares(point), rows, gaps_usd)
+
+    def _system_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
+        """With the exchanges priced, an LP cut is a sum of a transmission part and a part for each system. Put each
+        system's proven bound, less the cost of what stands in it, in the place of its part."""
+        if not self.systems:
+            return []
+        self.search.activity = "bounding the distribution systems"
+        evaluations, master = self.evaluate(point), self.master
+        prices = self._by_system([evaluation.exchange_usd for evaluation in evaluations])
+        gaps_usd = [tolerance_usd / len(self.systems) / 4] * len(self.systems)
+        bounds_usd = np.array(self.workers.map(DistributionSystem.bounds_usd, self.systems, prices, gaps_usd))
+        if np.isposinf(bounds_usd).any():
+            name = self.systems[int(np.isposinf(bounds_usd).any(axis=1).argmax())].name
+            return [Cut(f"system {name}", FEASIBILITY, 1.0, np.zeros(0, int), np.zeros(0))]
+        cuts = []
+        for number, (stage, evaluation) in enumerate(zip(self.stages, evaluations, strict=True)):
+            linear = evaluation.cuts[0]
+            slope = np.zeros(len(point))
+            slope[np.searchsorted(master.columns.origin, linear.columns)] = linear.coefficients
+            local = (master.columns.system >= 0) & (master.columns.stage == number)
+            gain_usd = (
+                bounds_usd[:, number].sum() - evaluation.system_cost_usd.sum() - master.cost[local] @ point[local]
+            )
+            value_usd = linear.constant + slope @ point + gain_usd
+            slope[local] = -master.cost[local]
+            if np.isfinite(value_usd):
+                cuts.append(Cut.through(stage.name, LAGRANGIAN, master.columns.origin, point, value_usd, slope))
+        return cuts
