@@ -58,12 +58,13 @@ class Job:
         self.rounds: Rounds | None = None
         self.reasons: list[str] = []
         self._failure: BaseException | None = None
+        self._writer: threading.Thread | None = None
 
     def _prepare(self) -> Rounds:
         model = self.problem.build()
         self.stop.check()
         if not (self.folder / "model.nc").exists():
-            save_model(model, self.folder)
+            self._writer = self._start(save_model, model, self.folder)
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
         if self.folder.checkpoint.exists() and not restore_checkpoint(
             rounds, self.effort.method, self.folder.checkpoint
@@ -72,14 +73,24 @@ class Job:
         return rounds
 
     def _work(self, workers: Workers) -> None:
-        current_stop.set(self.stop)
-        try:
-            self.rounds = self._prepare()
-            self.rounds.run(self.effort.method, workers)
-        except Stopped:
-            pass
-        except BaseException as failure:
-            self._failure = failure
+        self.rounds = self._prepare()
+        self.rounds.run(self.effort.method, workers)
+        if self._writer:
+            self._writer.join()
+
+    def _start(self, task: Callable[..., None], *arguments: object) -> threading.Thread:
+        def guarded() -> None:
+            current_stop.set(self.stop)
+            try:
+                task(*arguments)
+            except Stopped:
+                pass
+            except BaseException as failure:
+                self._failure = self._failure or failure
+
+        thread = threading.Thread(target=guarded, daemon=True, name="tdplan")
+        thread.start()
+        return thread
 
     def _progress(self) -> Progress:
         seconds = self.history.seconds
@@ -90,11 +101,10 @@ class Job:
             return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.activity)
 
     def run(self, workers: Workers, on_progress: Callable[[Progress], None] | None) -> None:
-        thread = threading.Thread(target=self._work, args=(workers,), daemon=True, name="tdplan-search")
-        thread.start()
+        thread = self._start(self._work, workers)
         saved, next_save = (0, math.inf), 0.0
         try:
-            while thread.is_alive() and self.stop.seconds_left > 0:
+            while thread.is_alive() and self.stop.seconds_left > 0 and self._failure is None:
                 thread.join(_POLL_S)
                 progress = self._progress()
                 is_due = time.monotonic() >= next_save or progress.cost_usd != saved[1]

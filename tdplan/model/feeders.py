@@ -65,7 +65,7 @@ def feeder_flow(b: Builder) -> None:
         b.inject(balance, -flow, feeders, "from_node")
         if len(switches):
             switched = b.pick(flow, "feeder", switches.index, switches.index)
-            allowed = along(switches, limit.sel(feeder=switches.index.to_numpy())) * b["closed"]
+            allowed = b["closed"] * along(switches, limit.sel(feeder=switches.index.to_numpy()))
             b.require(f"{name}_open_forward", switched - allowed <= 0)
             b.require(f"{name}_open_backward", switched + allowed >= 0)
 
@@ -78,12 +78,12 @@ def voltage_drop(b: Builder) -> None:
     mismatch = (
         start
         - end
-        - per_ohm * along(feeders, "r_ohm") * b["feeder_flow"]
-        - per_ohm * along(feeders, "x_ohm") * b["feeder_reactive"]
+        - b["feeder_flow"] * per_ohm * along(feeders, "r_ohm")
+        - b["feeder_reactive"] * per_ohm * along(feeders, "x_ohm")
     )
     b.require("voltage_drop", mismatch == 0, along(feeders, ~feeders.index.isin(switches.index)))
     if len(switches):
         band = _of_system(inputs, "switch", "v_max_pu") ** 2 - _of_system(inputs, "switch", "v_min_pu") ** 2
         switched = b.pick(mismatch, "feeder", switches.index, switches.index)
-        b.require("voltage_drop_switched_upper", switched + band * b["closed"] <= band)
-        b.require("voltage_drop_switched_lower", switched - band * b["closed"] >= -band)
+        b.require("voltage_drop_switched_upper", switched + b["closed"] * band <= band)
+        b.require("voltage_drop_switched_lower", switched - b["closed"] * band >= -band)

@@ -5,8 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.model.angle_spread import most_injection_mw, reference_buses, widest_angle_rad
-from tdplan.model.builder import Builder, Expression
+from tdplan.model.builder import Builder
 from tdplan.model.inputs import along
+from tdplan.model.terms import Terms
 
 
 def angles(b: Builder) -> None:
@@ -21,12 +22,12 @@ def _susceptance(b: Builder, table: pd.DataFrame) -> xr.DataArray:
     return b.inputs.settings.base_mva / along(table, "x_pu")
 
 
-def _angle_difference(b: Builder, table: pd.DataFrame) -> Expression:
+def _angle_difference(b: Builder, table: pd.DataFrame) -> Terms:
     start, end = (b.pick(b["angle"], "bus", table[column], table.index) for column in ("from_bus", "to_bus"))
     return start - end
 
 
-def _carry(b: Builder, flow: Expression, table: pd.DataFrame) -> None:
+def _carry(b: Builder, flow: Terms, table: pd.DataFrame) -> None:
     b.inject("bus", flow, table, "to_bus")
     b.inject("bus", -flow, table, "from_bus")
 
@@ -37,7 +38,7 @@ def line_flow(b: Builder) -> None:
     circuits = along(lines, "existing")
     rating_mw = circuits * along(lines, "rating_mw")
     flow = b.operation("line_flow", lines.index, lower=-rating_mw, upper=rating_mw)
-    b.require("line_flow_law", flow - circuits * _susceptance(b, lines) * _angle_difference(b, lines) == 0)
+    b.require("line_flow_law", flow - _angle_difference(b, lines) * circuits * _susceptance(b, lines) == 0)
     _carry(b, flow, lines)
 
 
@@ -50,11 +51,11 @@ def circuit_flow(b: Builder) -> None:
     big_m_mw = abs(susceptance) * along(circuits, widest_angle_rad(b.inputs, limit_mw))
     rating_mw = np.minimum(along(circuits, circuits["rating_mw"].replace(np.inf, limit_mw)), big_m_mw)
     flow = b.operation("circuit_flow", circuits.index, lower=-rating_mw, upper=rating_mw)
-    b.require("circuit_rating_forward", flow - rating_mw * built <= 0)
-    b.require("circuit_rating_backward", flow + rating_mw * built >= 0)
-    mismatch = flow - susceptance * _angle_difference(b, circuits)
-    b.require("circuit_flow_law_upper", mismatch + big_m_mw * built <= big_m_mw)
-    b.require("circuit_flow_law_lower", mismatch - big_m_mw * built >= -big_m_mw)
+    b.require("circuit_rating_forward", flow - built * rating_mw <= 0)
+    b.require("circuit_rating_backward", flow + built * rating_mw >= 0)
+    mismatch = flow - _angle_difference(b, circuits) * susceptance
+    b.require("circuit_flow_law_upper", mismatch + built * big_m_mw <= big_m_mw)
+    b.require("circuit_flow_law_lower", mismatch - built * big_m_mw >= -big_m_mw)
     _carry(b, flow, circuits)
 
 

@@ -1,6 +1,5 @@
 """The whole model: how it is assembled, and its two forms, linopy and arrays."""
 
-import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,9 +15,6 @@ from tdplan.model import balance, demand_response, feeders, lines, stations, sto
 from tdplan.model.builder import ZERO, Builder
 from tdplan.model.inputs import TRANSMISSION, Inputs
 from tdplan.model.program import ABSENT, Labels, Program
-
-# linopy's options are global, and a sweep builds in several threads.
-_OPTIONS_LOCK = threading.Lock()
 
 
 def _transmission(b: Builder) -> None:
@@ -167,10 +163,8 @@ class PlanningModel:
         return {dim: values[0] for dim, values in found.items()}
 
     def at_prices(self, usd_per_mwh: np.ndarray) -> "PlanningModel":
-        """The same model with the shift limits of other prices. The linopy model is changed in place."""
+        """The same model with the shift limits of other prices. Only `program` knows of them."""
         down_mw, up_mw = demand_response.shift_limits_mw(self.inputs, usd_per_mwh)
-        shift = self.linopy.variables["shift"]
-        shift.update(lower=shift.lower.copy(data=-down_mw), upper=shift.upper.copy(data=up_mw))
         program = self.program.bounded(self.program.columns.of("shift"), -down_mw.ravel(), up_mw.ravel())
         return replace(self, program=program, usd_per_mwh=usd_per_mwh)
 
@@ -225,8 +219,6 @@ def build_model(case: Case, demand_response: bool = True, coordinated: bool = Tr
     """The model of a case that has periods. Without `prices.csv` it is the first round's: no load may shift yet."""
     inputs = Inputs.of(case, coordinated)
     usd_per_mwh = _given_prices(case, inputs) if demand_response and coordinated and can_respond(case) else None
-    with _OPTIONS_LOCK, linopy.options:
-        linopy.options["semantics"] = "v1"
-        builder = Builder(inputs)
-        model = _assemble(builder, usd_per_mwh)
+    builder = Builder(inputs)
+    model = _assemble(builder, usd_per_mwh)
     return PlanningModel(inputs, model, _program(model, builder.tables), usd_per_mwh)

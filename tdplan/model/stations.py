@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.model.builder import Builder, Expression
+from tdplan.model.builder import Builder
 from tdplan.model.inputs import Inputs, along
+from tdplan.model.terms import Terms
 
 # A need of 20.0000000001 chargers is rounding noise, not 21.
 _NOISE_CHARGERS = 1e-9
@@ -44,10 +45,10 @@ def stations(b: Builder, local: bool) -> None:
     overnight_usd = table["cost_usd"] + table["chargers"] * table["cost_usd_per_charger"]
     built = b.investment(f"{prefix}station_built", table, "station", overnight_usd)
     in_service = b.operation(f"{prefix}chargers", table.index, upper=is_open * chargers, integer=True)
-    b.require(f"{prefix}station_chargers", in_service - chargers * built <= 0)
+    b.require(f"{prefix}station_chargers", in_service - built * chargers <= 0)
     b.inject(place, in_service * -inputs.settings.ev.charger_mw, table, place)
 
-    def per_fleet(expression: Expression) -> Expression:
+    def per_fleet(expression: Terms) -> Terms:
         return b.gather(expression, dim, table["system"], systems.index) if local else expression.sum(dim)
 
     has_station = systems.index.isin(table["system"])

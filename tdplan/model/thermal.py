@@ -24,8 +24,8 @@ def commitment(b: Builder) -> None:
     on = b.operation("on", units.index, upper=1, integer=True)
     output = b.operation("output", units.index, upper=along(units, "p_max_mw"))
     segment = b.operation("segment_output", units.index, segments, upper=width_mw)
-    b.require("commitment", output - p_min_mw * on - segment.sum("segment") == 0)
-    b.require("commitment_segment", segment - width_mw * on <= 0)
+    b.require("commitment", output - on * p_min_mw - segment.sum("segment") == 0)
+    b.require("commitment_segment", segment - on * width_mw <= 0)
     b.pay(on, price.isel(segment=0, drop=True) * p_min_mw)
     b.pay(segment, price)
     b.inject("bus", output, units, "bus")
@@ -37,7 +37,7 @@ def unit_reserve(b: Builder) -> None:
     p_max_mw = along(units, "p_max_mw")
     reserve = b.operation("reserve", units.index, upper=p_max_mw / 2)
     b.require("unit_reserve_output", reserve - b["output"] <= 0)
-    b.require("unit_reserve_headroom", b["output"] + reserve - p_max_mw * b["on"] <= 0)
+    b.require("unit_reserve_headroom", b["output"] + reserve - b["on"] * p_max_mw <= 0)
     first_price = _segments(b, units, along(units, "p_min_mw"))[2].isel(segment=0, drop=True)
     b.pay(reserve, first_price * b.inputs.settings.operation.reserve_cost)
 
@@ -73,9 +73,9 @@ def local_generators(b: Builder) -> None:
     built = b.investment("local_generator_built", units, "generator", "cost_usd")
     segment = b.operation("local_segment_output", units.index, segments, upper=width_mw)
     reactive = b.operation("local_reactive", units.index, lower=q_min_mvar.clip(max=0), upper=q_max_mvar.clip(min=0))
-    b.require("local_generator_segment", segment - width_mw * built <= 0)
-    b.require("local_generator_reactive_max", reactive - q_max_mvar * built <= 0)
-    b.require("local_generator_reactive_min", reactive - q_min_mvar * built >= 0)
+    b.require("local_generator_segment", segment - built * width_mw <= 0)
+    b.require("local_generator_reactive_max", reactive - built * q_max_mvar <= 0)
+    b.require("local_generator_reactive_min", reactive - built * q_min_mvar >= 0)
     b.pay(segment, price)
     b.inject("node", segment.sum("segment"), units, "node")
     b.inject("reactive", reactive, units, "node")
@@ -85,6 +85,5 @@ def new_generator_limit(b: Builder) -> None:
     """At most `max_new_generators` are added per system and stage."""
     limit, units = b.inputs.settings.policy.max_new_generators, b.inputs["local_generator"]
     if limit is not None:
-        stages = b.inputs.stages
         standing = b.gather(b["local_generator_built"], "local_generator", units["system"], b.inputs["system"].index)
-        b.require("new_generator_limit", standing - b.pick(standing, "stage", stages - 1, stages) <= limit)
+        b.require("new_generator_limit", b.added(standing) <= limit)

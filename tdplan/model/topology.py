@@ -5,9 +5,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from tdplan.model.builder import Builder, Expression
+from tdplan.model.builder import Builder
 from tdplan.model.feeders import root_labels
 from tdplan.model.inputs import Inputs, along
+from tdplan.model.terms import Terms
 
 
 def switching(b: Builder) -> None:
@@ -62,7 +63,7 @@ def tree_size(b: Builder) -> None:
     """The closed feeders number one less than the existing and connected nodes."""
     inputs, systems = b.inputs, b.inputs["system"]
     terms = [
-        b.gather(sign * b[name], dim, inputs[dim]["system"], systems.index)
+        b.gather(b[name] * sign, dim, inputs[dim]["system"], systems.index)
         for sign, name, dim in ((1, "closed", "switch"), (-1, "node_connected", "candidate_node"))
         if len(inputs[dim])
     ]
@@ -90,12 +91,12 @@ def tree_reach(b: Builder) -> None:
     if labels.empty:
         return
     sections = b.tables["section"] = inputs["node"].loc[labels].set_axis(labels)
-    terms: list[Expression] = []
+    terms: list[Terms] = []
     if len(switches):
         most = along(switches, np.bincount(sections["owner"], minlength=len(inputs["system"]))[switches["owner"]])
         tokens = b.operation("tree_tokens", switches.index, lower=-most, upper=most)
-        b.require("tree_reach_forward", tokens - most * b["closed"] <= 0)
-        b.require("tree_reach_backward", tokens + most * b["closed"] >= 0)
+        b.require("tree_reach_forward", tokens - b["closed"] * most <= 0)
+        b.require("tree_reach_backward", tokens + b["closed"] * most >= 0)
         terms.append(b.gather(tokens, "switch", section[switches["to_node"]], labels))
         terms.append(b.gather(-tokens, "switch", section[switches["from_node"]], labels))
     if len(inputs["candidate_node"]):

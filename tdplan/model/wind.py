@@ -33,7 +33,7 @@ def curtailment_cap(b: Builder) -> None:
     if cap < 1:
         share = weight_h / weight_h.sum()
         allowed = b["wind_capacity"] * (cap * (share * b.inputs.profile(b.inputs["site"])).sum("period"))
-        b.require("curtailment_cap", (b["curtailment"] * share).sum(["period", "site"]) - allowed.sum("site") <= 0)
+        b.require("curtailment_cap", (b["curtailment"] * share).sum("period", "site") - allowed.sum("site") <= 0)
 
 
 def local_wind(b: Builder) -> None:

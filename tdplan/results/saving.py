@@ -13,7 +13,7 @@ from tdplan.model import PlanningModel
 from tdplan.results.benders_file import benders_dataset
 from tdplan.results.checkpoint import write_checkpoint
 from tdplan.results.folder import RunFolder
-from tdplan.results.netcdf import write_dataset, writing
+from tdplan.results.netcdf import write_dataset
 from tdplan.results.plan import plan_table, write_plan
 from tdplan.results.problem import Problem
 from tdplan.results.result_file import result_dataset
@@ -23,8 +23,9 @@ from tdplan.solve.rounds import Rounds
 
 
 def save_model(model: PlanningModel, folder: RunFolder) -> None:
-    with replacing(folder / "model.nc") as path, writing():
-        model.linopy.to_netcdf(path, engine="netcdf4")
+    # The netCDF-4 library needs seconds for linopy's hundreds of small arrays; the classic format does not.
+    with replacing(folder / "model.nc") as path:
+        model.linopy.to_netcdf(path, engine="scipy")
 
 
 def _plain_names(names: list[str]) -> list[str]:

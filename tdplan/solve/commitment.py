@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tdplan.model import ABSENT, Program
+from tdplan.solve.branching import solve_small_mip
 from tdplan.solve.check import TOLERANCE
-from tdplan.solve.highs import LEAN_SEARCH, Highs, MipSolution
 from tdplan.solve.linear import Operation, solve_with_fixed
 from tdplan.solve.slack import SERVICE_ROWS, SLACK, with_slack
 
-_NODES_PER_PERIOD = 2000
 _REPAIRS = 3
 
 
@@ -19,11 +18,6 @@ def by_period(period: np.ndarray, count: int) -> list[np.ndarray]:
     """The positions that belong to each period."""
     order = np.argsort(period, kind="stable")
     return np.split(order, np.searchsorted(period[order], np.arange(count + 1)))[1:-1]
-
-
-def solve_small_mip(program: Program, gap_usd: float) -> MipSolution:
-    solver = Highs(program, None, mip_max_nodes=_NODES_PER_PERIOD, **LEAN_SEARCH)
-    return solver.solve_mip(program.integer, gap_usd=gap_usd)
 
 
 def _windows(program: Program, windows: list[np.ndarray], values: np.ndarray) -> Iterator[tuple[np.ndarray, Program]]:

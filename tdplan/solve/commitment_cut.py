@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 from tdplan.model import ABSENT, Program
+from tdplan.solve.branching import solve_small_mip
 from tdplan.solve.check import TOLERANCE
-from tdplan.solve.commitment import by_period, solve_small_mip
+from tdplan.solve.commitment import by_period
 from tdplan.solve.cuts import LAGRANGIAN, Cut
 from tdplan.solve.linear import Operation
 
