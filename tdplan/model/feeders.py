@@ -59,7 +59,7 @@ def feeder_flow(b: Builder) -> None:
     inputs, feeders, switches = b.inputs, b.inputs["feeder"], b.inputs["switch"]
     kinds = zip(("feeder_flow", "feeder_reactive"), ("node", "reactive"), _most_flow(inputs), strict=True)
     for name, balance, most in kinds:
-        limit = np.minimum(along(feeders, "rating_mva"), _of_system(inputs, "feeder", most))
+        limit = along(feeders, "rating_mva").clip(max=_of_system(inputs, "feeder", most))
         flow = b.operation(name, feeders.index, lower=-limit, upper=limit)
         b.inject(balance, flow, feeders, "to_node")
         b.inject(balance, -flow, feeders, "from_node")

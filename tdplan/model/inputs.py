@@ -162,5 +162,5 @@ class Inputs:
         """MW by stage, period and bus."""
         buses, each = self["bus"].index, self.load(self.bus_loads).to_numpy()
         load_mw = np.zeros((*each.shape[:2], len(buses)))
-        np.add.at(load_mw, (..., buses.get_indexer(self.bus_loads["bus"])), each)
+        np.add.at(load_mw.T, buses.get_indexer(self.bus_loads["bus"]), each.T)
         return xr.DataArray(load_mw, coords=[*self.time, buses])

@@ -49,7 +49,7 @@ def circuit_flow(b: Builder) -> None:
     built = b.investment("circuit_built", circuits, "line", circuits["cost_usd"] + first * circuits["substation_usd"])
     susceptance = _susceptance(b, circuits)
     big_m_mw = abs(susceptance) * along(circuits, widest_angle_rad(b.inputs, limit_mw))
-    rating_mw = np.minimum(along(circuits, circuits["rating_mw"].replace(np.inf, limit_mw)), big_m_mw)
+    rating_mw = big_m_mw.clip(max=along(circuits, circuits["rating_mw"].replace(np.inf, limit_mw)))
     flow = b.operation("circuit_flow", circuits.index, lower=-rating_mw, upper=rating_mw)
     b.require("circuit_rating_forward", flow - built * rating_mw <= 0)
     b.require("circuit_rating_backward", flow + built * rating_mw >= 0)

@@ -88,9 +88,9 @@ def _labels(families: dict[str, xr.DataArray], order: np.ndarray, tables: dict[s
     fields = np.full(
         (5, max(int(labels.max()) for labels in families.values()) + 1 if families else 0), ABSENT, np.int32
     )
-    for number, (_, labels) in enumerate(families.items()):
+    for number, labels in enumerate(families.values()):
         position = dict(zip(labels.dims, np.indices(labels.shape, np.int32, sparse=True), strict=True))
-        stage, item, system = ABSENT, 0, TRANSMISSION
+        stage, item, system = np.array(ABSENT), np.array(0), np.array(TRANSMISSION)
         for dim, along in position.items():
             if dim == "stage":
                 stage = labels["stage"].to_numpy()[along] - 1
@@ -101,7 +101,7 @@ def _labels(families: dict[str, xr.DataArray], order: np.ndarray, tables: dict[s
         where = labels.to_numpy()[present]
         for field, values in zip(fields, (number, stage, position.get("period", ABSENT), system, item), strict=True):
             field[where] = np.broadcast_to(values, labels.shape)[present]
-    return Labels(tuple(families), *fields[:, order], np.arange(len(order), dtype=np.int32))
+    return Labels(tuple(families), *np.vstack([fields[:, order], np.arange(len(order), dtype=np.int32)]))
 
 
 def _program(model: linopy.Model, tables: dict[str, pd.DataFrame]) -> Program:
@@ -176,7 +176,7 @@ class PlanningModel:
         """How many columns, integer columns and rows each family has."""
         columns, rows = self.program.columns, self.program.rows
 
-        def count(labels: Labels, which: object = slice(None)) -> pd.Series:
+        def count(labels: Labels, which: np.ndarray | slice = slice(None)) -> pd.Series:
             return pd.Series(np.bincount(labels.family[which], minlength=len(labels.families)), labels.families)
 
         sizes = {"columns": count(columns), "integer": count(columns, self.program.integer), "rows": count(rows)}

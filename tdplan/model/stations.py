@@ -18,11 +18,15 @@ def _is_open(inputs: Inputs, table: pd.DataFrame) -> xr.DataArray:
     return xr.where(opens < closes, after & before, after | before).transpose("period", ...)
 
 
+def _rounded_up(count: xr.DataArray) -> xr.DataArray:
+    return count.copy(data=np.ceil(count.to_numpy() - _NOISE_CHARGERS).clip(min=0))
+
+
 def _chargers_needed(inputs: Inputs, taxis: float | xr.DataArray) -> xr.DataArray:
     ev = inputs.settings.ev
     growth = inputs.by_stage(ev.growth or np.zeros(len(inputs.stages)))
     need_mw = (1 + growth) * inputs.by_period("ev") * taxis * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
-    return np.ceil(need_mw / ev.charger_mw - _NOISE_CHARGERS).clip(min=0)
+    return _rounded_up(need_mw / ev.charger_mw)
 
 
 def _hardest_of_its_pattern(needed: xr.DataArray, is_open: xr.DataArray) -> xr.DataArray:
@@ -60,4 +64,4 @@ def stations(b: Builder, local: bool) -> None:
     hardest = _hardest_of_its_pattern(needed, is_open) & (needed > 0)
     largest = max(table["chargers"].max(), 1)
     b.require(f"{prefix}station_cover", per_fleet(built * (is_open * chargers)) >= needed, hardest)
-    b.require(f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= np.ceil(needed / largest), hardest)
+    b.require(f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= _rounded_up(needed / largest), hardest)

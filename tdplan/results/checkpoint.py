@@ -18,7 +18,7 @@ def _fingerprint(model: PlanningModel) -> str:
     """Cuts and solutions name columns by position, so they fit only a model laid out in the same way."""
     program = model.program
     digest = hashlib.sha256(repr((program.columns.families, program.matrix.shape, program.matrix.nnz)).encode())
-    digest.update(program.cost.astype(np.float32))
+    digest.update(program.cost.astype(np.float32).tobytes())
     return digest.hexdigest()
 
 

@@ -27,6 +27,6 @@ def checked_cost_usd(model: PlanningModel, values: np.ndarray) -> float:
     )
     for what, violation, allowed, names in checks:
         if violation.max(initial=0) > allowed:
-            worst = violation.argmax(keepdims=True)
+            worst = np.array([violation.argmax()])
             raise SolverError(f"the solution check failed: {what} {names(worst)[0]} is off by {violation.max():.3g}")
     return float(program.cost @ values)
