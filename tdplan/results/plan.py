@@ -1,6 +1,6 @@
 """`plan.csv`: what is added in each stage."""
 
-import difflib
+import os
 import re
 from pathlib import Path
 
@@ -9,9 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
+from tdplan.case.cells import nearest
+from tdplan.case.conventions import Conventions
 from tdplan.case.fields import Field, Kind, Range, Table
 from tdplan.case.findings import Findings
-from tdplan.case.table import read_sheet
+from tdplan.case.grid import read_grid
+from tdplan.case.table import Record, Sheet, read_sheet
 from tdplan.errors import Fault, InputError
 from tdplan.model import Inputs, PlanningModel
 
@@ -28,8 +31,10 @@ INVESTMENTS = {
     "local_wind_capacity": ("wind", "local_site"),
     "local_station_built": ("station", "local_station"),
 }
+Asset = tuple[str, str, str]
 _ASSET = ["system", "kind", "name"]
 _NOISE_MW = 1e-9
+_ROUNDING_MW = 1e-6
 _FORMULA = r"'*[=+\-@]"
 _TABLE = Table(
     "plan",
@@ -69,13 +74,17 @@ def as_spreadsheet_text(text: str) -> str:
     return f"'{text}" if re.match(_FORMULA, text) else text
 
 
+def _without_apostrophe(text: str) -> str:
+    return re.sub(f"^'(?={_FORMULA})", "", text)
+
+
 def write_plan(plan: pd.DataFrame, path: Path) -> None:
     amounts = [np.format_float_positional(amount, trim="-") for amount in plan["amount"]]
     names = {column: plan[column].map(as_spreadsheet_text) for column in ("system", "name")}
     plan.assign(amount=amounts, **names).to_csv(path, index=False, lineterminator="\n")
 
 
-def _most_by_asset(case: Case) -> dict[tuple[str, str, str], float]:
+def _most_by_asset(case: Case) -> dict[Asset, float]:
     inputs, most = Inputs.of(case), {}
     for kind, dim in INVESTMENTS.values():
         for row in inputs[dim].itertuples():
@@ -83,47 +92,63 @@ def _most_by_asset(case: Case) -> dict[tuple[str, str, str], float]:
     return most
 
 
-def _unknown(asset: tuple[str, str, str], known: list[tuple[str, str, str]]) -> tuple[str, str]:
+def _unknown(asset: Asset, known: list[Asset]) -> tuple[str, str]:
     """The first column of a plan's row that fits no candidate, and why."""
     position = next(k for k in range(3) if all(other[: k + 1] != asset[: k + 1] for other in known))
     options = {other[position] for other in known if other[:position] == asset[:position]}
-    near = difflib.get_close_matches(asset[position], options, 1)
+    near = nearest(asset[position], options)
     owner = f"system {asset[0]}" if asset[0] else "the transmission grid"
     what = (
         f"{owner} has no candidates",
         f"{owner} has no candidate of kind {asset[1]!r}",
         f"{owner} has no candidate {asset[1]} {asset[2]!r}",
     )
-    return _ASSET[position], what[position] + (f"; did you mean {near[0]!r}?" if near and near[0] else "")
+    return _ASSET[position], what[position] + (f"; did you mean {near!r}?" if near else "")
+
+
+def _plan_sheet(path: Path, findings: Findings) -> Sheet:
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(Fault("is not a file; --plan takes a plan.csv, such as the one in a run's folder", str(path)))
+    # A plan stands alone: no neighbouring table may settle its decimal mark, and under a file there are none.
+    sheet = read_sheet(path, str(path), _TABLE, Conventions(path), findings)
+    if not (sheet.records or findings.errors or read_grid(path, known=PLAN_COLUMNS).header):
+        raise InputError(sheet.fault(f"is empty; a plan that builds nothing is the header {','.join(PLAN_COLUMNS)}"))
+    return sheet
+
+
+def _asset(record: Record) -> Asset | None:
+    system, kind, name = (record.values.get(column, "") for column in _ASSET)
+    if None in (system, kind, name):
+        return None
+    return _without_apostrophe(system), kind.lower(), _without_apostrophe(name)
+
+
+def _amount_fault(asset: Asset, amount: float, earlier: float, most: float) -> str | None:
+    if asset[1] != "wind" and amount != round(amount):
+        return f"{amount:g} must be a whole number"
+    if amount and earlier + amount > most + _ROUNDING_MW:
+        return f"this makes {earlier + amount:.10g} in all, and the case allows {most:.10g}"
+    return None
 
 
 def read_plan(path: Path, case: Case) -> pd.DataFrame:
     """A plan of the case's own candidates. All faults are reported at once."""
-    if not path.is_file():
-        raise InputError(Fault("is not a file", str(path)))
-    findings = Findings()
-    sheet = read_sheet(path, str(path), _TABLE, findings)
-    most, total, rows = _most_by_asset(case), {}, []  # type: ignore[var-annotated]
-    for record in (record for record in sheet.records if None not in record.values.values()):
-        system, name = (re.sub(f"^'(?={_FORMULA})", "", record.values.get(column, "")) for column in ("system", "name"))
-        asset, stage, amount = (
-            (system, record.values["kind"].lower(), name),
-            record.values["stage"],
-            record.values["amount"],
-        )
-        total[asset] = total.get(asset, 0) + amount
-        if asset not in most:
+    findings, most, stages = Findings(), _most_by_asset(case), case.settings.horizon.stages
+    sheet = _plan_sheet(path, findings)
+    total, rows = dict.fromkeys(most, 0.0), []
+    for record in sheet.records:
+        asset, stage, amount = _asset(record), record.values["stage"], record.values["amount"]
+        if stage is not None and stage > stages:
+            findings.errors.append(sheet.fault(f"the case's last stage is {stages}", record, "stage"))
+        if asset is not None and asset not in most:
             column, cause = _unknown(asset, list(most))
-        elif stage > case.settings.horizon.stages:
-            column, cause = "stage", f"the case has only {case.settings.horizon.stages} stages"
-        elif asset[1] != "wind" and amount != round(amount):
-            column, cause = "amount", f"{amount:g} must be a whole number"
-        elif total[asset] > most[asset] + 1e-6:
-            column, cause = "amount", f"this makes {total[asset]:g} in all, and the case allows {most[asset]:g}"
-        else:
-            rows.append((*asset, stage, amount))
-            continue
-        findings.errors.append(sheet.fault(cause, record, column))
+            findings.errors.append(sheet.fault(cause, record, column))
+        elif asset is not None and amount is not None:
+            if wrong := _amount_fault(asset, amount, total[asset], most[asset]):
+                findings.errors.append(sheet.fault(wrong, record, "amount"))
+            else:
+                total[asset] += amount
+                rows.append((*asset, stage, amount))
     findings.raise_errors()
     return pd.DataFrame(rows, columns=PLAN_COLUMNS)
 
