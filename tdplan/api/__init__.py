@@ -3,9 +3,25 @@
 from tdplan.api.building import build_run
 from tdplan.api.clustering import cluster_case
 from tdplan.api.job import Progress
+from tdplan.api.reporting import check_run, write_reference
 from tdplan.api.solving import solve_case
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
+from tdplan.report.tables import addition_table, cost_table
 from tdplan.results.run import Run, open_run
 
-__all__ = ["Case", "InputError", "Progress", "Run", "build_run", "cluster_case", "open_run", "read_case", "solve_case"]
+__all__ = [
+    "Case",
+    "InputError",
+    "Progress",
+    "Run",
+    "addition_table",
+    "build_run",
+    "check_run",
+    "cluster_case",
+    "cost_table",
+    "open_run",
+    "read_case",
+    "solve_case",
+    "write_reference",
+]

@@ -1,0 +1,41 @@
+"""`tdplan report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tdplan.cli.console import out, say
+from tdplan.errors import InputError
+
+
+def command(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The folders of runs that have ended.")],
+    reference: Annotated[
+        Path | None, typer.Option("--check", metavar="FILE", help="Exit with 1 unless each run meets this reference.")
+    ] = None,
+    new_reference: Annotated[
+        Path | None,
+        typer.Option("--write-reference", metavar="FILE", help="Write a reference from the run's bound and cost."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
+) -> None:
+    """Show a run's status, its plan by stage and its costs."""
+    from rich.console import Group
+
+    from tdplan.api import check_run, open_run, write_reference
+    from tdplan.report.terminal import check_report, run_report
+
+    if new_reference and len(folders) > 1:
+        raise InputError(f"--write-reference takes one run, not {len(folders)}")
+    runs = [open_run(folder) for folder in folders]
+    checks = [check_run(run, reference) for run in runs] if reference else []
+    if new_reference:
+        write_reference(runs[0], new_reference, force=force)
+    for place, run in enumerate(runs):
+        if place:
+            out.line()
+        out.print(Group(*run_report(run), *(check_report(checks[place]) if checks else ())))
+    if new_reference:
+        say(f"Wrote {new_reference}")
+    raise typer.Exit(0 if all(check.passed for check in checks) else 1)

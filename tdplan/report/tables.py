@@ -1,0 +1,29 @@
+"""A run's numbers as tidy tables. Every form of the report shows these."""
+
+import pandas as pd
+
+from tdplan.options import Mode
+from tdplan.results.plan import PLAN_COLUMNS
+from tdplan.results.run import Run
+from tdplan.results.summary import COST_PARTS
+
+_UNITS = {"line": "circuits", "wind": "MW"}
+
+
+def cost_table(run: Run) -> pd.DataFrame:
+    """part, cost_usd and share of the total, for the four parts. No rows without a plan; no share of a total of 0."""
+    total_usd = run.summary.total_cost_usd
+    parts = [] if total_usd is None else list(COST_PARTS)
+    cost_usd = pd.Series([run.summary.costs_usd[part] for part in parts], dtype=float)
+    return pd.DataFrame({"part": parts, "cost_usd": cost_usd, "share": cost_usd / (total_usd or float("nan"))})
+
+
+def addition_table(run: Run) -> pd.DataFrame:
+    """The rows of `plan.csv`, with each amount's unit: blank for an asset that is built whole."""
+    plan = pd.DataFrame(columns=PLAN_COLUMNS) if run.plan is None else run.plan
+    return plan.assign(unit=[_UNITS.get(kind, "") for kind in plan["kind"]])
+
+
+def planned_systems(run: Run) -> list[str]:
+    """The systems that could invest, in the case's order."""
+    return [] if run.summary.mode == Mode.UNCOORDINATED else list(run.problem.case.systems.index)
