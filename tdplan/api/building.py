@@ -9,8 +9,9 @@ from tdplan.files import replace_together, write_text
 from tdplan.model import PlanningModel
 from tdplan.options import Mode
 from tdplan.results.folder import RunFolder
+from tdplan.results.model_file import save_model
 from tdplan.results.problem import Problem
-from tdplan.results.saving import check_export_name, export_model, save_model
+from tdplan.results.saving import check_export_name, export_model
 
 
 def build_run(
@@ -35,7 +36,7 @@ def build_run(
         if not force:
             folder.refuse_to_replace("add --force to replace it")
         model = problem.build()
-        save_model(model, folder)
+        save_model(model, folder / "model.nc")
         replace_together(dict.fromkeys([folder.checkpoint, *folder.results]))
         write_text(folder.problem, problem.to_json())
         if export is not None:

@@ -12,8 +12,9 @@ from tdplan import __version__
 from tdplan.options import Effort
 from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.folder import RunFolder
+from tdplan.results.model_file import save_model
 from tdplan.results.problem import Problem
-from tdplan.results.saving import save_model, save_progress
+from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.search import History, Search
@@ -64,7 +65,7 @@ class Job:
         model = self.problem.build()
         self.stop.check()
         if not (self.folder / "model.nc").exists():
-            self._writer = self._start(save_model, model, self.folder)
+            self._writer = self._start(save_model, model, self.folder / "model.nc")
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
         if self.folder.checkpoint.exists() and not restore_checkpoint(
             rounds, self.effort.method, self.folder.checkpoint

@@ -64,4 +64,6 @@ def stations(b: Builder, local: bool) -> None:
     hardest = _hardest_of_its_pattern(needed, is_open) & (needed > 0)
     largest = max(table["chargers"].max(), 1)
     b.require(f"{prefix}station_cover", per_fleet(built * (is_open * chargers)) >= needed, hardest)
-    b.require(f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= _rounded_up(needed / largest), hardest)
+    b.require(
+        f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= _rounded_up(needed / largest), hardest
+    )

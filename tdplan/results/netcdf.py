@@ -1,6 +1,8 @@
 """Reading and writing netCDF. The library crashes when two threads use it at once, even on different files."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
@@ -10,13 +12,19 @@ from tdplan.errors import Fault, InputError
 _LOCK = threading.RLock()
 
 
-def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    large = [name for name, values in dataset.data_vars.items() if values.size > 1000 and values.dtype.kind in "fiu"]
+@contextmanager
+def exclusive_writing() -> Iterator[None]:
     try:
         with _LOCK:
-            dataset.to_netcdf(path, engine="netcdf4", encoding={name: {"zlib": True, "complevel": 1} for name in large})
+            yield
     except RuntimeError as error:
         raise OSError(f"{error}; the disk may be full") from error
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    large = [name for name, values in dataset.data_vars.items() if values.size > 1000 and values.dtype.kind in "fiu"]
+    with exclusive_writing():
+        dataset.to_netcdf(path, engine="netcdf4", encoding={name: {"zlib": True, "complevel": 1} for name in large})
 
 
 def check_format(found: object, newest: int, path: Path) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import PERIOD_COLUMNS
 from tdplan.model import PlanningModel
 from tdplan.results.plan import INVESTMENTS
 from tdplan.results.problem import Problem
@@ -108,8 +109,7 @@ def result_dataset(problem: Problem, model: PlanningModel, solution: Solution) -
     )
     periods: pd.DataFrame = model.inputs.periods
     dataset = dataset.assign_coords(
-        period=periods.index,
-        **{c: ("period", periods[c].to_numpy()) for c in ("block", "hour", "weight_h", "duration_h")},
+        {"period": periods.index} | {column: ("period", periods[column].to_numpy()) for column in PERIOD_COLUMNS}
     )
     for dim, table in model.inputs.tables.items():
         if dim in dataset.dims and dim != "system" and (table["system"] != "").any():

@@ -22,12 +22,6 @@ from tdplan.solve.highs import write_program
 from tdplan.solve.rounds import Rounds
 
 
-def save_model(model: PlanningModel, folder: RunFolder) -> None:
-    # The netCDF-4 library needs seconds for linopy's hundreds of small arrays; the classic format does not.
-    with replacing(folder / "model.nc") as path:
-        model.linopy.to_netcdf(path, engine="scipy")
-
-
 def _plain_names(names: list[str]) -> list[str]:
     """Names that MPS and LP readers take: `on(1,3,coal)`. Any that become the same are numbered."""
     plain = pd.Series(

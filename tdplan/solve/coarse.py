@@ -99,7 +99,7 @@ def first_twin(inputs: Inputs) -> np.ndarray:
 
 
 def pooled_units(program: Program, twin: np.ndarray, segments: int) -> Program:
-    """Identical units at a bus as one, whose `on` counts them. That removes their symmetry, and is exact but for ramps."""
+    """Identical units at a bus as one, whose `on` counts them. It has no symmetry, and is exact but for ramps."""
     if len(twin) == 0:
         return program
 

@@ -63,9 +63,11 @@ class Highs:
         # HiGHS does not solve a program with no columns.
         self._holds_when_empty = (program.row_lower <= FEASIBILITY).all() and (program.row_upper >= -FEASIBILITY).all()
         status = self._highs.passModel(
-            self._width, self._height, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+            self._width, self._height, matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
             program.cost / self._unit_usd, program.lower, program.upper, program.row_lower, program.row_upper,
-            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, np.zeros(self._width, np.int32),
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+            np.zeros(self._width, np.int32),
         )  # fmt: skip
         if status == highspy.HighsStatus.kError or self._highs.getNumRow() != self._height:
             raise SolverError("HiGHS refused the model; a number in the case may be far too large")

@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_RECORDS = 5.0
 
 
 def offer_decisions(search: Search, values: np.ndarray) -> bool:
-    """Hold the investments and the rounded integers, dispatch the rest anew, and offer that. False if it cannot be done."""
+    """Hold the investments and the rounded integers, dispatch the rest anew, and offer that if it exists."""
     program = search.model.program
     decided = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
     found = solve_with_fixed(program, program.integer | program.is_investment, decided)

@@ -43,7 +43,7 @@ class Dispatch:
 
 @dataclass(eq=False)
 class Stage:
-    """`program` has the stage's investments and operation, the systems as single nodes, and no row on investments alone."""
+    """`program` has the stage's investments and operation, with the systems as single nodes."""
 
     name: str
     program: Program

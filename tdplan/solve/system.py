@@ -25,7 +25,7 @@ class _StageResult:
 
 @dataclass(eq=False)
 class DistributionSystem:
-    """`program` has the system's own columns and rows over all stages. Prices are in dollars per MW, by stage and period."""
+    """`program` has the system's own columns and rows. Prices are in dollars per MW, by stage and period."""
 
     name: str
     program: Program
@@ -41,7 +41,7 @@ class DistributionSystem:
 
     @property
     def with_network(self) -> np.ndarray:
-        """The periods, by stage, whose network the design problem holds. At first: most load, and most wind to spare."""
+        """The periods whose network the design problem holds. At first: most load, and most wind to spare."""
         if self._with_network is None:
             program = self.program
             balances = program.take(program.rows.of("node_balance"))

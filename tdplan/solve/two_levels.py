@@ -112,7 +112,7 @@ class TwoLevels(Partition):
         return point
 
     def _is_as_asked(self, values: np.ndarray, stage: int, dispatch: Dispatch) -> bool:
-        """Whether the real networks did just what the single nodes did. The stage's duals then hold for the whole model."""
+        """Whether the networks did just what the single nodes did. The stage's duals then hold for the whole model."""
         columns = self.program.columns
         local = (columns.stage == stage) & (columns.system >= 0) & ~self.program.is_investment
         moved_mw = np.abs(values[local & columns.of("exchange")] - dispatch.exchange_mw.ravel()).max(initial=0)
