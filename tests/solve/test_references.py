@@ -1,0 +1,110 @@
+"""Known optima and exit codes through the command line, and the check that guards every reported cost."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tiny import bus, tiny_model, unit
+
+from tdplan.case import find_case
+from tdplan.cli.app import run
+from tdplan.errors import SolverError
+from tdplan.solve.check import checked_cost_usd
+
+OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "cases"
+both_methods = pytest.mark.parametrize("method", ["benders", "monolithic"])
+
+
+def solve(case, folder, method, *options):
+    code = run(["solve", str(case), "-o", str(folder), "--method", method, "--workers", "1", *options])
+    return code, json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+
+
+def assert_reaches(optimum_usd, gap, case, folder, method, *options):
+    code, summary = solve(case, folder, method, "--gap", str(gap), *options)
+    assert (code, summary["status"]) == (0, "optimal")
+    cost_usd, bound_usd = summary["total_cost_usd"], summary["lower_bound_usd"]
+    assert bound_usd <= optimum_usd * (1 + 1e-7)
+    assert cost_usd >= optimum_usd * (1 - 1e-7)
+    assert 0 <= cost_usd - bound_usd <= gap * cost_usd
+    assert sum(summary["costs_usd"].values()) == pytest.approx(cost_usd)
+
+
+@both_methods
+@pytest.mark.parametrize("case", ["five-bus", "five-bus-tight", "five-bus-two-systems", "five-bus-corners"])
+def test_the_bundled_references(tmp_path, case, method):
+    reference = tomllib.loads((find_case(case) / "reference.toml").read_text(encoding="utf-8"))
+    assert_reaches(reference["upper_usd"], 1e-5, case, tmp_path, method)
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("case", "optimum_usd"),
+    [("five-bus", 61_955_822), ("five-bus-tight", 116_817_535), ("five-bus-two-systems", 179_412_872)],
+)
+def test_the_optima_without_demand_response(tmp_path, case, optimum_usd, method):
+    assert_reaches(optimum_usd, 1e-5, case, tmp_path, method, "--no-demand-response")
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("case", "optimum_usd"), [("garver6", 110e3), ("garver6-fixed", 200e3), ("ieee24-static", 152e6)]
+)
+def test_the_published_optima(tmp_path, case, optimum_usd, method):
+    if not (OUTSIDE / case).is_dir():
+        pytest.skip("this benchmark is other people's data, and is not distributed with tdplan")
+    assert_reaches(optimum_usd, 1e-6, OUTSIDE / case, tmp_path, method)
+
+
+def assert_has_no_plan(summary, folder):
+    assert summary["total_cost_usd"] is None
+    assert summary["gap"] is None
+    assert set(summary["costs_usd"].values()) == {None}
+    assert not (folder / "plan.csv").exists()
+
+
+@both_methods
+def test_an_infeasible_case_exits_3(tmp_path, method):
+    code, summary = solve("five-bus-infeasible", tmp_path, method)
+    assert (code, summary["status"]) == (3, "infeasible")
+    assert_has_no_plan(summary, tmp_path)
+
+
+@both_methods
+def test_a_time_limit_before_any_plan_exits_4_with_a_null_cost(tmp_path, method):
+    code, summary = solve("five-bus", tmp_path, method, "--time-limit", "0")
+    assert (code, summary["status"]) == (4, "time_limit")
+    assert_has_no_plan(summary, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def one_unit(tmp_path_factory):
+    parts = {"buses": [bus("A", 10)], "generators": [unit("A", 7, 100)], "operation": {"cost_segments": 1}}
+    return tiny_model(tmp_path_factory.mktemp("case"), **parts)
+
+
+def solution(model, **changes):
+    values = np.zeros(len(model.program.cost))
+    for name, value in ({"on": 1, "output": 10, "segment_output": 10} | changes).items():
+        values[model.program.columns.of(name)] = value
+    return values
+
+
+def test_the_check_recomputes_the_cost(one_unit):
+    assert checked_cost_usd(one_unit, solution(one_unit)) == pytest.approx(10 * 7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"output": 9.999, "segment_output": 9.999}, "row bus_balance"),
+        ({"reserve": -0.001}, "bound of reserve"),
+        ({"on": 0.999}, "integrality of on"),
+        ({"reserve": np.nan}, "incomplete"),
+    ],
+)
+def test_the_check_rejects_a_broken_solution(one_unit, changes, message):
+    with pytest.raises(SolverError, match=message):
+        checked_cost_usd(one_unit, solution(one_unit, **changes))
