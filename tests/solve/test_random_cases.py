@@ -15,7 +15,10 @@ from tdplan.solve.rounds import solve_round
 from tdplan.solve.search import Search
 from tdplan.solve.workers import Workers
 
-SEEDS = range(*map(int, os.environ.get("TDPLAN_SEEDS", "0:12").split(":")))
+# In 13 only a battery or a new circuit makes the case feasible. 21, 41 and 47 are infeasible.
+SEEDS = [*range(10), 13, 21, 41, 47]
+if "TDPLAN_SEEDS" in os.environ:
+    SEEDS = range(*map(int, os.environ["TDPLAN_SEEDS"].split(":")))
 GAP = 1e-6
 
 
