@@ -121,7 +121,8 @@ class Stage:
         slack = program.columns.of(SLACK)
         timed = slack & (program.columns.period != ABSENT)
         broken_mw = np.bincount(program.columns.period[timed], operation.values[timed], len(self.previous))
-        whole = program.take(columns=~slack)
+        # With the batteries, even where the LP had none: building one may be the remedy.
+        whole = self._pooled
 
         def cut_from(part: Program) -> list[Cut]:
             cut = feasibility_cut(self.name, part, part.is_investment, point, part.rows.of(*SERVICE_ROWS))
