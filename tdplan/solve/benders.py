@@ -13,8 +13,7 @@ from tdplan.solve.search import Search, relative_gap
 
 _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
-_FIRST_PLAN_GAP = 2e-3
-_PATIENCE = 30
+_ITERATIONS_BETWEEN_PLANS = 8
 
 
 class Benders:
@@ -23,6 +22,8 @@ class Benders:
         self.master: Master
         self._relaxed_usd = math.inf
         self._relaxed_best: np.ndarray | None = None
+        # Of the last plan: its point's cost in the LPs, its iteration, and what its integers added.
+        self._planned_usd, self._planned_at, self._integer_usd = math.inf, 0, 0.0
 
     def run(self, hint: np.ndarray | None = None) -> None:
         """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns."""
@@ -94,43 +95,63 @@ class Benders:
         self.search.prove(proposal.bound_usd)
         return proposal
 
+    def _plan_is_due(self, nothing_new: bool) -> bool:
+        """A plan costs as much as several iterations. Make one at once, then when it should reach the gap, and now
+        and then when it should close a good part of it."""
+        search = self.search
+        if self._relaxed_usd >= self._planned_usd - self._tolerance_usd(search.lower_bound_usd):
+            return False
+        if nothing_new or math.isinf(self._planned_usd):
+            return True
+        waited = len(search.history.iterations) - self._planned_at >= _ITERATIONS_BETWEEN_PLANS
+        if search.best is None:
+            return waited
+        expected_gap = relative_gap(self._relaxed_usd + self._integer_usd, search.lower_bound_usd)
+        return expected_gap <= search.asked_gap or (waited and expected_gap < search.gap / 2)
+
+    def _plan(self) -> None:
+        assert self._relaxed_best is not None
+        search = self.search
+        self.partition.find_plan(self._relaxed_best, self._tolerance_usd(search.lower_bound_usd))
+        search.record()
+        self._planned_usd, self._planned_at = self._relaxed_usd, len(search.history.iterations)
+        if search.best is not None:
+            self._integer_usd = search.cost_usd - self._relaxed_usd
+
     def _integer_phase(self) -> None:
         """Cut at the master's integer points, until the gap is reached or stops closing."""
-        search, partition = self.search, self.partition
-        planned_usd, trail, integer_trail = math.inf, [], []
-        while True:
+        search, patience = self.search, self.partition.patience
+        bounds_usd: list[float] = []
+        lifted_usd: list[float] = []
+        while not search.done:
             scale_usd = max(abs(search.lower_bound_usd), 1.0)
             tolerance_usd = self._tolerance_usd(scale_usd)
             open_usd = self._relaxed_usd - search.lower_bound_usd
             proposal = self._propose(max(tolerance_usd / 2, min(open_usd / 10, 1e-3 * scale_usd)))
-            point = proposal.point
-            if search.done or point is None:
+            if search.done or proposal.point is None:
                 return
-            cost_usd = self._evaluate(point)
+            cost_usd = self._evaluate(proposal.point)
             if cost_usd < self._relaxed_usd:
-                self._relaxed_best, self._relaxed_usd = point, cost_usd
-            open_usd = self._relaxed_usd - search.lower_bound_usd
+                self._relaxed_best, self._relaxed_usd = proposal.point, cost_usd
             nothing_new = cost_usd - proposal.estimate_usd <= tolerance_usd / 2
-            ripe = (
-                open_usd <= _FIRST_PLAN_GAP * scale_usd
-                if math.isinf(planned_usd)
-                else planned_usd - self._relaxed_usd > open_usd
-            )
-            if (
-                (ripe or nothing_new)
-                and self._relaxed_best is not None
-                and self._relaxed_usd < planned_usd - tolerance_usd
-            ):
-                planned_usd = self._relaxed_usd
-                partition.find_plan(self._relaxed_best, tolerance_usd)
-                search.record()
+            if self._plan_is_due(nothing_new):
+                self._plan()
             elif nothing_new and proposal.estimate_usd - proposal.bound_usd <= tolerance_usd:
-                self._learn(partition.integer_cuts(point, tolerance_usd))
-                integer_trail.append(search.cost_usd - search.lower_bound_usd)
-                if len(integer_trail) > 3 and not integer_trail[-1] < 0.9 * integer_trail[-4]:
+                lifted_usd.append(search.lower_bound_usd)
+                if self._has_stalled(lifted_usd, patience.integer_rounds, search.cost_usd):
                     return
-            if search.done:
+                self._learn(self.partition.integer_cuts(proposal.point, tolerance_usd))
+                # These cuts lead the master to points that the LPs rate too kindly or too harshly, so try this one.
+                if len(lifted_usd) > 1:
+                    self.partition.find_plan(proposal.point, tolerance_usd)
+            bounds_usd.append(search.lower_bound_usd)
+            if self._has_stalled(bounds_usd, patience.iterations, self._relaxed_usd):
                 return
-            trail.append(search.lower_bound_usd)
-            if len(trail) > _PATIENCE and trail[-1] - trail[-_PATIENCE] <= 0.1 * min(open_usd, scale_usd):
-                return
+
+    @staticmethod
+    def _has_stalled(bounds_usd: list[float], steps: float, target_usd: float) -> bool:
+        """Whether the last steps took the bound less than a tenth of its way to the target."""
+        if len(bounds_usd) <= steps:
+            return False
+        earlier_usd = bounds_usd[-1 - int(steps)]
+        return bounds_usd[-1] - earlier_usd <= 0.1 * min(target_usd - earlier_usd, abs(earlier_usd))

@@ -9,7 +9,7 @@ from tdplan.model import Program
 from tdplan.solve.cuts import OPTIMALITY, Cut, Evaluation, feasibility_cut
 from tdplan.solve.linear import ParametricLp, independent_parts
 from tdplan.solve.monolithic import offer_decisions
-from tdplan.solve.partition import Partition
+from tdplan.solve.partition import Partition, Patience
 from tdplan.solve.search import Search
 from tdplan.solve.workers import Workers
 
@@ -60,6 +60,11 @@ class Classic(Partition):
             part, parameter = part.take(columns=columns), in_master[columns]
             self.subproblems.append(LinearSubproblem(name, part, parameter))
             self.least_costs_usd[name] = part.take(columns=~parameter).least_cost()
+
+    @property
+    def patience(self) -> Patience:
+        """These cuts are exact, so they are slow but do not stall."""
+        return Patience(np.inf, 1)
 
     def evaluate(self, point: np.ndarray) -> list[Evaluation]:
         shares = [self.share(point, each.program.columns.origin[each.parameter]) for each in self.subproblems]

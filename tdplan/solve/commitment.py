@@ -5,13 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tdplan.model import ABSENT, Program
+from tdplan.model import Program
 from tdplan.solve.branching import solve_small_mip
 from tdplan.solve.check import TOLERANCE
-from tdplan.solve.linear import Operation, solve_with_fixed
-from tdplan.solve.slack import SERVICE_ROWS, SLACK, with_slack
-
-_REPAIRS = 3
 
 
 def by_period(period: np.ndarray, count: int) -> list[np.ndarray]:
@@ -49,35 +45,3 @@ def round_by_period(program: Program, values: np.ndarray, periods: int, gap_usd:
     windows = [own for own in columns if fractional[own].any()]
     rounded = reoptimise(program, values, windows, gap_usd / periods)
     return None if rounded is None else np.where(program.integer, rounded.round(), rounded)
-
-
-def settle(program: Program, values: np.ndarray, penalty_usd: np.ndarray, previous: np.ndarray) -> Operation | None:
-    """The best dispatch with the investments and integers of `values`, mending the commitment where there is none.
-
-    `penalty_usd` prices a MW of slack in each period, and in its last entry over the year.
-    """
-    for attempt in range(_REPAIRS + 1):
-        found = solve_with_fixed(program, program.integer | program.is_investment, values)
-        if found is not None or attempt == _REPAIRS:
-            return found
-        elastic = with_slack(program, program.rows.of(*SERVICE_ROWS, "ramp*"), penalty_usd[program.rows.period])
-        padded = np.pad(values, (0, len(elastic.cost) - len(values)))
-        nearest = solve_with_fixed(elastic, elastic.integer | elastic.is_investment, padded)
-        if nearest is None:
-            return None
-        period = elastic.columns.period
-        broken = np.unique(period[elastic.columns.of(SLACK) & (nearest.values > TOLERANCE / 10)])
-        if ABSENT in broken:
-            broken = np.unique(period[elastic.columns.of("curtailment") & (nearest.values > TOLERANCE)])
-        movable = ~elastic.columns.of("closed") & ~elastic.is_investment
-        windows = []
-        for one in broken:
-            near = np.array([one])
-            for _ in range(attempt):
-                near = np.concatenate([near, previous[near], np.flatnonzero(np.isin(previous, near))])
-            windows.append(np.flatnonzero(movable & (np.isin(period, near) | (period == ABSENT))))
-        mended = reoptimise(elastic, nearest.values, windows, penalty_usd.min() * TOLERANCE)
-        if mended is None:
-            return None
-        values = mended[: len(values)]
-    return None

@@ -4,6 +4,7 @@ import numpy as np
 
 from tdplan.errors import SolverError
 from tdplan.model import Program
+from tdplan.solve.dispatch import decided
 from tdplan.solve.highs import Highs
 from tdplan.solve.linear import solve_with_fixed
 from tdplan.solve.search import Search
@@ -15,12 +16,13 @@ _SECONDS_BETWEEN_RECORDS = 5.0
 def offer_decisions(search: Search, values: np.ndarray) -> bool:
     """Hold the investments and the rounded integers, dispatch the rest anew, and offer that if it exists."""
     program = search.model.program
-    decided = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
-    found = solve_with_fixed(program, program.integer | program.is_investment, decided)
+    rounded = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
+    rounded[program.columns.of("charge", "discharge", "energy")] = 0
+    found = solve_with_fixed(program, decided(program, rounded), rounded)
     if found is None:
         # The capacities suited integers that were only nearly whole.
-        resized = solve_with_fixed(program, program.integer, decided)
-        found = resized and solve_with_fixed(program, program.integer | program.is_investment, resized.values)
+        resized = solve_with_fixed(program, program.integer, rounded)
+        found = resized and solve_with_fixed(program, decided(program, resized.values), resized.values)
     if found is not None:
         search.offer(found.values, found.row_duals[program.rows.of("bus_balance")])
     return found is not None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from tdplan.model import Program
 from tdplan.solve.cuts import Cut, Evaluation
 from tdplan.solve.search import Search
 from tdplan.solve.workers import Workers
+
+# Up to this many integer columns, branch and cut on the whole model ends in seconds or minutes.
+_FEW_INTEGERS = 2000
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How many iterations, and rounds of integer cuts, may bring little before the search is finished exactly."""
+
+    iterations: float
+    integer_rounds: int
 
 
 class Partition(ABC):
@@ -25,6 +37,10 @@ class Partition(ABC):
     def share(self, point: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """A point's values for some columns of the model."""
         return point[np.searchsorted(self.master.columns.origin, columns)]
+
+    @property
+    def patience(self) -> Patience:
+        return Patience(30, 1) if self.program.integer.sum() <= _FEW_INTEGERS else Patience(300, 12)
 
     @property
     def costly_to_evaluate(self) -> np.ndarray:

@@ -9,14 +9,15 @@ from tdplan.errors import SolverError
 from tdplan.model import ABSENT, Program
 from tdplan.solve import coarse
 from tdplan.solve.check import TOLERANCE
-from tdplan.solve.commitment import round_by_period, settle
+from tdplan.solve.commitment import round_by_period
 from tdplan.solve.commitment_cut import commitment_cut
 from tdplan.solve.cuts import OPTIMALITY, Cut, Evaluation, feasibility_cut
+from tdplan.solve.dispatch import BATTERY_COLUMNS, Dispatched, broken_periods, settle
 from tdplan.solve.linear import Operation, ParametricLp
 from tdplan.solve.slack import SERVICE_ROWS, SLACK, with_slack
 
-BATTERY_COLUMNS = ("charging", "charge", "discharge", "energy")
 _WORST_PERIODS = 2
+_PENALTY_RAISES = 3
 _LEAST_PENALTY_USD_PER_MWH = 1000.0
 
 
@@ -31,14 +32,14 @@ class StageEvaluation(Evaluation):
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Integer operation of a stage, for the model's `columns`, and what the systems see of it."""
+    """Integer operation of a stage, for the model's `columns`, and by period what the systems see of it."""
 
     columns: np.ndarray
     values: np.ndarray
     bus_duals: np.ndarray
     exchange_mw: np.ndarray
     exchange_usd: np.ndarray
-    system_cost_usd: float
+    system_cost_usd: np.ndarray
 
 
 @dataclass(eq=False)
@@ -53,7 +54,6 @@ class Stage:
     segments: int
     systems: int
     _lps: dict[bool, ParametricLp] = field(default_factory=dict)
-    _penalty_factor: float = 1.0
 
     @property
     def master_columns(self) -> np.ndarray:
@@ -61,7 +61,10 @@ class Stage:
 
     @cached_property
     def _penalty_usd(self) -> np.ndarray:
-        """The price of a MW of slack in each period, then over the year: dearer than anything that the case can do."""
+        """The price of a MW of slack in each period, then over the year: dearer than anything that the case can do.
+
+        It is raised in place where it proves too cheap.
+        """
         program = self.program
         per_mw = ~program.is_investment & ~program.integer
         dearest = (np.abs(program.cost[per_mw]) / self.discounted_hours[program.columns.period[per_mw]]).max(initial=0)
@@ -78,7 +81,10 @@ class Stage:
         investments = self.program.columns[self.program.is_investment]
         with_batteries = bool(point[investments.of("storage_built")].any())
         if with_batteries not in self._lps:
-            program = self._pooled
+            # A shift that may not move would still tie the periods together.
+            program = self._pooled.take(
+                columns=~self._pooled.columns.of("shift") | (self._pooled.lower < self._pooled.upper)
+            )
             if not with_batteries:
                 program = program.take(~program.rows.of("storage_*"), ~program.columns.of(*BATTERY_COLUMNS))
             program = with_slack(program, program.rows.of(*SERVICE_ROWS), self._penalty_usd[program.rows.period])
@@ -87,7 +93,9 @@ class Stage:
 
     def _priced(self, lp: ParametricLp) -> Program:
         program = lp.program
-        return replace(program, cost=np.where(program.columns.of(SLACK), self._penalty_factor, 1) * program.cost)
+        return replace(
+            program, cost=np.where(program.columns.of(SLACK), self._penalty_usd[program.columns.period], program.cost)
+        )
 
     def _relax(self, point: np.ndarray) -> tuple[Program, Operation]:
         lp = self._lp(point)
@@ -116,40 +124,41 @@ class Stage:
         slope[is_battery] = np.bincount(lp.program.columns.item, cost * trading.values)
         return slope
 
-    def _feasibility_cuts(self, program: Program, operation: Operation, point: np.ndarray) -> list[Cut]:
-        """From the worst periods alone, which is quick; failing that, from the whole stage."""
-        slack = program.columns.of(SLACK)
-        timed = slack & (program.columns.period != ABSENT)
-        broken_mw = np.bincount(program.columns.period[timed], operation.values[timed], len(self.previous))
+    def _feasibility_cut(self, point: np.ndarray, period: int) -> Cut | None:
+        """From one period alone, which is quick, or with `ABSENT` from the whole stage."""
         # With the batteries, even where the LP had none: building one may be the remedy.
-        whole = self._pooled
+        part = self._pooled
+        if period != ABSENT:
+            columns = part.is_investment | (part.columns.period == period)
+            part = part.take(part.rows.period == period)
+            part = part.take(~part.rows_touching(~columns), columns)
+        return feasibility_cut(self.name, part, part.is_investment, point, part.rows.of(*SERVICE_ROWS))
 
-        def cut_from(part: Program) -> list[Cut]:
-            cut = feasibility_cut(self.name, part, part.is_investment, point, part.rows.of(*SERVICE_ROWS))
-            return [cut] if cut else []
-
-        cuts = []
-        for period in np.argsort(-broken_mw)[: min(_WORST_PERIODS, int((broken_mw > 0).sum()))]:
-            columns = whole.is_investment | (whole.columns.period == period)
-            cuts += cut_from(whole.take(~whole.rows_touching(~columns), columns))
-        return cuts or cut_from(whole)
-
-    def _exchange_usd(self, program: Program, operation: Operation) -> np.ndarray:
-        bus_duals = np.where(program.rows.of("bus_balance"), operation.row_duals, 0)
-        return -(bus_duals @ program.matrix)[program.columns.of("exchange")].reshape(len(self.previous), self.systems)
+    def _exchange_usd(self, program: Program, bus_duals: np.ndarray) -> np.ndarray:
+        paid_usd = -(bus_duals @ program.matrix[program.rows.of("bus_balance")])
+        return paid_usd[program.columns.of("exchange")].reshape(len(self.previous), self.systems)
 
     def evaluate(self, point: np.ndarray) -> StageEvaluation:
         """Solve the LP relaxation. Its slack makes an optimality cut valid even where the point is infeasible."""
-        while True:
+        for attempt in range(_PENALTY_RAISES):
             program, operation = self._relax(point)
-            is_short = operation.values[program.columns.of(SLACK)].sum() > TOLERANCE
-            cuts = self._feasibility_cuts(program, operation, point) if is_short else []
-            if cuts or not is_short or self._penalty_factor > 1e3:
+            slack = program.columns.of(SLACK)
+            broken_mw = np.zeros(len(self._penalty_usd))
+            np.add.at(broken_mw, program.columns.period[slack], operation.values[slack])
+            is_broken = broken_mw > TOLERANCE
+            worst = [period for period in np.argsort(-broken_mw[:-1])[:_WORST_PERIODS] if is_broken[period]]
+            cuts = [cut for period in worst if (cut := self._feasibility_cut(point, period))]
+            if (
+                not cuts
+                and (is_broken[ABSENT] or (attempt and worst))
+                and (cut := self._feasibility_cut(point, ABSENT))
+            ):
+                cuts = [cut]
+            if cuts or not is_broken.any():
                 break
-            # The point can be operated, so the slack was too cheap.
-            self._penalty_factor *= 10
+            self._penalty_usd[is_broken] *= 10
         cut = Cut.through(self.name, OPTIMALITY, self.master_columns, point, operation.cost_usd, operation.slope)
-        exchange_usd = self._exchange_usd(program, operation)
+        exchange_usd = self._exchange_usd(program, operation.row_duals[program.rows.of("bus_balance")])
         spent = program.cost * operation.values * ~program.is_investment
         spent[program.columns.of("exchange")] = exchange_usd.ravel() * operation.values[program.columns.of("exchange")]
         system_cost_usd = np.bincount(program.columns.system + 1, spent, self.systems + 1)[1:]
@@ -159,31 +168,54 @@ class Stage:
         program, operation = self._relax(point)
         return commitment_cut(self.name, program, operation, investment_rows, self.discounted_hours, gap_usd)
 
+    def _unpooled(self, pooled: Program, found: np.ndarray) -> np.ndarray:
+        """Of identical units, always the first ones run, which spares them starts and stops. They share equally."""
+        program, kept = self.program, pooled.columns.origin != ABSENT
+        values = np.zeros(len(program.cost))
+        values[np.searchsorted(program.columns.origin, pooled.columns.origin[kept])] = found[kept]
+        if len(self.twin):
+            shape = len(self.previous), len(self.twin), -1
+            running = values[program.columns.of("on")].reshape(shape)[:, self.twin]
+            rank = np.tril(self.twin[:, None] == self.twin, -1).sum(axis=1)[:, None]
+            for family in coarse.UNIT_COLUMNS:
+                columns = program.columns.of(family)
+                values[columns] = (
+                    values[columns].reshape(shape)[:, self.twin] / np.maximum(running, 1) * (running > rank)
+                ).ravel()
+        return np.where(program.integer, values.round(), values)
+
     def commit(self, point: np.ndarray, gap_usd: float) -> Dispatch | None:
         """Integer commitment, battery states and chargers for a plan, or None if none was found."""
         pooled, relaxed = self._relax(point)
         rounded = round_by_period(pooled, relaxed.values, len(self.previous), gap_usd)
         if rounded is None:
             return None
-        program, kept = self.program, pooled.columns.origin != ABSENT
-        values = np.zeros(len(program.cost))
-        values[np.searchsorted(program.columns.origin, pooled.columns.origin[kept])] = rounded[kept]
-        # Of identical units, always the first ones run, which spares them starts and stops.
-        on = program.columns.of("on")
-        rank = np.tril(self.twin[:, None] == self.twin, -1).sum(axis=1)
-        values[on] = (values[on].reshape(len(self.previous), -1)[:, self.twin] > rank).ravel()
-        found = self.settle(program, values)
+        slack, program = pooled.columns.of(SLACK), self.program
+        short = pooled.columns.period[slack & (rounded > TOLERANCE / 10)]
+        closed = pooled.integer | (slack & ~np.isin(pooled.columns.period, short))
+        fixed = np.where(slack, 0, rounded)[closed]
+        # The warm LP gives the dispatch and prices of every period that has no trouble with ramps or slack.
+        warm = self._lp(point).solve(point, pooled.bounded(closed, fixed, fixed))
+        values = self._unpooled(pooled, warm.values if warm else rounded)
+        duals = (warm or relaxed).row_duals[pooled.rows.of("bus_balance")]
+        unsettled = np.union1d(broken_periods(program, values), short) if warm else np.array([ABSENT])
+        found = self.settle(program, Dispatched(values, duals), unsettled)
         if found is None:
             return None
-        local = (program.columns.system >= 0) & ~program.is_investment
         return Dispatch(
             program.columns.origin,
             found.values,
-            found.row_duals[program.rows.of("bus_balance")],
+            found.bus_duals,
             found.values[program.columns.of("exchange")].reshape(len(self.previous), self.systems),
-            self._exchange_usd(program, found),
-            float(program.cost[local] @ found.values[local]),
+            self._exchange_usd(program, found.bus_duals),
+            local_cost_usd(program, found.values),
         )
 
-    def settle(self, program: Program, values: np.ndarray) -> Operation | None:
-        return settle(program, values, self._penalty_usd * self._penalty_factor, self.previous)
+    def settle(self, program: Program, start: Dispatched, periods: np.ndarray) -> Dispatched | None:
+        return settle(program, start, periods, self._penalty_usd, self.previous)
+
+
+def local_cost_usd(program: Program, values: np.ndarray) -> np.ndarray:
+    """What operating all distribution systems costs in each period."""
+    local = (program.columns.system >= 0) & ~program.is_investment
+    return np.bincount(program.columns.period[local], (program.cost * values)[local])

@@ -88,7 +88,7 @@ class DistributionSystem:
         columns = priced.columns.stage == stage
         part = priced.take(priced.rows_touching(columns & ~priced.is_investment), columns)
         node = coarse.single_node(part)
-        held, guide = node.is_investment.copy(), values.copy()
+        held, guide = node.is_investment | (node.lower == node.upper), values.copy()
         if exchange_mw is None:
             held |= node.columns.of("shift")
         else:
@@ -97,13 +97,12 @@ class DistributionSystem:
         ideal = solve_with_fixed(node, held, guide[self._positions(node)])
         if ideal is None:
             return _StageResult(None, np.inf, 0)
+        guide[columns] = 0
         guide[self._positions(node)] = ideal.values
-        timed = ~node.is_investment
-        least_usd = np.bincount(node.columns.period[timed], (node.cost * ideal.values)[timed], self.periods)
         fixed = part.is_investment | part.columns.of("shift")
         free = part.take(~part.rows.of("shift_balance")).without(fixed, guide[columns][fixed])
-        switching = Switching(free, least_usd, self._topologies.setdefault(stage, []))
-        failed = switching.run(tolerance_usd, exchange_mw)
+        switching = Switching(free, guide[self._positions(free)], self.periods, self._topologies.setdefault(stage, []))
+        failed = switching.run(tolerance_usd, keep_exchange=exchange_mw is not None)
         if failed is not None:
             return _StageResult(None, np.inf, failed)
         guide[self._positions(free)] = switching.values

@@ -5,9 +5,10 @@ import numpy as np
 from tdplan.model import Program
 from tdplan.solve import coarse
 from tdplan.solve.cuts import FEASIBILITY, LAGRANGIAN, Cut
+from tdplan.solve.dispatch import Dispatched
 from tdplan.solve.partition import Partition
 from tdplan.solve.search import Search
-from tdplan.solve.stage import Dispatch, Stage, StageEvaluation
+from tdplan.solve.stage import Dispatch, Stage, StageEvaluation, local_cost_usd
 from tdplan.solve.system import DistributionSystem
 from tdplan.solve.workers import Workers
 
@@ -111,28 +112,29 @@ class TwoLevels(Partition):
         self._offer(values, dispatches)
         return point
 
-    def _is_as_asked(self, values: np.ndarray, stage: int, dispatch: Dispatch) -> bool:
-        """Whether the networks did just what the single nodes did. The stage's duals then hold for the whole model."""
-        columns = self.program.columns
-        local = (columns.stage == stage) & (columns.system >= 0) & ~self.program.is_investment
-        moved_mw = np.abs(values[local & columns.of("exchange")] - dispatch.exchange_mw.ravel()).max(initial=0)
-        return bool(
-            moved_mw <= _SAME_MW
-            and np.isclose(self.program.cost[local] @ values[local], dispatch.system_cost_usd, 1e-7)
-        )
-
     def _offer(self, values: np.ndarray, dispatches: list[Dispatch]) -> None:
-        bus_duals = [dispatch.bus_duals for dispatch in dispatches]
-        moved = [stage for stage, dispatch in enumerate(dispatches) if not self._is_as_asked(values, stage, dispatch)]
-        programs = [self._stage_program(stage) for stage in moved]
-        starts = [values[program.columns.origin] for program in programs]
+        """Where the networks did just what the single nodes did, the stage's duals hold for the whole model. The
+        other periods are dispatched again."""
         self.search.activity = "dispatching both levels together"
-        settled = self.workers.map(Stage.settle, [self.stages[stage] for stage in moved], programs, starts)
+        moved, programs, starts, periods = [], [], [], []
+        for stage, dispatch in enumerate(dispatches):
+            program = self._stage_program(stage)
+            own = values[program.columns.origin]
+            exchange_mw = own[program.columns.of("exchange")].reshape(dispatch.exchange_mw.shape)
+            differs = np.abs(exchange_mw - dispatch.exchange_mw).max(axis=1, initial=0) > _SAME_MW
+            if self.systems:
+                differs |= ~np.isclose(local_cost_usd(program, own), dispatch.system_cost_usd, 1e-7)
+            if differs.any():
+                moved.append(stage)
+                programs.append(program)
+                starts.append(Dispatched(own, dispatch.bus_duals))
+                periods.append(np.flatnonzero(differs))
+        settled = self.workers.map(Stage.settle, [self.stages[stage] for stage in moved], programs, starts, periods)
+        bus_duals = [dispatch.bus_duals for dispatch in dispatches]
         for stage, program, found in zip(moved, programs, settled, strict=True):
             if found is None:
                 return
-            values[program.columns.origin] = found.values
-            bus_duals[stage] = found.row_duals[program.rows.of("bus_balance")]
+            values[program.columns.origin], bus_duals[stage] = found.values, found.bus_duals
         self.search.offer(values, np.concatenate(bus_duals))
 
     def integer_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
