@@ -16,6 +16,7 @@ from tdplan.results.folder import RunFolder
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.saving import save_results
+from tdplan.solve.cluster import ClusterWorkers
 from tdplan.solve.stop import Stop
 from tdplan.solve.workers import Workers
 
@@ -50,7 +51,9 @@ def solve_problem(
     on_warning: Callable[[str], None] | None = None,
 ) -> Run:
     warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
-    with folder.locked(), closing(Workers(effort.workers)) as workers:
+    scheduler = effort.scheduler
+    workers = ClusterWorkers(scheduler, effort.workers, warnings.append) if scheduler else Workers(effort.workers)
+    with closing(workers), folder.locked():
         _claim(folder, problem, resume, force)
         for warning in warnings if on_warning else ():
             on_warning(warning)  # type: ignore[misc]

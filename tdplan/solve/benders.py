@@ -10,6 +10,7 @@ from tdplan.solve.master import Master, Proposal
 from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.partition import Partition
 from tdplan.solve.search import Search, relative_gap
+from tdplan.solve.stop import current_stop
 
 _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
@@ -46,11 +47,12 @@ class Benders:
         self.master.add(cuts)
         self.search.record(cuts)
 
-    def _evaluate(self, point: np.ndarray) -> float:
-        """Cut at a point, and give its cost as the LPs see it."""
+    def _evaluate(self, point: np.ndarray) -> tuple[float, bool]:
+        """Cut at a point. Gives its cost as the LPs see it, and whether they can operate it."""
         evaluations = self.partition.evaluate(point)
         self._learn([cut for evaluation in evaluations for cut in evaluation.cuts])
-        return float(self.program.cost @ point + sum(evaluation.cost_usd for evaluation in evaluations))
+        cost_usd = self.program.cost @ point + sum(evaluation.cost_usd for evaluation in evaluations)
+        return float(cost_usd), all(evaluation.feasible for evaluation in evaluations)
 
     def _begin(self, hint: np.ndarray | None) -> tuple[np.ndarray, float] | None:
         program, search = self.program, self.search
@@ -72,20 +74,23 @@ class Benders:
         """Solve the master as an LP, cutting midway between its solution and the best point so far."""
         search, held = self.search, self.partition.costly_to_evaluate & (core == 0)
         search.activity = "cutting the relaxed master"
+        last = core
         for _ in range(_LP_ITERATIONS):
             proposal = self.master.solve()
             search.prove(proposal.bound_usd)
             if search.done or relative_gap(core_usd, proposal.bound_usd) <= _LP_GAP:
                 return
             if held.any():
-                without = self.master.solve(held=held, at=core)
+                without = self.master.solve(at_zero=held)
                 if without.point is None or relative_gap(core_usd, without.bound_usd) <= _LP_GAP / 2:
                     held = np.zeros_like(held)
                 else:
                     proposal = without
             assert proposal.point is not None
-            point = (core + proposal.point) / 2 if math.isfinite(core_usd) else proposal.point
-            cost_usd = self._evaluate(point)
+            # If the last cuts missed the master's solution, cut at that solution itself.
+            missed, last = np.array_equal(proposal.point, last), proposal.point
+            point = proposal.point if missed else (core + proposal.point) / 2
+            cost_usd, _ = self._evaluate(point)
             if cost_usd < core_usd:
                 core, core_usd = point, cost_usd
 
@@ -93,6 +98,7 @@ class Benders:
         self.search.activity = "solving the master"
         proposal = self.master.solve(self.program.integer, gap_usd)
         self.search.prove(proposal.bound_usd)
+        current_stop.get().check()
         return proposal
 
     def _plan_is_due(self, nothing_new: bool) -> bool:
@@ -130,10 +136,10 @@ class Benders:
             proposal = self._propose(max(tolerance_usd / 2, min(open_usd / 10, 1e-3 * scale_usd)))
             if search.done or proposal.point is None:
                 return
-            cost_usd = self._evaluate(proposal.point)
-            if cost_usd < self._relaxed_usd:
+            cost_usd, feasible = self._evaluate(proposal.point)
+            if feasible and cost_usd < self._relaxed_usd:
                 self._relaxed_best, self._relaxed_usd = proposal.point, cost_usd
-            nothing_new = cost_usd - proposal.estimate_usd <= tolerance_usd / 2
+            nothing_new = feasible and cost_usd - proposal.estimate_usd <= tolerance_usd / 2
             if self._plan_is_due(nothing_new):
                 self._plan()
             elif nothing_new and proposal.estimate_usd - proposal.bound_usd <= tolerance_usd:

@@ -7,11 +7,14 @@ import numpy as np
 
 from tdplan.model import Program
 from tdplan.solve.cuts import OPTIMALITY, Cut, Evaluation, feasibility_cut
-from tdplan.solve.linear import ParametricLp, independent_parts
+from tdplan.solve.linear import Operation, ParametricLp, independent_parts
 from tdplan.solve.monolithic import offer_decisions
 from tdplan.solve.partition import Partition, Patience
 from tdplan.solve.search import Search
+from tdplan.solve.slack import with_slack
 from tdplan.solve.workers import Workers
+
+_PENALTY_FACTOR = 5
 
 
 @dataclass(eq=False)
@@ -21,21 +24,39 @@ class LinearSubproblem:
     parameter: np.ndarray
 
     @cached_property
-    def _lp(self) -> ParametricLp:
+    def _shared_rows(self) -> np.ndarray:
+        """The rows that are more than a bound on one column. Letting only these give way makes deeper cuts."""
+        return self.program.terms_per_row(~self.parameter) > 1
+
+    def _elastic(self, program: Program) -> ParametricLp:
+        return ParametricLp(program, np.pad(self.parameter, (0, len(program.cost) - len(self.parameter))))
+
+    @cached_property
+    def _priced(self) -> ParametricLp:
+        dearest_usd = np.abs(self.program.cost[~self.parameter]).max()
+        return self._elastic(with_slack(self.program, np.ones_like(self._shared_rows), _PENALTY_FACTOR * dearest_usd))
+
+    @cached_property
+    def _exact(self) -> ParametricLp:
         return ParametricLp(self.program, self.parameter)
 
-    def evaluate(self, point: np.ndarray) -> Evaluation:
-        found = self._lp.solve(point)
-        if found is None:
-            every_row = np.ones(len(self.program.rows), bool)
-            cut = feasibility_cut(self.name, self.program, self.parameter, point, every_row)
-            return Evaluation(np.inf, [cut] if cut else [])
-        if not self.program.cost[~self.parameter].any():
-            return Evaluation(0.0)
+    def _cuts(self, point: np.ndarray, found: Operation | None) -> list[Cut]:
+        if found is None or not self.program.cost[~self.parameter].any():
+            return []
         columns = self.program.columns.origin[self.parameter]
-        return Evaluation(
-            found.cost_usd, [Cut.through(self.name, OPTIMALITY, columns, point, found.cost_usd, found.slope)]
+        return [Cut.through(self.name, OPTIMALITY, columns, point, found.cost_usd, found.slope)]
+
+    def evaluate(self, point: np.ndarray) -> Evaluation:
+        """Where the LP is infeasible, one with priced slack still says which way its cost falls."""
+        if found := self._exact.solve(point):
+            return Evaluation(found.cost_usd, True, self._cuts(point, found))
+        rays = (
+            feasibility_cut(self.name, self.program, self.parameter, point, rows)
+            for rows in (self._shared_rows, np.ones_like(self._shared_rows))
         )
+        ray = next(filter(None, rays), None)
+        found = self._priced.solve(point)
+        return Evaluation(found.cost_usd if found else np.inf, False, self._cuts(point, found) + ([ray] if ray else []))
 
 
 class Classic(Partition):

@@ -1,6 +1,6 @@
 """What a subproblem tells the master."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,10 +37,11 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A subproblem's answer to the master's point. `cost_usd` is infinite where the point cannot be operated."""
+    """A subproblem's answer to the master's point. Where that is not feasible, the cost includes priced slack."""
 
     cost_usd: float
-    cuts: list[Cut] = field(default_factory=list)
+    feasible: bool
+    cuts: list[Cut]
 
 
 def feasibility_cut(

@@ -68,23 +68,15 @@ class Master:
         self._highs.add_rows(rows, np.array(constants))
 
     def solve(
-        self,
-        integer: np.ndarray | None = None,
-        gap_usd: float = 0.0,
-        held: np.ndarray | None = None,
-        at: np.ndarray | None = None,
+        self, integer: np.ndarray | None = None, gap_usd: float = 0.0, at_zero: np.ndarray | None = None
     ) -> Proposal:
-        """Solve with the masked columns integer, and those in `held` fixed as in `at`. Only a bound found with none
+        """Solve with the masked columns integer, and those in `at_zero` held there. Only a bound found with none
         held is one on the whole problem."""
-        program = self.program
-        fixed = np.zeros(0, int) if held is None or at is None else np.flatnonzero(held)
-        if at is not None:
-            self._highs.set_bounds(fixed, at[fixed], at[fixed])
+        program, every = self.program, np.arange(self._width)
+        lower, upper = program.lower, program.upper if at_zero is None else np.where(at_zero, 0, program.upper)
+        self._highs.set_bounds(every, lower, upper)
         whole = np.zeros(self._total_width, bool)
         whole[: self._width] = False if integer is None else integer
-        try:
-            found = self._highs.solve_mip(whole, gap_usd=gap_usd)
-        finally:
-            self._highs.set_bounds(fixed, program.lower[fixed], program.upper[fixed])
-        point = None if found.values is None else found.values[: self._width].clip(program.lower, program.upper)
+        found = self._highs.solve_mip(whole, gap_usd=gap_usd)
+        point = None if found.values is None else found.values[: self._width].clip(lower, upper)
         return Proposal(point, found.cost_usd, found.bound_usd)

@@ -26,8 +26,8 @@ class StageEvaluation(Evaluation):
     """`exchange_usd` prices a MW into each system, by period and system. `system_cost_usd` is what each system
     spends at those prices."""
 
-    exchange_usd: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    system_cost_usd: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    exchange_usd: np.ndarray
+    system_cost_usd: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +124,16 @@ class Stage:
         slope[is_battery] = np.bincount(lp.program.columns.item, cost * trading.values)
         return slope
 
+    def period_alone(self, period: int) -> Program:
+        """One period without the rows that tie it to others: a relaxation."""
+        part = self._pooled.take(self._pooled.rows.period == period)
+        columns = part.is_investment | (part.columns.period == period)
+        return part.take(~part.rows_touching(~columns), columns)
+
     def _feasibility_cut(self, point: np.ndarray, period: int) -> Cut | None:
         """From one period alone, which is quick, or with `ABSENT` from the whole stage."""
         # With the batteries, even where the LP had none: building one may be the remedy.
-        part = self._pooled
-        if period != ABSENT:
-            columns = part.is_investment | (part.columns.period == period)
-            part = part.take(part.rows.period == period)
-            part = part.take(~part.rows_touching(~columns), columns)
+        part = self._pooled if period == ABSENT else self.period_alone(period)
         return feasibility_cut(self.name, part, part.is_investment, point, part.rows.of(*SERVICE_ROWS))
 
     def _exchange_usd(self, program: Program, bus_duals: np.ndarray) -> np.ndarray:
@@ -162,7 +164,7 @@ class Stage:
         spent = program.cost * operation.values * ~program.is_investment
         spent[program.columns.of("exchange")] = exchange_usd.ravel() * operation.values[program.columns.of("exchange")]
         system_cost_usd = np.bincount(program.columns.system + 1, spent, self.systems + 1)[1:]
-        return StageEvaluation(np.inf if cuts else operation.cost_usd, [cut, *cuts], exchange_usd, system_cost_usd)
+        return StageEvaluation(operation.cost_usd, not cuts, [cut, *cuts], exchange_usd, system_cost_usd)
 
     def commitment_cut(self, point: np.ndarray, investment_rows: Program, gap_usd: float) -> Cut:
         program, operation = self._relax(point)
@@ -184,12 +186,12 @@ class Stage:
                 ).ravel()
         return np.where(program.integer, values.round(), values)
 
-    def commit(self, point: np.ndarray, gap_usd: float) -> Dispatch | None:
-        """Integer commitment, battery states and chargers for a plan, or None if none was found."""
+    def commit(self, point: np.ndarray, gap_usd: float) -> Dispatch | list[Program]:
+        """Integer commitment, battery states and chargers for a plan. Failing that, the periods that were worst."""
         pooled, relaxed = self._relax(point)
         rounded = round_by_period(pooled, relaxed.values, len(self.previous), gap_usd)
         if rounded is None:
-            return None
+            return []
         slack, program = pooled.columns.of(SLACK), self.program
         short = pooled.columns.period[slack & (rounded > TOLERANCE / 10)]
         closed = pooled.integer | (slack & ~np.isin(pooled.columns.period, short))
@@ -201,7 +203,8 @@ class Stage:
         unsettled = np.union1d(broken_periods(program, values), short) if warm else np.array([ABSENT])
         found = self.settle(program, Dispatched(values, duals), unsettled)
         if found is None:
-            return None
+            worst = short[np.argsort(-rounded[slack & (rounded > TOLERANCE / 10)])]
+            return [self.period_alone(period) for period in np.unique(worst[worst != ABSENT][:_WORST_PERIODS])]
         return Dispatch(
             program.columns.origin,
             found.values,

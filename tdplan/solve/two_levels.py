@@ -7,12 +7,14 @@ from tdplan.solve import coarse
 from tdplan.solve.cuts import FEASIBILITY, LAGRANGIAN, Cut
 from tdplan.solve.dispatch import Dispatched
 from tdplan.solve.partition import Partition
+from tdplan.solve.reinforcing import reinforce
 from tdplan.solve.search import Search
 from tdplan.solve.stage import Dispatch, Stage, StageEvaluation, local_cost_usd
 from tdplan.solve.system import DistributionSystem
 from tdplan.solve.workers import Workers
 
 _SAME_MW = 1e-8
+_REINFORCEMENTS = 3
 
 
 def distribution_systems(search: Search) -> list[DistributionSystem]:
@@ -94,11 +96,8 @@ class TwoLevels(Partition):
             values[system.program.columns.origin] = design
         point = values[self.master.columns.origin]
 
-        search.activity = "committing the units"
-        gaps_usd = [tolerance_usd / len(self.stages) / 4] * len(self.stages)
-        committed = self.workers.map(Stage.commit, self.stages, self._shares(point), gaps_usd)
-        dispatches = [dispatch for dispatch in committed if dispatch is not None]
-        if len(dispatches) < len(committed):
+        dispatches = self._commit(point, tolerance_usd)
+        if dispatches is None:
             return point
         for dispatch in dispatches:
             values[dispatch.columns] = dispatch.values
@@ -111,6 +110,32 @@ class TwoLevels(Partition):
             values[system.program.columns.origin] = operation
         self._offer(values, dispatches)
         return point
+
+    def _commit(self, point: np.ndarray, tolerance_usd: float) -> list[Dispatch] | None:
+        """Commit every stage, and reinforce the plan where a period has no integer dispatch."""
+        self.search.activity = "committing the units"
+        done: dict[int, Dispatch] = {}
+        failed: list[Program] = []
+        for _ in range(_REINFORCEMENTS + 1):
+            todo = [number for number in range(len(self.stages)) if number not in done]
+            shares, gaps_usd = self._shares(point), [tolerance_usd / len(self.stages) / 4] * len(todo)
+            results = self.workers.map(
+                Stage.commit, [self.stages[n] for n in todo], [shares[n] for n in todo], gaps_usd
+            )
+            done |= {number: found for number, found in zip(todo, results, strict=True) if isinstance(found, Dispatch)}
+            if len(done) == len(self.stages):
+                return [done[number] for number in sorted(done)]
+            failed += [period for found in results if isinstance(found, list) for period in found]
+            stronger = reinforce(self.master, point, failed) if failed else None
+            if stronger is None or np.abs(stronger - point).max(initial=0) <= _SAME_MW:
+                return None
+            point = stronger
+            done = {
+                n: done[n]
+                for n, share in enumerate(self._shares(point))
+                if n in done and np.array_equal(share, shares[n])
+            }
+        return None
 
     def _offer(self, values: np.ndarray, dispatches: list[Dispatch]) -> None:
         """Where the networks did just what the single nodes did, the stage's duals hold for the whole model. The
