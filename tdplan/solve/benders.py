@@ -28,7 +28,8 @@ class Benders:
 
     def run(self, hint: np.ndarray | None = None) -> None:
         """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns."""
-        core = self._begin(hint)
+        best, self.search.finished_by = self.search.best, "cuts"
+        core = self._begin(best.values if hint is None and best is not None else hint)
         if core is not None:
             if hint is not None:
                 self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
@@ -118,11 +119,13 @@ class Benders:
     def _plan(self) -> None:
         assert self._relaxed_best is not None
         search = self.search
-        self.partition.find_plan(self._relaxed_best, self._tolerance_usd(search.lower_bound_usd))
+        # A point that is far from the gap deserves no fine work.
+        beyond_usd = self._relaxed_usd - search.lower_bound_usd - search.asked_gap * abs(self._relaxed_usd)
+        self.partition.find_plan(self._relaxed_best, max(self._tolerance_usd(search.lower_bound_usd), beyond_usd / 4))
         search.record()
         self._planned_usd, self._planned_at = self._relaxed_usd, len(search.history.iterations)
         if search.best is not None:
-            self._integer_usd = search.cost_usd - self._relaxed_usd
+            self._integer_usd = search.cost_usd - self._relaxed_usd if beyond_usd <= 0 else 0.0
 
     def _integer_phase(self) -> None:
         """Cut at the master's integer points, until the gap is reached or stops closing."""

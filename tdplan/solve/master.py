@@ -36,7 +36,8 @@ class Master:
             lower=np.append(program.lower, np.array(list(least_costs_usd.values())) / self._unit_usd),
             upper=np.append(program.upper, np.full(extra, np.inf)),
         )
-        self._highs = Highs(extended, self._unit_usd, **LEAN_SEARCH)
+        # HiGHS's heuristics pay only where the master has operation's integers to find as well.
+        self._highs = Highs(extended, self._unit_usd, **(LEAN_SEARCH if program.is_investment.all() else {}))
         self._highs.watch(lambda _: False)
         self._total_width = self._width + extra
 

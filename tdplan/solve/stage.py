@@ -142,6 +142,9 @@ class Stage:
 
     def evaluate(self, point: np.ndarray) -> StageEvaluation:
         """Solve the LP relaxation. Its slack makes an optimality cut valid even where the point is infeasible."""
+        binaries = point[self.program.integer[self.program.is_investment]]
+        # Between plans a missed feasibility cut only costs a little of the bound, and the whole stage is slow.
+        is_plan = np.array_equal(binaries, binaries.round())
         for attempt in range(_PENALTY_RAISES):
             program, operation = self._relax(point)
             slack = program.columns.of(SLACK)
@@ -150,13 +153,10 @@ class Stage:
             is_broken = broken_mw > TOLERANCE
             worst = [period for period in np.argsort(-broken_mw[:-1])[:_WORST_PERIODS] if is_broken[period]]
             cuts = [cut for period in worst if (cut := self._feasibility_cut(point, period))]
-            if (
-                not cuts
-                and (is_broken[ABSENT] or (attempt and worst))
-                and (cut := self._feasibility_cut(point, ABSENT))
-            ):
+            if cuts or not is_broken.any() or not is_plan:
+                break
+            if (is_broken[ABSENT] or attempt) and (cut := self._feasibility_cut(point, ABSENT)):
                 cuts = [cut]
-            if cuts or not is_broken.any():
                 break
             self._penalty_usd[is_broken] *= 10
         cut = Cut.through(self.name, OPTIMALITY, self.master_columns, point, operation.cost_usd, operation.slope)

@@ -18,7 +18,9 @@ class Workers:
     used, gives a valid answer."""
 
     def __init__(self, count: int | None = None) -> None:
-        self._pool = ThreadPoolExecutor(count or cores(), thread_name_prefix="tdplan")
+        count = count or cores()
+        # With every core in use, a spare thread lets three stages share two cores evenly.
+        self._pool = ThreadPoolExecutor(count + (count == cores() > 1), thread_name_prefix="tdplan")
 
     def map(self, method: Callable[..., Result], subproblems: Sequence[Any], *arguments: Sequence[Any]) -> list[Result]:
         """`method(subproblem, *its arguments)` for each, in order."""

@@ -5,7 +5,7 @@ import re
 import highspy
 import linopy
 import pytest
-from report.small_case import OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
+from small_case import OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
 
 
 @pytest.fixture(scope="module")

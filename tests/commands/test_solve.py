@@ -8,7 +8,7 @@ import linopy
 import pandas as pd
 import pytest
 import xarray as xr
-from report.small_case import COSTS_USD, OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
+from small_case import COSTS_USD, OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
 
 from tdplan.api import read_case
 from tdplan.results.plan import read_plan

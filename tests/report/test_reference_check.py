@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import replace
 
 import pytest
-from report.small_case import OPTIMUM_USD, solve, tdplan, write_small_case
+from small_case import OPTIMUM_USD, solve, tdplan, write_small_case
 
 from tdplan.api import InputError, check_run, open_run, write_reference
 from tdplan.case import bundled_cases

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from report.small_case import COSTS_USD, OPTIMUM_USD, solve, tdplan, write_small_case
 from rich.console import Console, Group
+from small_case import COSTS_USD, OPTIMUM_USD, solve, tdplan, write_small_case
 
 from tdplan.api import addition_table, cost_table, open_run
 from tdplan.report.terminal import run_report

@@ -58,6 +58,25 @@ def test_the_published_optima(tmp_path, case, optimum_usd, method):
     assert_reaches(optimum_usd, 1e-6, OUTSIDE / case, tmp_path, method)
 
 
+@pytest.mark.parametrize(("case", "optimum_usd"), [("garver6", 110e3), ("garver6-fixed", 200e3)])
+def test_classic_reaches_garver(tmp_path, case, optimum_usd):
+    test_the_published_optima(tmp_path, case, optimum_usd, "classic")
+
+
+def test_classic_reaches_one_percent_on_five_buses_by_cuts(tmp_path):
+    assert_reaches(61_925_511, 0.01, "five-bus", tmp_path, "classic")
+    assert json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["finished_by"] == "cuts"
+
+
+def test_the_large_case_is_bounded_past_its_relaxation(tmp_path):
+    """2,945.24 M$ is the optimum with commitment relaxed, and 2,948.49 M$ the cost of a known plan."""
+    code = run(["solve", "ieee24-4x33", "--no-demand-response", "--gap", "0.0005", "-o", str(tmp_path)])
+    summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert (code, summary["finished_by"]) == (0, "cuts")
+    assert 2_946e6 < summary["lower_bound_usd"] <= summary["total_cost_usd"] <= 2_948.49e6 * 1.0005
+    assert run(["report", str(tmp_path), "--check", str(find_case("ieee24-4x33") / "reference.toml")]) == 0
+
+
 def assert_has_no_plan(summary, folder):
     assert summary["total_cost_usd"] is None
     assert summary["gap"] is None
