@@ -23,7 +23,7 @@ from tdplan.solve.workers import Workers
 
 _POLL_S = 0.05
 _GRACE_S = 1.0
-_LEAST_S_BETWEEN_SAVES = 1.0
+_LEAST_S_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.03
 
 

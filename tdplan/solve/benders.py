@@ -14,7 +14,7 @@ from tdplan.solve.stop import current_stop
 
 _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
-_ITERATIONS_BETWEEN_PLANS = 8
+_ITERATIONS_BETWEEN_PLANS = 12
 
 
 class Benders:
@@ -125,7 +125,9 @@ class Benders:
         search.record()
         self._planned_usd, self._planned_at = self._relaxed_usd, len(search.history.iterations)
         if search.best is not None:
-            self._integer_usd = search.cost_usd - self._relaxed_usd if beyond_usd <= 0 else 0.0
+            self._integer_usd = search.cost_usd - self._relaxed_usd
+            if beyond_usd > 0:
+                self._integer_usd = min(self._integer_usd, 0.7 * search.asked_gap * abs(search.cost_usd))
 
     def _integer_phase(self) -> None:
         """Cut at the master's integer points, until the gap is reached or stops closing."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tdplan.model import Program
-from tdplan.solve.branching import solve_small_mip
+from tdplan.solve.branching import PeriodMips
 from tdplan.solve.check import TOLERANCE
 
 
@@ -29,9 +29,9 @@ def _windows(program: Program, windows: list[np.ndarray], values: np.ndarray) ->
 
 def reoptimise(program: Program, values: np.ndarray, windows: list[np.ndarray], gap_usd: float) -> np.ndarray | None:
     """Solve each window of columns as a MILP in turn, with the rest held. Every row stays met throughout."""
-    values = values.copy()
+    values, mips = values.copy(), PeriodMips()
     for columns, window in _windows(program, windows, values):
-        found = solve_small_mip(window, gap_usd)
+        found = mips.solve(window, gap_usd)
         if found.values is None:
             return None
         values[columns] = found.values

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from tdplan.model import ABSENT, Program
-from tdplan.solve.branching import solve_small_mip
+from tdplan.solve.branching import PeriodMips
 from tdplan.solve.check import TOLERANCE
 from tdplan.solve.commitment import by_period
 from tdplan.solve.cuts import LAGRANGIAN, Cut
@@ -22,6 +21,8 @@ def _spare_slope(rows: Program, point: np.ndarray, total_slope: np.ndarray) -> n
 
     Every feasible move from the point has a product of at least 0 with it, so a cut may give it up.
     """
+    from scipy.optimize import nnls  # Slow to import, and most solves never get here.
+
     width = len(point)
     matrix = sparse.vstack([rows.matrix, sparse.eye_array(width)], format="csr")
     activity = matrix @ point
@@ -52,7 +53,7 @@ def commitment_cut(
     local = priced.relaxed(investment).without(held, point[lumpy])
     values, copies = relaxed.values[~held], np.flatnonzero(local.is_investment)
     rows = by_period(np.where(linking, ABSENT, local.rows.period), len(hours))
-    lift_usd = 0.0
+    lift_usd, mips = 0.0, PeriodMips()
     for period, own in enumerate(by_period(local.columns.period, len(hours))):
         if not (local.integer[own] & (np.abs(values[own] - values[own].round()) > TOLERANCE)).any():
             continue
@@ -69,7 +70,7 @@ def commitment_cut(
             row_lower=np.append(block.row_lower, static.row_lower),
             row_upper=np.append(block.row_upper, static.row_upper),
         )
-        lift_usd += max(0.0, solve_small_mip(block, gap_usd * share).bound_usd - cost @ values[columns])
+        lift_usd += max(0.0, mips.solve(block, gap_usd * share).bound_usd - cost @ values[columns])
 
     slope = relaxed.slope.copy()
     slope[~lumpy] -= spare

@@ -18,6 +18,8 @@ _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _CUT_SHORT = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
 _NO_LIMIT = 2**31 - 1
 FEASIBILITY = 1e-7
+# Warm starts take few pivots, which do not repay setting up the steepest edge's weights.
+WARM_LP = {"simplex_dual_edge_weight_strategy": 1}
 # On small problems these searches cost more than the branching they save.
 LEAN_SEARCH = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -105,6 +107,11 @@ class Highs:
         ):
             raise SolverError("HiGHS refused a cut")
         self._height += len(lower)
+
+    def start_like(self, other: "Highs") -> None:
+        """Take the basis of a program with the same shape, if this one has it."""
+        if (other._height, other._width) == (self._height, self._width) and (basis := other._highs.getBasis()).valid:
+            self._highs.setBasis(basis)
 
     def _run(self) -> Any:
         stop = current_stop.get()

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tdplan.model import Program
-from tdplan.solve.highs import FEASIBILITY, Highs, LpSolution, money_unit
+from tdplan.solve.highs import FEASIBILITY, WARM_LP, Highs, LpSolution, money_unit
 
 # Simplex time grows faster than size, and each instance has a fixed cost. Parts of this size balance the two.
-PART_COLUMNS = 3000
+PART_COLUMNS = 6000
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class _Part:
     def __init__(self, program: Program, rows: np.ndarray, columns: np.ndarray, unit_usd: float) -> None:
         self.rows, self.columns = rows, columns
         part = program.take(rows, columns)
-        self._highs = Highs(part, unit_usd)
+        self._highs = Highs(part, unit_usd, **WARM_LP)
         self._state = [part.lower, part.upper, part.row_lower, part.row_upper, part.cost]
         self._solved = False
 

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from tdplan.model import Program
 from tdplan.solve.commitment import by_period
-from tdplan.solve.highs import FEASIBILITY, LEAN_SEARCH, Highs
+from tdplan.solve.highs import FEASIBILITY, LEAN_SEARCH, WARM_LP, Highs
 
 # Searching ends once this many of the dearest periods in a row have found no better topology.
 _FRUITLESS_SEARCHES = 3
@@ -28,7 +28,7 @@ class Switching:
         )
         self._first = first = program.take(self._rows[0], self._columns[0])
         self._switch, self._exchange = first.columns.of("closed"), first.columns.of("exchange")
-        self._lp, self._mip = Highs(first), Highs(first, None, **LEAN_SEARCH)
+        self._lp, self._mip = Highs(first, None, **WARM_LP), Highs(first, None, **LEAN_SEARCH)
         self._ideal = ideal[self._columns]
         self._least_usd = (program.cost[self._columns] * self._ideal).sum(axis=1)
         self._latest = 0
@@ -74,8 +74,11 @@ class Switching:
         return most_mvar * (load_mvar.sum(axis=1) / np.maximum(most_mvar.sum(axis=1), 1e-9)).clip(0, 1)[:, None]
 
     def _spread(self, source: int, periods: np.ndarray, supporting: bool) -> None:
-        """Give periods their ideal dispatch on the source's topology, where that meets every row. On a tree the flows
-        and voltages follow from one linear system, once the reactive output is chosen: `supporting`, or the source's."""
+        """Give periods their ideal dispatch on the source's topology, where that meets every row.
+
+        On a tree, flows and voltages follow from one linear system once the reactive output is chosen: `supporting`,
+        or else the source's.
+        """
         first, program, template = self._first, self._program, self.values[self._columns[source]]
         rows = first.rows
         is_closed = np.isin(rows.item, first.columns.item[self._switch & (template == 1)])
@@ -142,7 +145,7 @@ class Switching:
                 pause = countdown = 0 if np.isinf(self.excess_usd).sum() < 0.9 * unserved else 2 * pause + 1
 
     def run(self, tolerance_usd: float, keep_exchange: bool) -> int | None:
-        """Operate every period, at the ideal exchange if that is asked and can be. Gives a period that fails, if any."""
+        """Operate every period, at the ideal exchange if asked and possible. Gives a period that fails, if any."""
         enough_usd = tolerance_usd / len(self.excess_usd)
         self._serve_with_known(enough_usd, keep_exchange)
         searched, fruitless = np.zeros(len(self.excess_usd), bool), 0
