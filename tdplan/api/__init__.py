@@ -5,8 +5,11 @@ from tdplan.api.clustering import cluster_case
 from tdplan.api.job import Progress
 from tdplan.api.reporting import check_run, write_reference
 from tdplan.api.solving import solve_case
+from tdplan.api.sweeping import sweep_case
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
+from tdplan.report.comparison import plan_difference_table, saving_table
+from tdplan.report.study import asset_cost_table, energy_table, system_energy_table
 from tdplan.report.tables import addition_table, cost_table
 from tdplan.results.run import Run, open_run
 
@@ -16,12 +19,18 @@ __all__ = [
     "Progress",
     "Run",
     "addition_table",
+    "asset_cost_table",
     "build_run",
     "check_run",
     "cluster_case",
     "cost_table",
+    "energy_table",
     "open_run",
+    "plan_difference_table",
     "read_case",
+    "saving_table",
     "solve_case",
+    "sweep_case",
+    "system_energy_table",
     "write_reference",
 ]

@@ -8,16 +8,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tdplan import __version__
-from tdplan.options import Effort
+from tdplan.model import PlanningModel
+from tdplan.options import Effort, Mode
 from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.folder import RunFolder
 from tdplan.results.model_file import save_model
 from tdplan.results.problem import Problem
 from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
-from tdplan.solve.rounds import Rounds
+from tdplan.solve.diagnosis import explain_infeasibility
+from tdplan.solve.rounds import Rounds, solve_round
 from tdplan.solve.search import History, Search
+from tdplan.solve.sequential import sequential_investments, without_shifts
 from tdplan.solve.stop import Stop, Stopped, current_stop
 from tdplan.solve.workers import Workers
 
@@ -59,23 +64,51 @@ class Job:
         self.rounds: Rounds | None = None
         self.reasons: list[str] = []
         self._failure: BaseException | None = None
+        self._shown: Search | None = None
         self._writer: threading.Thread | None = None
 
-    def _prepare(self) -> Rounds:
-        model = self.problem.build()
+    def _sequential(self, model: PlanningModel, workers: Workers) -> np.ndarray | None:
+        """The investments that each level makes alone. None, with the reasons, if one of them has no plan."""
+        alone = self._shown = Search(replace(self.problem, mode=Mode.UNCOORDINATED).build(), self.effort.gap)
+        solve_round(alone, self.effort.method, workers)
+        if alone.infeasible:
+            self.reasons = ["The transmission grid alone has no plan.", *explain_infeasibility(alone.model)]
+            return None
+        alone.activity = "planning each system alone"
+        investments = sequential_investments(model, alone, workers)
+        if investments is None:
+            self.reasons = ["A system alone has no plan.", *explain_infeasibility(without_shifts(model))]
+        return investments
+
+    def _prepare(self, workers: Workers) -> Rounds:
+        model, folder, is_sequential = self.problem.build(), self.folder, self.problem.mode == Mode.SEQUENTIAL
         self.stop.check()
-        if not (self.folder / "model.nc").exists():
-            self._writer = self._start(save_model, model, self.folder / "model.nc")
+        if not (folder / "model.nc").exists() and not is_sequential:
+            self._writer = self._start(save_model, model, folder / "model.nc")
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
-        if self.folder.checkpoint.exists() and not restore_checkpoint(
-            rounds, self.effort.method, self.folder.checkpoint
-        ):
+        if folder.checkpoint.exists():
+            if restore_checkpoint(rounds, self.effort.method, folder.checkpoint):
+                return rounds
             self.warnings.append("the saved cuts fit another release's model, so the solve starts again")
+        if is_sequential:
+            investments = self._sequential(model, workers)
+            if investments is None:
+                rounds.search.prove(math.inf)
+            else:
+                rounds.search.model = model.with_investments(investments)
         return rounds
 
     def _work(self, workers: Workers) -> None:
-        self.rounds = self._prepare()
+        self.rounds = self._prepare(workers)
         self.rounds.run(self.effort.method, workers)
+        search = self.rounds.search
+        if search.infeasible and not self.reasons:
+            search.activity = "finding the reason"
+            if self.problem.bound_scope == "plan":
+                self.reasons = [
+                    f"The {'fixed' if self.problem.plan is not None else 'sequential'} plan cannot be operated."
+                ]
+            self.reasons = self.reasons + explain_infeasibility(search.model)
         if self._writer:
             self._writer.join()
 
@@ -94,11 +127,11 @@ class Job:
         return thread
 
     def _progress(self) -> Progress:
-        seconds = self.history.seconds
-        if self.rounds is None:
+        now, seconds = self.rounds.search if self.rounds else self._shown, self.history.seconds
+        if now is None:
             return Progress(0, 1, -math.inf, math.inf, math.inf, seconds, "building the model")
-        with self.history.lock:
-            now, count = self.rounds.search, len(self.history.iterations)
+        with now.history.lock:
+            count = len(now.history.iterations)
             return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.activity)
 
     def run(self, workers: Workers, on_progress: Callable[[Progress], None] | None) -> None:

@@ -23,7 +23,7 @@ from tdplan.solve.workers import Workers
 DEFAULT_OUTPUT = "run"
 
 
-def _claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> None:
+def claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> None:
     """Make the folder this problem's. An earlier result stays until the new one is written."""
     if resume and force:
         raise InputError("--resume goes on with a run and --force starts it again; give one of the two")
@@ -54,7 +54,7 @@ def solve_problem(
     scheduler = effort.scheduler
     workers = ClusterWorkers(scheduler, effort.workers, warnings.append) if scheduler else Workers(effort.workers)
     with closing(workers), folder.locked():
-        _claim(folder, problem, resume, force)
+        claim(folder, problem, resume, force)
         for warning in warnings if on_warning else ():
             on_warning(warning)  # type: ignore[misc]
         job = Job(problem, effort, folder, stop, warnings)

@@ -20,11 +20,12 @@ def command(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
 ) -> None:
-    """Show a run's status, its plan by stage and its costs."""
+    """Show a run's status, its plan by stage and its costs, or several runs side by side."""
     from rich.console import Group
 
     from tdplan.api import check_run, open_run, write_reference
     from tdplan.report.terminal import check_report, run_report
+    from tdplan.report.terminal_study import comparison_report, energy_report
 
     if new_reference and len(folders) > 1:
         raise InputError(f"--write-reference takes one run, not {len(folders)}")
@@ -32,10 +33,11 @@ def command(
     checks = [check_run(run, reference) for run in runs] if reference else []
     if new_reference:
         write_reference(runs[0], new_reference, force=force)
-    for place, run in enumerate(runs):
-        if place:
-            out.line()
-        out.print(Group(*run_report(run), *(check_report(checks[place]) if checks else ())))
+    out.print(Group(*comparison_report(runs)) if len(runs) > 1 else Group(*run_report(runs[0]), *energy_report(runs)))
+    for run, check in zip(runs, checks, strict=False):
+        if len(runs) > 1:
+            say(str(run.folder))
+        out.print(Group(*check_report(check)))
     if new_reference:
         say(f"Wrote {new_reference}")
     raise typer.Exit(0 if all(check.passed for check in checks) else 1)

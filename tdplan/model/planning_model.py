@@ -157,10 +157,11 @@ class PlanningModel:
     def row_names(self, rows: np.ndarray) -> list[str]:
         return _names(self.linopy.constraints, self.program.rows[rows])
 
+    def column_coordinates(self, column: int) -> dict[str, object]:
+        return _place(self.linopy.variables, self.program.columns[np.array([column])])
+
     def row_coordinates(self, row: int) -> dict[str, object]:
-        labels = self.program.rows[np.array([row])]
-        found = _coordinates(self.linopy.constraints[labels.families[labels.family[0]]].labels, labels)
-        return {dim: values[0] for dim, values in found.items()}
+        return _place(self.linopy.constraints, self.program.rows[np.array([row])])
 
     def at_prices(self, usd_per_mwh: np.ndarray) -> "PlanningModel":
         """The same model with the shift limits of other prices. Only `program` knows of them."""
@@ -188,6 +189,11 @@ def _coordinates(family: xr.DataArray, labels: Labels) -> dict[str, np.ndarray]:
     items = np.unravel_index(labels.item, [family.sizes[dim] for dim in own]) if own else ()
     position = dict(zip(own, items, strict=True)) | {"period": labels.period}
     return {str(d): labels.stage + 1 if d == "stage" else family[d].to_numpy()[position[d]] for d in family.dims}
+
+
+def _place(container: linopy.Variables | linopy.Constraints, label: Labels) -> dict[str, object]:
+    found = _coordinates(container[label.families[label.family[0]]].labels, label)
+    return {dim: values[0] for dim, values in found.items()}
 
 
 def _names(container: linopy.Variables | linopy.Constraints, labels: Labels) -> list[str]:

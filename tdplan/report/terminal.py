@@ -18,7 +18,7 @@ _NOTHING = "nothing"
 _MOST_SYSTEM_WIDTH = 20
 
 
-def _table(title: str, *columns: Column, show_footer: bool = False) -> Table:
+def titled_table(title: str, *columns: Column, show_footer: bool = False) -> Table:
     for column in columns:
         column.overflow = "fold"
     heading = Text(title, style="bold")
@@ -35,7 +35,7 @@ def _status(run: Run) -> Table:
     summary = run.summary
     options = [summary.mode, f"{'with' if summary.demand_response else 'no'} demand response", summary.periods]
     options += [f"--set {assignment(key, value)}" for key, value in summary.overrides.items()]
-    table = _table("Run", Column(no_wrap=True), Column())
+    table = titled_table("Run", Column(no_wrap=True), Column())
     table.show_header = False
     for heading, text in (
         ("Folder", str(run.folder)),
@@ -62,7 +62,7 @@ def _advice(run: Run) -> str | None:
     return None if status == "optimal" else f"To go on: tdplan solve {run.folder} --resume"
 
 
-def _listed(additions: pd.DataFrame) -> str:
+def listed(additions: pd.DataFrame) -> str:
     """Assets of one kind: `A-B ×2, C-D` or `hill 29.8 MW`."""
 
     def described(name: str, amount: float, unit: str) -> str:
@@ -74,10 +74,10 @@ def _listed(additions: pd.DataFrame) -> str:
 
 
 def _transmission_plan(additions: pd.DataFrame, stages: int) -> Table:
-    table = _table("Transmission plan", Column("Stage", justify="right"), Column("Kind"), Column("Added"))
+    table = titled_table("Transmission plan", Column("Stage", justify="right"), Column("Kind"), Column("Added"))
     for stage in range(1, stages + 1):
         kinds = additions[additions["stage"] == stage].groupby("kind", sort=False)
-        for place, (kind, text) in enumerate([(kind, _listed(rows)) for kind, rows in kinds] or [("", _NOTHING)]):
+        for place, (kind, text) in enumerate([(kind, listed(rows)) for kind, rows in kinds] or [("", _NOTHING)]):
             table.add_row("" if place else str(stage), kind, Text(text))
     return table
 
@@ -87,11 +87,11 @@ def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Table:
     sharing: dict[tuple[tuple[str, str], ...], list[str]] = {}
     for system in systems:
         stages = tuple(
-            (str(stage), "; ".join(f"{kind} {_listed(rows)}" for kind, rows in added.groupby("kind", sort=False)))
+            (str(stage), "; ".join(f"{kind} {listed(rows)}" for kind, rows in added.groupby("kind", sort=False)))
             for stage, added in additions[additions["system"] == system].groupby("stage")
         )
         sharing.setdefault(stages or (("", _NOTHING),), []).append(system)
-    table = _table(
+    table = titled_table(
         "Distribution plans",
         Column("System", max_width=_MOST_SYSTEM_WIDTH),
         Column("Stage", justify="right"),
@@ -104,7 +104,7 @@ def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Table:
 
 
 def _costs(run: Run) -> Table:
-    table = _table(
+    table = titled_table(
         "Discounted cost",
         Column("Part", "Total"),
         Column("$", _usd(run.summary.total_cost_usd), justify="right"),
@@ -133,7 +133,7 @@ def run_report(run: Run) -> Iterator[RenderableType]:
 
 
 def check_report(check: Check) -> Iterator[RenderableType]:
-    table = _table(
+    table = titled_table(
         "Reference check",
         Column("Rule"),
         Column("Run, $", justify="right", no_wrap=True),

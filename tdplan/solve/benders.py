@@ -1,6 +1,7 @@
 """The Benders loop, for any partition of the model."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,11 +27,14 @@ class Benders:
         # Of the last plan: its point's cost in the LPs, its iteration, and what its integers added.
         self._planned_usd, self._planned_at, self._integer_usd = math.inf, 0, 0.0
 
-    def run(self, hint: np.ndarray | None = None) -> None:
-        """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns."""
+    def run(self, hint: np.ndarray | None = None, known: Sequence[Cut] = ()) -> None:
+        """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns, and
+        `known` are cuts that hold for this one."""
         best, self.search.finished_by = self.search.best, "cuts"
         core = self._begin(best.values if hint is None and best is not None else hint)
         if core is not None:
+            if known:
+                self._learn(list(known))
             if hint is not None:
                 self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
             self._relaxed_phase(*core)

@@ -14,13 +14,17 @@ OPTIMALITY, FEASIBILITY, LAGRANGIAN = "optimality", "feasibility", "lagrangian"
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """The subproblem's cost in dollars, or 0 for a feasibility cut, is at least constant + Σ coefficient × column."""
+    """The subproblem's cost in dollars, or 0 for a feasibility cut, is at least constant + Σ coefficient × column.
+
+    An LP cut of a stage also keeps, in `load_usd`, that stage and its price of a MW of load by period and system.
+    """
 
     subproblem: str
     kind: str
     constant: float
     columns: np.ndarray
     coefficients: np.ndarray
+    load_usd: tuple[int, np.ndarray] | None = None
 
     @classmethod
     def through(

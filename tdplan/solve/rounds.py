@@ -7,6 +7,7 @@ import numpy as np
 
 from tdplan.model import PlanningModel
 from tdplan.solve.benders import Benders
+from tdplan.solve.carry_over import carried_over
 from tdplan.solve.classic import Classic
 from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.search import Search, Solution
@@ -26,13 +27,19 @@ def interface_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
     return bus_prices(model, solution)[..., model.inputs["bus"].index.get_indexer(model.inputs["system"]["bus"])]
 
 
-def solve_round(search: Search, method: str, workers: Workers, hint: np.ndarray | None = None) -> None:
+def solve_round(search: Search, method: str, workers: Workers, earlier: Search | None = None) -> None:
+    """`earlier` is the last round of prices, whose plan and cuts give this one its start."""
     if search.done:
         return
     if method == "monolithic":
         branch_and_cut(search)
+        return
+    benders = Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers))
+    if earlier is None or earlier.best is None:
+        benders.run()
     else:
-        Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers)).run(hint)
+        cuts = earlier.history.cuts_of_round(earlier.round)
+        benders.run(earlier.best.values, carried_over(cuts, earlier.model, search.model))
 
 
 @dataclass
@@ -59,13 +66,13 @@ class Rounds:
         return search.infeasible or (search.done and bool(is_last))
 
     def run(self, method: str, workers: Workers) -> None:
-        hint = None
+        earlier = None
         while True:
             last = self.search
-            solve_round(last, method, workers, hint)
+            solve_round(last, method, workers, earlier)
             if self.finished or not last.done or last.best is None:
                 return
-            hint, unshifted = last.best.values, self.unshifted or last.best
+            earlier, unshifted = last, self.unshifted or last.best
             model = last.model.at_prices(interface_prices(last.model, last.best))
             following = Search(model, last.asked_gap, last.history, last.round + 1)
             following.offer(unshifted.values, unshifted.bus_duals)

@@ -46,7 +46,7 @@ class Dispatch:
 class Stage:
     """`program` has the stage's investments and operation, with the systems as single nodes."""
 
-    name: str
+    number: int
     program: Program
     discounted_hours: np.ndarray
     previous: np.ndarray
@@ -54,6 +54,10 @@ class Stage:
     segments: int
     systems: int
     _lps: dict[bool, ParametricLp] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return f"stage {self.number + 1}"
 
     @property
     def master_columns(self) -> np.ndarray:
@@ -160,6 +164,8 @@ class Stage:
                 break
             self._penalty_usd[is_broken] *= 10
         cut = Cut.through(self.name, OPTIMALITY, self.master_columns, point, operation.cost_usd, operation.slope)
+        load_usd = operation.row_duals[program.rows.of("node_balance")].reshape(len(self.previous), self.systems)
+        cut = replace(cut, load_usd=(self.number, load_usd))
         exchange_usd = self._exchange_usd(program, operation.row_duals[program.rows.of("bus_balance")])
         spent = program.cost * operation.values * ~program.is_investment
         spent[program.columns.of("exchange")] = exchange_usd.ravel() * operation.values[program.columns.of("exchange")]

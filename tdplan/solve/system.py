@@ -8,6 +8,7 @@ from tdplan.model import Program
 from tdplan.solve import coarse
 from tdplan.solve.highs import LEAN_SEARCH, Highs, MipSolution
 from tdplan.solve.linear import solve_with_fixed
+from tdplan.solve.stop import current_stop
 from tdplan.solve.switching import Switching
 
 # Periods that fail always join the design problem. Those that are only dear join until it has this many a stage.
@@ -64,6 +65,7 @@ class DistributionSystem:
         solver = Highs(part, None, **LEAN_SEARCH)
         solver.watch(lambda _: False)
         found = solver.solve_mip(integer, gap_usd=gap_usd)
+        current_stop.get().check()
         values = np.zeros(len(priced.cost))
         if found.values is not None:
             values[self._positions(part)] = found.values.clip(part.lower, part.upper)
@@ -114,7 +116,7 @@ class DistributionSystem:
         best, best_usd = None, np.inf
         paid = priced.cost * np.isin(priced.columns.stage, stages)
         while True:
-            values, found = self._design_problem(priced, stages, tolerance_usd / 4)
+            values, found = self._design_problem(priced, stages, tolerance_usd / 10)
             if found.values is None:
                 return best
             operable, learned = True, False
@@ -152,6 +154,18 @@ class DistributionSystem:
             built = own & priced.is_investment
             decided = decided.bounded(built, values[built], values[built])
         return values
+
+    def optimise(self, exchange_usd: np.ndarray, gap_usd: float) -> np.ndarray | None:
+        """The system's best plan to within a proven gap, or None if it has none."""
+        priced, values = self._at(exchange_usd), self.design(exchange_usd, None, gap_usd / 100)
+        bound_usd = sum(self.bounds_usd(exchange_usd, gap_usd / 2))
+        if bound_usd == np.inf or (values is not None and priced.cost @ values - bound_usd <= gap_usd):
+            return values
+        solver = Highs(priced)
+        solver.watch(lambda _: False)
+        found = solver.solve_mip(priced.integer, gap_usd=gap_usd, start=values)
+        current_stop.get().check()
+        return found.values
 
     def follow(
         self, values: np.ndarray, exchange_usd: np.ndarray, exchange_mw: np.ndarray, tolerance_usd: float

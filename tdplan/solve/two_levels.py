@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tdplan.model import Program
+from tdplan.model import PlanningModel, Program
 from tdplan.solve import coarse
 from tdplan.solve.cuts import FEASIBILITY, LAGRANGIAN, Cut
 from tdplan.solve.dispatch import Dispatched
@@ -17,8 +17,8 @@ _SAME_MW = 1e-8
 _REINFORCEMENTS = 3
 
 
-def distribution_systems(search: Search) -> list[DistributionSystem]:
-    program, inputs = search.model.program, search.model.inputs
+def distribution_systems(model: PlanningModel) -> list[DistributionSystem]:
+    program, inputs = model.program, model.inputs
     return [
         DistributionSystem(
             name,
@@ -34,10 +34,10 @@ class TwoLevels(Partition):
     def __init__(self, search: Search, workers: Workers) -> None:
         super().__init__(search, workers, search.model.program.is_investment)
         inputs = search.model.inputs
-        self.systems = distribution_systems(search)
+        self.systems = distribution_systems(search.model)
         self.stages = [
             Stage(
-                f"stage {stage + 1}",
+                stage,
                 coarse.pooled_loads(coarse.single_node(self._stage_program(stage))),
                 hours,
                 inputs.previous,

@@ -1,0 +1,105 @@
+"""The numbers of the paper's tables for one run: cost by asset and system, and energy."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.results.plan import standing_assets
+from tdplan.results.run import Run
+
+OPERATION = "operation"
+SUPPLIES = ("import", "generators", "wind", "lost load")
+USES = ("load", "shift", "charging", "export")
+
+
+def asset_cost_table(run: Run) -> pd.DataFrame:
+    """system (blank for transmission), kind, stage and cost_usd. The kind `operation` completes the total."""
+    columns, result = ["system", "kind", "stage", "cost_usd"], run.result
+    if result is None:
+        return pd.DataFrame(columns=columns)
+    parts = [standing_assets(result).groupby(columns[:3], sort=False, as_index=False)["cost_usd"].sum()]
+    parts.append(result["transmission_operation_cost"].to_series().rename("cost_usd").reset_index().assign(system=""))
+    if "distribution_operation_cost" in result:
+        parts.append(result["distribution_operation_cost"].to_series().rename("cost_usd").reset_index())
+    parts[1:] = [part.assign(kind=OPERATION) for part in parts[1:]]
+    return pd.concat([part[columns] for part in parts if len(part)], ignore_index=True)
+
+
+def _yearly_mwh(power_mw: xr.DataArray) -> xr.DataArray:
+    return (power_mw * power_mw["weight_h"]).sum("period")
+
+
+def by_system(result: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable summed over each system's nodes or assets, by stage, period and system. 0 where the run lacks it."""
+    zero = xr.zeros_like(result["exchange"])
+    if name not in result:
+        return zero
+    dim = result[name].dims[-1]
+    belongs = result[f"{dim}_system"].to_numpy()[:, None] == result["system"].to_numpy()
+    return zero.copy(data=result[name].to_numpy() @ belongs)
+
+
+def system_power_mw(run: Run) -> dict[str, xr.DataArray]:
+    """Each system's supplies and uses by stage and period. Both add up to the same."""
+    result = run.result
+    if result is None or "exchange" not in result:
+        return {}
+    return {
+        "import": result["exchange"].clip(min=0),
+        "generators": by_system(result, "local_output"),
+        "wind": by_system(result, "local_wind_output"),
+        "lost load": by_system(result, "local_lost_load"),
+        "load": by_system(result, "local_load"),
+        "shift": by_system(result, "shift"),
+        "charging": by_system(result, "local_chargers") * run.problem.case.settings.ev.charger_mw,
+        "export": -result["exchange"].clip(max=0),
+    }
+
+
+def system_energy_table(run: Run) -> pd.DataFrame:
+    """system, stage, side (supply or use), source and mwh_per_year: the paper's Fig. 6."""
+    columns = ["system", "stage", "side", "source", "mwh_per_year"]
+    parts = [
+        _yearly_mwh(power)
+        .to_series()
+        .rename(columns[-1])
+        .reset_index()
+        .assign(source=source, side="supply" if source in SUPPLIES else "use")
+        for source, power in system_power_mw(run).items()
+    ]
+    return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+
+
+def creates_energy(run: Run) -> bool:
+    """Whether some block's durations are out of proportion to its weights, so that moving energy makes or loses some."""
+    periods = run.problem.case.periods
+    assert periods is not None
+    ratio = (periods["weight_h"] / periods["duration_h"]).groupby(periods["block"])
+    return not np.allclose(ratio.min(), ratio.max(), rtol=1e-4)
+
+
+def energy_table(run: Run) -> pd.DataFrame:
+    """quantity, stage and mwh_per_year over the whole case, for the quantities that the run has."""
+    columns, result = ["quantity", "stage", "mwh_per_year"], run.result
+    if result is None:
+        return pd.DataFrame(columns=columns)
+    powers: list[tuple[str, xr.DataArray]] = []
+    if "curtailment" in result:
+        powers.append(("curtailed", result["curtailment"]))
+    powers += [("lost load", result[name]) for name in ("lost_load", "local_lost_load") if name in result]
+    if "shift" in result:
+        powers.append(("shifted", result["shift"].clip(min=0)))
+    if "charge" in result:
+        powers += [("into batteries", result["charge"]), ("out of batteries", result["discharge"])]
+    if creates_energy(run) and "charge" in result:
+        units = run.problem.case.storage
+        into, out_of = (units[column].to_numpy() for column in ("charge_efficiency", "discharge_efficiency"))
+        powers.append(("created by batteries", result["discharge"] / out_of - result["charge"] * into))
+    if creates_energy(run) and "shift" in result:
+        powers.append(("created by shifting", -result["shift"]))
+    rows = [
+        (quantity, stage, mwh)
+        for quantity, power in powers
+        for stage, mwh in _yearly_mwh(power).sum(power.dims[-1:]).to_series().items()
+    ]
+    return pd.DataFrame(rows, columns=columns).groupby(columns[:2], sort=False, as_index=False).sum()

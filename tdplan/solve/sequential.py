@@ -1,0 +1,36 @@
+"""The like-for-like baseline: transmission invests alone, then each system invests alone at a flat price."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tdplan.model import PlanningModel
+from tdplan.solve.rounds import bus_prices
+from tdplan.solve.search import Search
+from tdplan.solve.system import DistributionSystem
+from tdplan.solve.two_levels import distribution_systems
+from tdplan.solve.workers import Workers
+
+
+def without_shifts(model: PlanningModel) -> PlanningModel:
+    return replace(model, program=model.program.bounded(model.program.columns.of("shift"), 0, 0))
+
+
+def sequential_investments(model: PlanningModel, alone: Search, workers: Workers) -> np.ndarray | None:
+    """Every investment column of the full model, given the solved uncoordinated one. None if a system has no plan."""
+    assert alone.best is not None
+    program, inputs, values = model.program, model.inputs, np.zeros(len(model.program.cost))
+    grid = alone.model.program
+    values[program.is_investment & (program.columns.system < 0)] = alone.best.values[grid.is_investment]
+
+    at_interfaces = bus_prices(alone.model, alone.best)[..., inputs["bus"].index.get_indexer(inputs["system"]["bus"])]
+    flat_usd_per_mwh = np.average(at_interfaces, axis=1, weights=inputs.periods["weight_h"])
+    # A flat price moves no load.
+    systems, hours = distribution_systems(without_shifts(model)), inputs.discounted_hours.to_numpy()
+    prices = [hours * flat[:, None] for flat in flat_usd_per_mwh.T]
+    gaps_usd = [alone.asked_gap * abs(alone.cost_usd) / max(len(systems), 1)] * len(systems)
+    for system, found in zip(systems, workers.map(DistributionSystem.optimise, systems, prices, gaps_usd), strict=True):
+        if found is None:
+            return None
+        values[system.program.columns.origin] = found
+    return values[program.is_investment]

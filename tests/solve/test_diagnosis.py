@@ -1,0 +1,52 @@
+"""Exit 3 comes with the stage, period, place and family that cannot be met, and by how much."""
+
+import pytest
+import tiny
+from small_case import summary_of, tdplan
+
+from tdplan.solve import diagnosis
+
+GRID = {"buses": [tiny.bus("A"), tiny.bus("B", 100)], "generators": [tiny.unit("A", 10)]}
+LINKED = GRID | {"lines": [tiny.line("A", "B")]}
+PERIODS = [tiny.period(0.5), tiny.period(1)]
+CASES = {
+    "a line too weak": (
+        GRID | {"lines": [tiny.line("A", "B", rating_mw=70)], "periods": PERIODS},
+        ["stage 1, period period2, bus B", "bus_balance is off by 30 MW", "the rating of line line1"],
+    ),
+    "a bus with no line": (GRID, ["bus B", "load cannot be served", "100 MW"]),
+    "too few wind sites": (
+        LINKED | {"wind": [tiny.site("A", 1, 20)], "policy": {"wind_share": 0.5}},
+        ["stage 1", "wind_target is off by 30 MW"],
+    ),
+    "too few chargers": (LINKED | {"stations": [tiny.station("A", 3, 1)]}, ["period period1", "off by 2 chargers"]),
+    "a minimum above the load": (
+        LINKED | {"generators": [tiny.unit("A", 10, p_min_mw=104)]},
+        ["power has nowhere to go", "4 MW"],
+    ),
+    "a weak feeder": (
+        tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)], periods=PERIODS),
+        ["period period2, node system1/a", "0.05 MW", "the voltage limit of node system1/a"],
+    ),
+    "a loop that cannot open": (
+        tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a"), tiny.feeder("r", "a")]),
+        ["system system1", "form a loop"],
+    ),
+}
+
+
+@pytest.mark.parametrize("as_if_large", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_the_reason_is_named(tmp_path, monkeypatch, name, as_if_large):
+    parts, expected = CASES[name]
+    if as_if_large:
+        monkeypatch.setattr(diagnosis, "_FEW_INTEGERS", -1)
+    reasons = " ".join(diagnosis.explain_infeasibility(tiny.tiny_model(tmp_path, **parts)))
+    assert [words for words in expected if words not in reasons] == [], reasons
+
+
+@pytest.mark.parametrize("method", ["benders", "monolithic"])
+def test_the_bundled_infeasible_case_prints_and_saves_its_reason(tmp_path, method):
+    answer = tdplan("solve", "five-bus-infeasible", "-o", tmp_path, "--method", method)
+    reason = summary_of(tmp_path)["reasons"][0]
+    assert (answer.code, "In stage" in reason, "is off by" in reason, reason in answer.out) == (3, True, True, True)
