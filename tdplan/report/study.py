@@ -71,7 +71,7 @@ def system_energy_table(run: Run) -> pd.DataFrame:
 
 
 def creates_energy(run: Run) -> bool:
-    """Whether some block's durations are out of proportion to its weights, so that moving energy makes or loses some."""
+    """Whether some block's durations are out of proportion to its weights, so that moving energy makes some."""
     periods = run.problem.case.periods
     assert periods is not None
     ratio = (periods["weight_h"] / periods["duration_h"]).groupby(periods["block"])
