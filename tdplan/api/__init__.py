@@ -5,6 +5,7 @@ from tdplan.api.clustering import cluster_case
 from tdplan.api.job import Progress
 from tdplan.api.reporting import check_run, write_reference
 from tdplan.api.solving import solve_case
+from tdplan.api.starting import init_case
 from tdplan.api.sweeping import sweep_case
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
@@ -25,6 +26,7 @@ __all__ = [
     "cluster_case",
     "cost_table",
     "energy_table",
+    "init_case",
     "open_run",
     "plan_difference_table",
     "read_case",

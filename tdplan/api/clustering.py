@@ -9,9 +9,10 @@ import pandas as pd
 
 from tdplan.case import Case, is_bundled, read_case
 from tdplan.case.folder import find_entry
+from tdplan.case.reader import PROFILES_REMEDY
 from tdplan.case.timeseries import ProfileOptions, read_profiles
 from tdplan.errors import Fault, InputError
-from tdplan.periods import Clustering, check_request, make_periods, write_periods, write_profiles
+from tdplan.periods import Clustering, check_request, make_periods, write_tables
 from tdplan.periods.hours import HOURS_PER_YEAR
 
 PERIODS_FILE = "periods.csv"
@@ -46,7 +47,7 @@ def cluster_case(
     also saves the hours that were clustered. No file is replaced without `force`.
     """
     check_request(method, count, extremes)
-    read = read_case(case, read_periods=False)
+    read = read_case(case, read_periods=False, read_profiles=False)
     folder = read.folder or Path()
     own_files = _table_files(folder, "profiles")
     files = [Path(file) for file in ([profiles] if isinstance(profiles, Path | str) else profiles)] or own_files
@@ -54,8 +55,7 @@ def cluster_case(
     profiles_path = None if profiles_output is None else Path(profiles_output)
     _check_outputs([periods_path, *filter(None, [profiles_path])], files, force)
 
-    # The case's own profiles were read without the options, so what was said of them no longer holds.
-    warnings = [warning for warning in read.warnings if warning.file not in [file.name for file in own_files]]
+    warnings = list(read.warnings)
     hours = None
     if files:
         hours, notices = read_used_profiles(read, files, options)
@@ -63,14 +63,16 @@ def cluster_case(
     clustering = make_periods(
         read, method=method, count=count, extremes=extremes, unit_steps=unit_steps, seed=seed, profiles=hours
     )
-    write_periods(clustering.periods, periods_path)
-    if profiles_path and hours is not None:
-        write_profiles(hours, profiles_path)
+    write_tables({periods_path: clustering.periods} | ({profiles_path: hours} if profiles_path else {}))
 
     warnings += _part_year(len(clustering.hours))
     if periods_path.resolve() == (folder / PERIODS_FILE).resolve():
         cause = "was made for the earlier periods; make it match the new ones, or remove it"
         warnings += [Fault(cause, file.name) for file in _table_files(folder, "prices")]
+    if not is_bundled(folder):
+        is_current = {os.path.realpath(path) for path in (*files, *filter(None, [profiles_path]))}
+        for own in own_files:
+            warnings += _own_profile_warnings(own, os.path.realpath(own) in is_current)
     return ClusterResult(clustering, periods_path, profiles_path, tuple(warnings))
 
 
@@ -83,6 +85,17 @@ def read_used_profiles(
         raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {', '.join(used)}")
     drawn = [name for name in used if name == "ev"]
     return read_profiles(files, options, wanted=[name for name in used if name not in drawn], optional=drawn)
+
+
+def _own_profile_warnings(path: Path, is_clustered: bool) -> list[Fault]:
+    """What the other commands will meet, since they read the case's own profiles without options."""
+    try:
+        read_profiles(path)
+    except InputError:
+        return [Fault(f"will stop `check` and `solve` as it is: {PROFILES_REMEDY}", path.name)]
+    if is_clustered:
+        return []
+    return [Fault("holds other hours than these periods stand for; --write-profiles can replace it", path.name)]
 
 
 def _table_files(folder: Path, table: str) -> list[Path]:

@@ -68,9 +68,10 @@ def make_problem(
         return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
     if isinstance(source, Case) and (periods is not None or overrides):
         raise InputError("give periods and overrides to read_case, not beside a case that has been read")
-    case = _with_periods(
-        source if isinstance(source, Case) else read_case(source, periods=periods, overrides=overrides)
-    )
+    if not isinstance(source, Case):
+        may_respond = demand_response is not False and mode != Mode.UNCOORDINATED
+        source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond)
+    case = _with_periods(source)
     fixed = None if plan is None else read_plan(Path(plan), case)
     if fixed is not None and mode == Mode.UNCOORDINATED:
         fixed = fixed[fixed["system"] == ""]

@@ -9,6 +9,7 @@ from tdplan.case.findings import Findings
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.errors import Fault, InputError
 
+STARTER_CASE = Path(__file__).with_name("starter")
 _READ_SUFFIXES = (".csv", ".xlsx")
 _TABLE_SUFFIXES = (*_READ_SUFFIXES, ".xls", ".xlsm", ".ods", ".tsv", ".txt", ".cvs", ".gz", ".numbers", "")
 # Alternatives such as periods-days.csv, and plans for --plan, are read only when they are named.

@@ -16,4 +16,7 @@ MAX_CIRCUITS = 100
 MAX_COST_SEGMENTS = 100
 MAX_CHARGERS = 1_000_000
 MAX_PERIODS = 100_000
-MAX_MODEL_COLUMNS = 200_000_000
+# Room for a year of hours in one block with any window.
+MAX_WINDOW_PAIRS = 100_000_000
+# A solve takes about 2 kB a column, so the largest model needs about 100 GB.
+MAX_MODEL_COLUMNS = 50_000_000

@@ -43,6 +43,15 @@ def _price_faults(case: Case) -> Iterator[Fault]:
         yield Fault(f"{cause}; it must cover every period of {case.periods_file}, or be removed", PRICES_FILE)
 
 
+def _window_faults(case: Case) -> Iterator[Fault]:
+    if case.periods is None or (response := case.settings.demand_response) is None:
+        return
+    pairs = sum(size * min(2 * response.window, size - 1) for size in case.periods["block"].value_counts().tolist())
+    if pairs > limits.MAX_WINDOW_PAIRS:
+        cause = f"demand_response.window joins {pairs:,} pairs of periods, and the limit is {limits.MAX_WINDOW_PAIRS:,}"
+        yield Fault(f"{cause}; use a shorter window or shorter blocks", case.periods_file)
+
+
 def check_periods(case: Case) -> list[Fault]:
     """The errors in how `case.periods` fits the rest of the case."""
     faults = []
@@ -61,7 +70,7 @@ def check_periods(case: Case) -> list[Fault]:
             faults.append(Fault(cause, case.periods_file, column=name))
         elif not (case.periods[name] >= 0).all():
             faults.append(Fault("must be at least 0 in every period", case.periods_file, column=name))
-    return [*faults, *_price_faults(case)]
+    return [*faults, *_window_faults(case), *_price_faults(case)]
 
 
 def clustering_warnings(case: Case) -> Iterator[Fault]:

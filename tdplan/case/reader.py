@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tdplan.case import rules, schema
+from tdplan.case import rules, schema, timeseries
 from tdplan.case.adequacy import adequacy_warnings
 from tdplan.case.cells import column_key, nearest, parse_name
 from tdplan.case.conventions import Conventions
@@ -14,16 +14,20 @@ from tdplan.case.doubts import doubts
 from tdplan.case.fields import Table
 from tdplan.case.findings import Findings, abridged
 from tdplan.case.folder import entries, find_case, find_entry, find_periods, table_files
+from tdplan.case.keys import OPTIONAL_SECTION
 from tdplan.case.period_rules import check_periods, clustering_warnings
 from tdplan.case.reach import reach_warnings
 from tdplan.case.rules import Sheets
 from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
 from tdplan.case.table import Sheet, read_sheet
-from tdplan.case.timeseries import read_profiles
 from tdplan.case.types import Case, Network
-from tdplan.errors import Fault
+from tdplan.errors import Fault, InputError
 
 _TOP_LEVEL = (*(table.name for table in (*schema.GRID_TABLES, *schema.TIME_TABLES)), "profiles")
+PROFILES_REMEDY = (
+    "only `tdplan cluster` takes options for this file; move it out of the case, and save a clean one with "
+    "`tdplan cluster CASE --profiles MOVED_FILE --write-profiles CASE/profiles.csv` and those options"
+)
 
 
 def _read_sheets(
@@ -61,12 +65,17 @@ def _read_networks(folder: Path, systems: Sheet, conventions: Conventions, findi
 
 
 def _read_profiles(path: Path | None, findings: Findings) -> pd.DataFrame | None:
-    if path is not None:
-        with findings.collecting():
-            profiles, notices = read_profiles(path)
-            findings.warnings += notices
-            return profiles.rename(columns=column_key)
-    return None
+    if path is None:
+        return None
+    try:
+        profiles, notices = timeseries.read_profiles(path)
+    except InputError as error:
+        findings.errors += error.faults
+        if any(" --" in fault.cause for fault in error.faults):
+            findings.errors.append(Fault(PROFILES_REMEDY, path.name))
+        return None
+    findings.warnings += notices
+    return profiles.rename(columns=column_key)
 
 
 def _frames(sheets: Sheets) -> dict[str, pd.DataFrame]:
@@ -79,11 +88,14 @@ def read_case(
     periods: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
     read_periods: bool = True,
+    read_prices: bool = True,
+    read_profiles: bool = True,
 ) -> Case:
     """Read and check a case folder, or a bundled case by name. Raises InputError with every fault.
 
     `periods` names a file in place of `periods.csv`, as given or in the case. `overrides` maps dotted keys of
-    `case.toml` to values; None unsets one. Without `read_periods`, periods and prices are left unread.
+    `case.toml` to values; None unsets one. Each `read_` flag that is off leaves its table unread, and so
+    unchecked. Prices are also left unread without periods, and in a case that has no demand response.
     """
     folder, findings, overrides = find_case(case), Findings(), dict(overrides or {})
     values = named_periods = None
@@ -94,8 +106,12 @@ def read_case(
     files = table_files(folder, _TOP_LEVEL, "", findings, named_periods)
     if named_periods:
         files["periods"] = named_periods
-    if not read_periods:
-        files = {name: path for name, path in files.items() if name not in ("periods", "prices")}
+    responds = values is None or any(key.startswith(f"{OPTIONAL_SECTION}.") for key in values)
+    if "prices" in files and not responds and OPTIONAL_SECTION not in overrides:
+        cause = f"is ignored, since {SETTINGS_FILE} has no [{OPTIONAL_SECTION}]"
+        findings.warnings.append(Fault(cause, files["prices"].name))
+    wanted = {"periods": read_periods, "prices": read_periods and read_prices and responds, "profiles": read_profiles}
+    files = {name: path for name, path in files.items() if wanted.get(name, True)}
 
     conventions = Conventions(folder)
     grid = _read_sheets(schema.GRID_TABLES, files, "", conventions, findings)
@@ -127,6 +143,6 @@ def read_case(
     findings.warnings += doubts(read, grid, networks)
     findings.warnings += reach_warnings(read, grid, networks)
     findings.warnings += adequacy_warnings(read, grid)
-    if read_periods and read.periods is None:
+    if read_periods and read_profiles and read.periods is None:
         findings.warnings += clustering_warnings(read)
     return replace(read, warnings=tuple(abridged(findings.warnings)))

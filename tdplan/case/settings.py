@@ -8,17 +8,15 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tdplan.case import limits
 from tdplan.case.cells import nearest, shown
-from tdplan.case.decoding import decode, read_bytes
 from tdplan.case.fields import FRACTION, REQUIRED, Field, Kind
 from tdplan.case.findings import Findings
 from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS
+from tdplan.case.toml_file import TOML_ERRORS, read_toml
 from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Settings, Taxis
 from tdplan.errors import Fault, InputError
 
 SETTINGS_FILE, OVERRIDES = "case.toml", "--set"
-_TOML_ERRORS = (ValueError, RecursionError)
 
 
 def _unknown(key: str) -> str:
@@ -37,7 +35,7 @@ def _override_value(field: Field | None, text: str) -> object:
     source = f"[{text}]" if kind is Kind.NUMBERS and not text.startswith("[") else text
     try:
         value = tomllib.loads("value = " + re.sub(r"(?<![\w.])\.(?=\d)", "0.", source))["value"]
-    except _TOML_ERRORS:
+    except TOML_ERRORS:
         return text
     return text if kind is Kind.TEXT and not isinstance(value, str) else value
 
@@ -76,27 +74,6 @@ def _typed(field: Field, value: object) -> object:
     return tuple(_number(field, item) for item in (value if isinstance(value, list | tuple) else [value]))
 
 
-def _document(path: Path, findings: Findings) -> dict[str, Any]:
-    text, notices = decode(read_bytes(path, SETTINGS_FILE, limits.MAX_SETTINGS_BYTES), SETTINGS_FILE)
-    findings.warnings += notices
-    lines = re.split(r"\r*\n|\r", text)
-    # Spaces pasted from a document or a web page look like plain ones, but TOML refuses them.
-    lines = [line.replace("\u00a0", " ").replace("\u200b", "") for line in lines]
-    try:
-        return tomllib.loads("\n".join(lines) + "\n")
-    except _TOML_ERRORS as error:
-        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        if not place:
-            raise InputError(Fault(f"is not valid TOML: {error}", SETTINGS_FILE)) from error
-        line = lines[int(place[1]) - 1].strip()
-        cause = f"{shown(line)} is not valid TOML: {str(error)[: place.start()]}"
-        if re.search(r"=\s*-?\d+(,\d|[\d.]*\s*%)", line):
-            cause += "; write numbers with a decimal point and no thousands separator, and 0.05 for 5%"
-        elif re.search("[“”‘’„]", line):
-            cause += '; use straight quotes (")'
-        raise InputError(Fault(cause, SETTINGS_FILE, int(place[1]))) from error
-
-
 def _flattened(document: dict[str, Any]) -> dict[str, object]:
     flat: dict[str, object] = {}
     for key, value in document.items():
@@ -109,7 +86,8 @@ def _flattened(document: dict[str, Any]) -> dict[str, object]:
 
 def read_values(path: Path, overrides: Mapping[str, object], findings: Findings) -> dict[str, Any]:
     """The keys that are set, dotted, with typed values. One whose value is wrong holds None."""
-    document = _document(path, findings)
+    document, notices = read_toml(path, SETTINGS_FILE)
+    findings.warnings += notices
     given = {key: (value, SETTINGS_FILE) for key, value in _flattened(document).items()}
     responsive = OPTIONAL_SECTION in document
     for key, value in overrides.items():

@@ -4,7 +4,7 @@ from tdplan.periods.accuracy import ProfileError
 from tdplan.periods.clustering import METHODS, Clustering, check_request, make_periods
 from tdplan.periods.hours import hourly_profiles
 from tdplan.periods.suitability import period_warnings
-from tdplan.periods.writing import write_periods, write_profiles
+from tdplan.periods.writing import write_tables
 
 __all__ = [
     "METHODS",
@@ -14,6 +14,5 @@ __all__ = [
     "hourly_profiles",
     "make_periods",
     "period_warnings",
-    "write_periods",
-    "write_profiles",
+    "write_tables",
 ]

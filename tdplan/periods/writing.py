@@ -1,24 +1,21 @@
 """Periods and hourly profiles as the files of a case."""
 
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tdplan.files import write_text
+from tdplan.files import replacing
 
 
-def write_periods(periods: pd.DataFrame, path: Path) -> None:
-    write_text(path, _as_csv(periods))
-
-
-def write_profiles(hours: pd.DataFrame, path: Path) -> None:
-    """Write a `profiles.csv`, on the wall clock of `hours`."""
-    write_text(path, _as_csv(hours))
-
-
-def _as_csv(table: pd.DataFrame) -> str:
-    return table.to_csv(lineterminator="\n", date_format="%Y-%m-%d %H:%M", float_format=_shortest_exact)
+def write_tables(tables: Mapping[Path, pd.DataFrame]) -> None:
+    """Write periods, or profiles on their wall clock. If one cannot be written, no file is replaced."""
+    with ExitStack() as replacements:
+        for path, table in tables.items():
+            with replacements.enter_context(replacing(path)).open("w", encoding="utf-8", newline="") as file:
+                table.to_csv(file, lineterminator="\n", date_format="%Y-%m-%d %H:%M", float_format=_shortest_exact)
 
 
 def _shortest_exact(value: float) -> str:

@@ -1,7 +1,5 @@
 """`reference.toml`: where a case's optimum lies, and for which options."""
 
-import re
-import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +7,10 @@ from typing import Any
 
 import tomlkit
 
-from tdplan.case import limits
 from tdplan.case.cells import nearest, shown
-from tdplan.case.decoding import decode, read_bytes
 from tdplan.case.fields import ANY, FRACTION, Field, Kind
 from tdplan.case.keys import KEYS, OPTIONAL_SECTION
+from tdplan.case.toml_file import read_toml
 from tdplan.errors import Fault, InputError
 from tdplan.options import Mode
 from tdplan.report.options import UNSET, RunOptions
@@ -96,17 +93,6 @@ _READERS: dict[str, Reader] = {
 }
 
 
-def _document(path: Path) -> dict[str, Any]:
-    text, _ = decode(read_bytes(path, str(path), limits.MAX_SETTINGS_BYTES), str(path))
-    # Spaces pasted from a document or a web page look like plain ones, but TOML refuses them.
-    lines = re.split(r"\r*\n|\r", text.replace("\u00a0", " ").replace("\u200b", ""))
-    try:
-        return tomllib.loads("\n".join(lines) + "\n")
-    except (ValueError, RecursionError) as error:
-        advice = "numbers need a decimal point and no thousands separator or %, and text needs straight quotes"
-        raise InputError(Fault(f"is not valid TOML: {error}; {advice}", str(path))) from error
-
-
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         if isinstance(value, dict) and (prefix or key not in _READERS):
@@ -127,7 +113,8 @@ def read_reference(path: Path) -> Reference:
     """All faults are reported at once."""
     values: dict[str, Any] = {}
     causes, seen = [], set()
-    for key, value in _dotted(_document(path)):
+    document, _ = read_toml(path, str(path))
+    for key, value in _dotted(document):
         if key not in _READERS:
             causes.append(_unknown(key))
         elif key in seen:

@@ -6,6 +6,7 @@ import re
 import openpyxl
 import pytest
 from case_editing import CaseCopy, csv_text
+from small_case import solve, tdplan
 
 from tdplan.case import differences, read_case
 from tdplan.case.cells import is_number, parse_number
@@ -72,6 +73,14 @@ def test_every_table_as_a_workbook(copy):
         rows = _cells(copy.rows(path), lambda cell: float(cell) if is_number(cell) else cell or None)
         _as_workbook(copy, path, [["A title"], [], *rows])
     assert differences(read_case("five-bus"), copy.read()) == []
+
+
+def test_a_case_with_each_table_in_another_form_has_the_same_optimum(copy, tmp_path):
+    _as_workbook(copy, "lines.csv", copy.rows("lines.csv"))
+    for path, form in zip(sorted(copy.folder.rglob("*.csv")), FORMS.values(), strict=True):
+        path.write_bytes(form(copy.rows(path)))
+    run = solve(copy.folder, tmp_path / "run")
+    assert tdplan("report", run, "--check", copy.folder / "reference.toml").code == 0
 
 
 def test_a_workbook_with_a_date_for_a_name_or_an_uncomputed_formula(copy):

@@ -83,3 +83,23 @@ def test_bad_options_exit_with_2_and_write_nothing(capsys, arguments, message):
     assert run(["cluster", "ieee24-4x33", *arguments]) == 2
     assert message in capsys.readouterr().err
     assert not list(Path().iterdir())
+
+
+def test_options_apply_to_the_cases_own_profiles(capsys):
+    profiles = Path(shutil.copytree(LARGE, "mine")) / "profiles.csv"
+    lines = profiles.read_text().splitlines(keepends=True)
+    profiles.write_text("".join(lines[:100] + lines[110:]))
+    assert run(["cluster", "mine", "--force"]) == 2
+    assert "--max-gap" in capsys.readouterr().err
+    assert run(["cluster", "mine", "--force", "--max-gap", "12"]) == 0
+    assert "will stop `check` and `solve`" in capsys.readouterr().err
+    assert run(["check", "mine"]) == 2
+    assert "--write-profiles" in capsys.readouterr().err
+
+    profiles.rename("moved.csv")
+    command = ["cluster", "mine", "--force", "--max-gap", "12", "--profiles", "moved.csv"]
+    assert run([*command, "--write-profiles", str(profiles)]) == 0
+    assert "other hours" not in capsys.readouterr().err
+    assert run(["check", "mine"]) == 0
+    assert run(command) == 0
+    assert "other hours" in capsys.readouterr().err

@@ -144,7 +144,7 @@ def test_a_secure_run_is_refused(solved, reference):
             ["one is set.policy.wind_share", "above the line [set]", "whole number", "twice"],
         ),
         (RANGE + "set = 1", ["must be a table"]),
-        ("lower_usd = 1,000", ["line 1"]),
+        ("lower_usd = 1,000", ["decimal point"]),
     ],
 )
 def test_a_bad_reference_gets_all_its_faults(reference, text, causes):
