@@ -79,7 +79,20 @@ def _ramp_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
         yield grid["generators"].fault(cause, records[unit.Index], "ramp_mw_per_h")
 
 
+def _idle_needs(case: Case, grid: Sheets) -> Iterator[Fault]:
+    """The model leaves out a need where there is no candidate to meet it."""
+    networks = case.networks.values()
+    if case.settings.policy.wind_share and not len(case.wind) + sum(len(network.wind) for network in networks):
+        yield grid["wind"].fault("the case has no wind site, so policy.wind_share has no effect")
+    if case.settings.ev.taxis and not len(case.stations):
+        yield grid["stations"].fault("the grid has no station, so the fleet in ev.taxis is left out")
+    for name, record in grid["systems"].by_name().items():
+        if record.values["taxis"] and not len(case.networks[record.values["network"]].stations):
+            yield grid["systems"].fault(f"{name!r} has no station, so its fleet is left out", record, "taxis")
+
+
 def adequacy_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
+    yield from _idle_needs(case, grid)
     load_mw, supply_mw = _load_and_supply_mw(case, case.buses, case)
     supply_mw = supply_mw + case.storage["power_mw"].sum()
     local = {name: _load_and_supply_mw(case, network.nodes, network) for name, network in case.networks.items()}

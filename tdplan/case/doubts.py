@@ -17,10 +17,21 @@ _GRID_DOUBTS = {
     "p_max_mw": (50_000, _KW),
     "max_mw": (100_000, _KW),
     "power_mw": (20_000, _KW),
+    "energy_mwh": (30_000, "is it in kWh instead of MWh?"),
+    "rating_mw": (20_000, _KW + " Leave it blank for no limit"),
+    "import_mw": (2_000, _KW),
+    "export_mw": (2_000, _KW),
+    "limit_mvar": (2_000, _KVAR),
     "x_pu": (10, "is it in ohms or percent instead of per unit?"),
     "base_kv": (400, "is it in V instead of kV?"),
 }
-_NETWORK_DOUBTS = {"peak_mw": (200, _KW), "peak_mvar": (200, _KVAR), "p_max_mw": (200, _KW), "max_mw": (200, _KW)}
+_NETWORK_DOUBTS = {
+    "peak_mw": (200, _KW),
+    "peak_mvar": (200, _KVAR),
+    "p_max_mw": (200, _KW),
+    "max_mw": (200, _KW),
+    "rating_mva": (1_000, "is it in kVA instead of MVA? Leave it blank for no limit"),
+}
 _HIGHEST_LOAD_PU, _HIGHEST_CAPACITY_FACTOR = 3.0, 1.05
 _YEAR_H, _LEAP_YEAR_H = 8760, 8784
 
@@ -46,6 +57,11 @@ def _settings_doubts(case: Case) -> Iterator[Fault]:
             yield Fault(f"horizon.{key} is {rate:.0%} a year; for {rate:g}% write {rate / 100:g}", SETTINGS_FILE)
     if (share := case.settings.policy.wind_share) > 2:
         yield Fault(f"policy.wind_share is {share:.0%}; for {share:g}% write {share / 100:g}", SETTINGS_FILE)
+    if (growth := max(case.settings.ev.growth, default=0)) >= 10:
+        yield Fault(f"ev.growth reaches {growth:.0%}; for {growth:g}% write {growth / 100:g}", SETTINGS_FILE)
+    if (response := case.settings.demand_response) and (elasticity := response.elasticity) > 1:
+        cause = f"demand_response.elasticity is {elasticity:.0%}; for {elasticity:g}% write {elasticity / 100:g}"
+        yield Fault(cause, SETTINGS_FILE)
     for key in ("charger_mw", "trip_mwh"):
         if (value := getattr(case.settings.ev, key)) > 2:
             yield Fault(f"ev.{key} is {value:g}, which is very large; {_KW}", SETTINGS_FILE)
@@ -69,6 +85,8 @@ def _period_doubts(case: Case) -> Iterator[Fault]:
     if not _YEAR_H - 1 <= total_h <= _LEAP_YEAR_H + 1:
         cause = f"the weights add up to {total_h:,.6g} h, and a year has {_YEAR_H:,}; yearly costs follow the weights"
         yield Fault(cause, case.periods_file, column="weight_h")
+    if (longest_h := case.periods["duration_h"].max()) > _LEAP_YEAR_H:
+        yield Fault(f"a period lasts {longest_h:,.10g} h, longer than a year", case.periods_file, column="duration_h")
     sites = (case.wind, *(network.wind for network in case.networks.values()))
     capacity_factors = {name for table in sites for name in table["profile"]}
     for name in case.used_profiles():

@@ -14,7 +14,7 @@ from tdplan.case.fields import FRACTION, HOUR_OF_DAY, REQUIRED, Field, Kind, Tab
 from tdplan.case.findings import Findings
 from tdplan.case.grid import Grid, read_grid
 from tdplan.case.margins import data_rows
-from tdplan.errors import Fault
+from tdplan.errors import Fault, InputError
 
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 _DTYPES = {Kind.NUMBER: "float64", Kind.COUNT: "int64", Kind.FLAG: "bool"}
@@ -169,6 +169,9 @@ def read_sheet(path: Path | None, label: str, table: Table, conventions: Convent
         with findings.collecting():
             grid = read_grid(path, known=[column.name for column in table.columns], label=label)
             findings.warnings += grid.notices
+            # Parsing the cells is the slow part. The two spare rows are for units and a total.
+            if table.name == "periods" and len(grid.rows) > limits.MAX_PERIODS + 2:
+                raise InputError(sheet.fault(f"must have from 1 to {limits.MAX_PERIODS:,} periods"))
             sheet.whole = True
             if grid.header:
                 _read_records(grid, sheet, conventions, findings)

@@ -150,6 +150,11 @@ def test_overrides_are_typed_and_applied():
         ("generators.csv", 2, "ramp_mw_per_h", "0.5", "cannot reach its minimum"),
         ("systems.csv", 2, "taxis", "50000", "all stations then open"),
         ("systems.csv", 2, "base_kv", "11000", "V instead of kV"),
+        ("systems.csv", 2, "import_mw", "12000", "kW instead of MW"),
+        ("lines.csv", 2, "rating_mw", "60000", "kW instead of MW"),
+        ("storage.csv", 2, "energy_mwh", "32000", "kWh instead of MWh"),
+        (FEEDERS, 2, "rating_mva", "3500", "kVA instead of MVA"),
+        ("periods.csv", 2, "duration_h", "1000000000", "longer than a year"),
         ("periods.csv", 2, "weight_h", "1", "a year has 8,760"),
         ("periods.csv", 2, "wind", "62", "percent"),
         ("lines.csv", 2, "line", "2-Jan", "looks like a date"),
@@ -172,6 +177,17 @@ def test_doubtful_cells_are_warnings(copy, file, row, column, text, cause):
 def test_doubtful_rows_are_warnings(copy, file, line, cause):
     copy.append(file, line)
     assert cause in copy.warnings()
+
+
+def test_percentages_in_keys_without_a_ceiling_are_warnings(copy):
+    warnings = copy.warnings(overrides={"demand_response.elasticity": 7, "ev.growth": [2, 30]})
+    assert "for 7% write 0.07" in warnings and "for 30% write 0.3" in warnings
+
+
+def test_needs_without_any_candidate_are_not_dropped_silently(copy):
+    for path in [*copy.folder.rglob("wind.csv"), *copy.folder.rglob("stations.csv")]:
+        path.unlink()
+    assert [warning.file for warning in copy.read().warnings] == ["wind.csv", "stations.csv", "systems.csv"]
 
 
 def test_a_wind_target_beyond_all_sites_is_a_warning(copy):

@@ -7,7 +7,7 @@ from case_editing import CaseCopy
 from small_case import tdplan
 
 from tdplan.api.problems import make_problem
-from tdplan.case import check_periods, read_case
+from tdplan.case import check_periods, limits, read_case
 from tdplan.errors import InputError
 
 BILLION = 10**9
@@ -41,6 +41,11 @@ def test_a_billion_in_a_table(copy, tmp_path, file, column):
 def test_a_billion_in_a_key(tmp_path, key):
     answer = tdplan("solve", "five-bus", "-o", tmp_path / "run", "--set", f"{key}={BILLION}")
     assert answer.code == 2 and key in answer.err and "at most" in answer.err
+
+
+def test_too_many_periods_are_refused_before_their_cells_are_read(copy):
+    copy.append("periods.csv", "x\n" * limits.MAX_PERIODS)
+    assert copy.errors() == ["periods.csv: must have from 1 to 100,000 periods"]
 
 
 def test_sizes_that_are_each_allowed_but_too_large_together():
