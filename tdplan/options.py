@@ -7,6 +7,7 @@ from enum import StrEnum
 from tdplan.errors import InputError
 
 MOST_WORKERS = 1024
+SECURE_ROUNDS = 5
 
 
 class Method(StrEnum):
@@ -45,3 +46,17 @@ class Effort:
             raise InputError(f"--time-limit is {self.time_limit_s:g}; it is a number of seconds, 0 or more")
         if self.workers is not None and not 1 <= self.workers <= MOST_WORKERS:
             raise InputError(f"--workers is {self.workers}; it must be from 1 to {MOST_WORKERS}")
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """How far an hour may pass a limit before `verify` holds it against the plan."""
+
+    unserved_mw: float = 0.001
+    voltage_pu: float = 0.001
+    loading: float = 0.01
+
+    def __post_init__(self) -> None:
+        for option, value in (("mw", self.unserved_mw), ("pu", self.voltage_pu), ("loading", self.loading)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"--tolerance-{option} is {value:g}; it must be 0 or more")

@@ -7,11 +7,14 @@ from tdplan.api.reporting import check_run, write_reference
 from tdplan.api.solving import solve_case
 from tdplan.api.starting import init_case
 from tdplan.api.sweeping import sweep_case
+from tdplan.api.verifying import verify_run
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
+from tdplan.options import Tolerances
 from tdplan.report.comparison import plan_difference_table, saving_table
 from tdplan.report.study import asset_cost_table, energy_table, system_energy_table
 from tdplan.report.tables import addition_table, cost_table
+from tdplan.results.findings import ac_table, finding_table, outage_table, worst_hour_table, year_table
 from tdplan.results.run import Run, open_run
 
 __all__ = [
@@ -19,6 +22,8 @@ __all__ = [
     "InputError",
     "Progress",
     "Run",
+    "Tolerances",
+    "ac_table",
     "addition_table",
     "asset_cost_table",
     "build_run",
@@ -26,13 +31,18 @@ __all__ = [
     "cluster_case",
     "cost_table",
     "energy_table",
+    "finding_table",
     "init_case",
     "open_run",
+    "outage_table",
     "plan_difference_table",
     "read_case",
     "saving_table",
     "solve_case",
     "sweep_case",
     "system_energy_table",
+    "verify_run",
+    "worst_hour_table",
     "write_reference",
+    "year_table",
 ]

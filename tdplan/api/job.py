@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tdplan import __version__
 from tdplan.model import PlanningModel
@@ -16,6 +17,7 @@ from tdplan.options import Effort, Mode
 from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.folder import RunFolder
 from tdplan.results.model_file import save_model
+from tdplan.results.plan import standing_values
 from tdplan.results.problem import Problem
 from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
@@ -58,9 +60,17 @@ def stop_on_signals(stop: Stop) -> Iterator[None]:
 
 
 class Job:
-    def __init__(self, problem: Problem, effort: Effort, folder: RunFolder, stop: Stop, warnings: list[str]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        effort: Effort,
+        folder: RunFolder,
+        stop: Stop,
+        warnings: list[str],
+        start: pd.DataFrame | None,
+    ) -> None:
         self.problem, self.effort, self.folder, self.stop, self.warnings = problem, effort, folder, stop, warnings
-        self.history = History()
+        self.history, self._start_plan = History(), start
         self.rounds: Rounds | None = None
         self.reasons: list[str] = []
         self._failure: BaseException | None = None
@@ -100,7 +110,11 @@ class Job:
 
     def _work(self, workers: Workers) -> None:
         self.rounds = self._prepare(workers)
-        self.rounds.run(self.effort.method, workers)
+        model, hint = self.rounds.search.model, None
+        if self._start_plan is not None:
+            hint = np.zeros(len(model.program.cost))
+            hint[model.program.is_investment] = standing_values(model, self._start_plan)
+        self.rounds.run(self.effort.method, workers, hint)
         search = self.rounds.search
         if search.infeasible and not self.reasons:
             search.activity = "finding the reason"
@@ -134,7 +148,7 @@ class Job:
             count = len(now.history.iterations)
             return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.activity)
 
-    def run(self, workers: Workers, on_progress: Callable[[Progress], None] | None) -> None:
+    def run(self, workers: Workers, on_progress: Callable[[Progress], None]) -> None:
         thread = self._start(self._work, workers)
         saved, next_save = (0, math.inf), 0.0
         try:
@@ -146,8 +160,7 @@ class Job:
                     began, saved = time.monotonic(), (progress.iteration, progress.cost_usd)
                     save_progress(self.rounds.snapshot(), self.effort.method, self.folder)
                     next_save = began + max(_LEAST_S_BETWEEN_SAVES, (time.monotonic() - began) / _MOST_TIME_SAVING)
-                if on_progress:
-                    on_progress(progress)
+                on_progress(progress)
             thread.join(_GRACE_S)
         finally:
             with self.history.lock:
@@ -158,12 +171,7 @@ class Job:
     def _status(self, rounds: Rounds | None) -> str:
         if rounds is not None and rounds.finished:
             return "infeasible" if rounds.search.infeasible else "optimal"
-        if self.stop.asked.is_set():
-            return "interrupted"
-        return "time_limit" if self.stop.seconds_left == 0 else "stalled"
-
-    def with_earlier_result(self) -> Summary:
-        return replace(Summary.read(self.folder / "summary.json"), status=self._status(None))
+        return self.stop.status
 
     def summary(self, rounds: Rounds | None) -> Summary:
         problem, search = self.problem, rounds and rounds.search
@@ -190,4 +198,5 @@ class Job:
             tdplan_version=__version__,
             warnings=self.warnings,
             reasons=self.reasons,
+            secure=problem.secure and {"passed": False, "rounds": problem.secure.rounds},
         )

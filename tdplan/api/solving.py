@@ -4,18 +4,20 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
-from tdplan.api.job import Job, Progress, stop_on_signals
+from tdplan.api.job import Progress, stop_on_signals
 from tdplan.api.problems import Source, as_run, make_problem
-from tdplan.errors import Fault, InputError
-from tdplan.files import replace_together
-from tdplan.options import Effort, Method
+from tdplan.api.securing import solve_securely
+from tdplan.api.session import Session, claim
+from tdplan.errors import InputError
+from tdplan.options import SECURE_ROUNDS, Effort, Method, Tolerances
 from tdplan.periods import period_warnings
 from tdplan.results.folder import RunFolder
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
-from tdplan.results.saving import save_results
+from tdplan.results.tightening import Tightening
 from tdplan.solve.cluster import ClusterWorkers
 from tdplan.solve.stop import Stop
 from tdplan.solve.workers import Workers
@@ -23,49 +25,14 @@ from tdplan.solve.workers import Workers
 DEFAULT_OUTPUT = "run"
 
 
-def claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> None:
-    """Make the folder this problem's. An earlier result stays until the new one is written."""
-    if resume and force:
-        raise InputError("--resume goes on with a run and --force starts it again; give one of the two")
-    if resume and folder.problem.exists():
-        if changes := problem.changes_since(folder.read_problem()):
-            raise InputError([Fault(f"cannot be resumed, since {change}", str(folder.path)) for change in changes])
-        return
-    if not force:
-        folder.refuse_to_replace("add --resume to go on with it, or --force to replace it")
-    text = problem.to_json()
-    is_built = folder.problem.exists() and folder.problem.read_bytes() == text.encode()
-    stale = [folder.checkpoint] if is_built else [folder.checkpoint, folder / "model.nc"]
-    replace_together({**dict.fromkeys(stale), folder.problem: lambda path: path.write_text(text, encoding="utf-8")})
-
-
-def solve_problem(
-    problem: Problem,
-    folder: RunFolder,
-    effort: Effort,
-    stop: Stop,
-    *,
-    resume: bool = False,
-    force: bool = False,
-    on_progress: Callable[[Progress], None] | None = None,
-    on_warning: Callable[[str], None] | None = None,
-) -> Run:
-    warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
-    scheduler = effort.scheduler
-    workers = ClusterWorkers(scheduler, effort.workers, warnings.append) if scheduler else Workers(effort.workers)
-    with closing(workers), folder.locked():
-        claim(folder, problem, resume, force)
-        for warning in warnings if on_warning else ():
-            on_warning(warning)  # type: ignore[misc]
-        job = Job(problem, effort, folder, stop, warnings)
-        job.run(workers, on_progress)
-        rounds = job.rounds and job.rounds.snapshot()
-        if rounds is None and resume and (folder / "summary.json").exists():
-            # Stopped before the saved state was read: the earlier result is still the best known.
-            return Run(folder.path, job.with_earlier_result())
-        summary = job.summary(rounds)
-        save_results(problem, rounds, summary, folder)
-    return Run(folder.path, summary)
+def _secured(problem: Problem, rounds: int) -> Problem:
+    if problem.bound_scope == "plan":
+        raise InputError(
+            "--secure changes the plan, so it cannot go with --plan or --mode sequential; use `tdplan verify`"
+        )
+    if rounds < 1:
+        raise InputError(f"--secure-rounds is {rounds}; it must be 1 or more")
+    return replace(problem, secure=problem.secure or Tightening())
 
 
 def solve_case(
@@ -84,6 +51,9 @@ def solve_case(
     scheduler: str | None = None,
     resume: bool = False,
     force: bool = False,
+    secure: bool = False,
+    secure_rounds: int = SECURE_ROUNDS,
+    tolerances: Tolerances | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> Run:
@@ -97,7 +67,15 @@ def solve_case(
         case, periods=periods, mode=mode, demand_response=demand_response, plan=plan, overrides=overrides
     )
     folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
-    with stop_on_signals(stop):
-        return solve_problem(
-            problem, folder, effort, stop, resume=resume, force=force, on_progress=on_progress, on_warning=on_warning
-        )
+    problem = _secured(problem, secure_rounds) if secure or problem.secure else problem
+    warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
+    pool = ClusterWorkers(scheduler, workers, warnings.append) if scheduler else Workers(workers)
+    with closing(pool), stop_on_signals(stop), folder.locked():
+        problem = claim(folder, problem, resume, force)
+        for warning in warnings:
+            if on_warning:
+                on_warning(warning)
+        session = Session(folder, effort, stop, pool, warnings, on_progress or (lambda _: None))
+        if problem.secure is not None:
+            return solve_securely(session, problem, secure_rounds, tolerances or Tolerances())
+        return session.save(problem, *session.solve(problem))

@@ -17,7 +17,7 @@ import pandas as pd
 
 from tdplan.api.job import stop_on_signals
 from tdplan.api.problems import make_problem
-from tdplan.api.solving import claim
+from tdplan.api.session import claim
 from tdplan.case import find_case, parse_overrides
 from tdplan.errors import InputError
 from tdplan.files import write_text

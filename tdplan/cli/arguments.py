@@ -24,3 +24,6 @@ TimeLimit = Annotated[
 ]
 WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="How many to run side by side. Default: the cores.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
+ToleranceMw = Annotated[float, typer.Option(help="Load, charging or reserve that may go unserved in an hour, in MW.")]
+TolerancePu = Annotated[float, typer.Option(help="How far an AC voltage may pass its limit, in p.u.")]
+ToleranceLoading = Annotated[float, typer.Option(help="How far an AC flow may pass its rating, as a fraction.")]

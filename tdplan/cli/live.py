@@ -49,3 +49,24 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
         return
     with Live(console=out, transient=True) as live:
         yield show_table
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Takes the share that is done. Off a terminal, it prints a line for each tenth."""
+    from rich import progress
+
+    tenths = 0
+
+    def print_line(done: float) -> None:
+        nonlocal tenths
+        if int(10 * done + 1e-6) > tenths:
+            tenths = int(10 * done + 1e-6)
+            say(f"{title}: {10 * tenths}%")
+
+    if not out.is_terminal:
+        yield print_line
+        return
+    with progress.Progress(console=out, transient=True) as bar:
+        task = bar.add_task(title, total=1)
+        yield lambda done: bar.update(task, completed=done)

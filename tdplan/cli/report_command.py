@@ -26,6 +26,7 @@ def command(
     from tdplan.api import check_run, open_run, write_reference
     from tdplan.report.terminal import check_report, run_report
     from tdplan.report.terminal_study import comparison_report, energy_report
+    from tdplan.report.terminal_verify import verdict, verification_report
 
     if new_reference and len(folders) > 1:
         raise InputError(f"--write-reference takes one run, not {len(folders)}")
@@ -34,6 +35,11 @@ def command(
     if new_reference:
         write_reference(runs[0], new_reference, force=force)
     out.print(Group(*comparison_report(runs)) if len(runs) > 1 else Group(*run_report(runs[0]), *energy_report(runs)))
+    for run in runs:
+        if run.verification is not None and len(runs) == 1:
+            out.print(Group(*verification_report(run.verification)))
+        elif run.verification is not None:
+            say(f"{run.folder}: {verdict(run.verification)}")
     for run, check in zip(runs, checks, strict=False):
         if len(runs) > 1:
             say(str(run.folder))

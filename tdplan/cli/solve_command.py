@@ -6,7 +6,7 @@ import typer
 from tdplan.cli import arguments
 from tdplan.cli.console import say, warn
 from tdplan.cli.live import progress_display
-from tdplan.options import Effort, Method
+from tdplan.options import SECURE_ROUNDS, Effort, Method, Tolerances
 
 
 def command(
@@ -28,6 +28,13 @@ def command(
     scheduler: arguments.Scheduler = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the run's cuts and best plan.")] = False,
     force: arguments.Force = False,
+    secure: Annotated[bool, typer.Option("--secure", help="Solve again, tightened, until verify passes.")] = False,
+    secure_rounds: Annotated[
+        int, typer.Option(metavar="N", help="The most solves that --secure makes.")
+    ] = SECURE_ROUNDS,
+    tolerance_mw: arguments.ToleranceMw = Tolerances.unserved_mw,
+    tolerance_pu: arguments.TolerancePu = Tolerances.voltage_pu,
+    tolerance_loading: arguments.ToleranceLoading = Tolerances.loading,
 ) -> None:
     """Find a feasible plan, and prove how near the optimum it is."""
     from tdplan.api import solve_case
@@ -50,6 +57,9 @@ def command(
             scheduler=scheduler,
             resume=resume,
             force=force,
+            secure=secure,
+            secure_rounds=secure_rounds,
+            tolerances=Tolerances(tolerance_mw, tolerance_pu, tolerance_loading),
             on_progress=show,
             on_warning=lambda warning: warn([warning]),
         )

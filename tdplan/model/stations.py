@@ -12,7 +12,7 @@ from tdplan.model.terms import Terms
 _NOISE_CHARGERS = 1e-9
 
 
-def _is_open(inputs: Inputs, table: pd.DataFrame) -> xr.DataArray:
+def open_stations(inputs: Inputs, table: pd.DataFrame) -> xr.DataArray:
     hour, opens, closes = inputs.by_period("hour"), along(table, "opens_h"), along(table, "closes_h")
     after, before = hour >= opens, hour < closes
     return xr.where(opens < closes, after & before, after | before).transpose("period", ...)
@@ -45,7 +45,7 @@ def stations(b: Builder, local: bool) -> None:
     inputs, prefix, place = b.inputs, "local_" if local else "", "node" if local else "bus"
     dim, systems = f"{prefix}station", inputs["system"]
     table = inputs[dim]
-    chargers, is_open = along(table, "chargers"), _is_open(inputs, table)
+    chargers, is_open = along(table, "chargers"), open_stations(inputs, table)
     overnight_usd = table["cost_usd"] + table["chargers"] * table["cost_usd_per_charger"]
     built = b.investment(f"{prefix}station_built", table, "station", overnight_usd)
     in_service = b.operation(f"{prefix}chargers", table.index, upper=is_open * chargers, integer=True)

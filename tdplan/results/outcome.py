@@ -31,4 +31,18 @@ def outcome_lines(summary: Summary) -> list[str]:
         lines.append(f"Gap    {summary.gap:.4%}")
     if summary.prices_settled is not None and summary.total_cost_usd is not None:
         lines.append(f"Prices {'settled' if summary.prices_settled else 'had not settled'} in round {summary.rounds}.")
+    return lines + _secure_lines(summary)
+
+
+def _secure_lines(summary: Summary) -> list[str]:
+    rounds = summary.secure["rounds"] if summary.secure else []
+    lines = []
+    for number, told in enumerate(rounds, 1):
+        outcome = f"failed verify on {', '.join(told['failed'])}" if told["failed"] else "passed verify"
+        added = f" Added: {'; '.join(told['added'])}." if told["added"] else ""
+        lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.{added}")
+    if len(rounds) > 1:
+        lines.append(
+            f"What was added changed the cost by {rounds[-1]['cost_usd'] - rounds[0]['cost_usd']:+,.0f} $, to within the gap."
+        )
     return lines

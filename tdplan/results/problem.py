@@ -1,7 +1,7 @@
 """What a run was asked to solve: the case, and the options that shape its model."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -12,18 +12,24 @@ from tdplan.model import PlanningModel, build_model, can_respond
 from tdplan.options import Mode
 from tdplan.results.netcdf import check_format
 from tdplan.results.plan import PLAN_COLUMNS, standing_values
+from tdplan.results.tightening import Tightening
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`case` has its periods and overrides applied. `plan` fixes the investments."""
+    """`case` has its periods and overrides applied. `plan` fixes the investments, and `secure` tightens the case."""
 
     case: Case
     mode: str = Mode.COORDINATED
     demand_response: bool = True
     plan: pd.DataFrame | None = None
+    secure: Tightening | None = None
+
+    @property
+    def solved_case(self) -> Case:
+        return self.case if self.secure is None else self.secure.applied_to(self.case)
 
     @property
     def responds(self) -> bool:
@@ -38,10 +44,12 @@ class Problem:
     def bound_scope(self) -> str:
         if self.plan is not None or self.mode == Mode.SEQUENTIAL:
             return "plan"
+        if self.secure is not None:
+            return "secure"
         return "prices" if self.finds_prices else "case"
 
     def build(self) -> PlanningModel:
-        model = build_model(self.case, self.demand_response, self.mode != Mode.UNCOORDINATED)
+        model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED)
         return model if self.plan is None else model.with_investments(standing_values(model, self.plan))
 
     def changes_since(self, earlier: "Problem") -> list[str]:
@@ -52,13 +60,20 @@ class Problem:
             changes.append(f"demand response was {'on' if earlier.responds else 'off'} (--no-demand-response)")
         if self._plan_rows() != earlier._plan_rows():
             changes.append("--plan is not the same")
+        if (self.secure is None) != (earlier.secure is None):
+            changes.append(f"--secure was {'not ' if earlier.secure is None else ''}given")
         return changes
 
     def _plan_rows(self) -> list[list[object]] | None:
         return None if self.plan is None else sorted(self.plan[list(PLAN_COLUMNS)].to_numpy().tolist())
 
     def to_json(self) -> str:
-        options = {"mode": self.mode, "demand_response": self.demand_response, "plan": self._plan_rows()}
+        options: dict[str, object] = {
+            "mode": self.mode,
+            "demand_response": self.demand_response,
+            "plan": self._plan_rows(),
+        }
+        options["secure"] = self.secure and asdict(self.secure)
         return json.dumps({"format_version": FORMAT_VERSION, **options, "case": case_to_json(self.case)})
 
     @classmethod
@@ -67,6 +82,7 @@ class Problem:
             stored = json.loads(text)
             check_format(stored.get("format_version"), FORMAT_VERSION, source)
             plan = None if stored["plan"] is None else pd.DataFrame(stored["plan"], columns=PLAN_COLUMNS)
-            return cls(case_from_json(stored["case"]), stored["mode"], stored["demand_response"], plan)
+            secure = stored.get("secure") and Tightening(**stored["secure"])
+            return cls(case_from_json(stored["case"]), stored["mode"], stored["demand_response"], plan, secure)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(Fault(f"is damaged: {error}", str(source))) from error

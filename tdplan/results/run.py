@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.errors import Fault, InputError
-from tdplan.results import benders_file, result_file
+from tdplan.results import benders_file, findings, result_file
 from tdplan.results.folder import RunFolder
 from tdplan.results.netcdf import read_dataset
 from tdplan.results.plan import plan_table
@@ -43,6 +43,11 @@ class Run:
     def benders(self) -> xr.Dataset | None:
         path = self.folder / "benders.nc"
         return read_dataset(path, benders_file.FORMAT_VERSION) if path.exists() else None
+
+    @cached_property
+    def verification(self) -> xr.Dataset | None:
+        path = self.folder / "verify.nc"
+        return read_dataset(path, findings.FORMAT_VERSION) if path.exists() else None
 
 
 def open_run(folder: str | Path) -> Run:

@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Summary:
     tdplan_version: str
     warnings: list[str] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
+    secure: dict[str, Any] | None = None
 
     @property
     def exit_code(self) -> int:

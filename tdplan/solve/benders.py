@@ -35,7 +35,7 @@ class Benders:
         if core is not None:
             if known:
                 self._learn(list(known))
-            if hint is not None:
+            if hint is not None and best is not None:
                 self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
             self._relaxed_phase(*core)
         if not self.search.done:

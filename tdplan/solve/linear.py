@@ -97,11 +97,11 @@ class ParametricLp:
         return self._parts[with_lazy]
 
     def solve(self, parameters: np.ndarray | None = None, like: Program | None = None) -> Operation | None:
-        """None if infeasible. `like` is the same program with other costs or column bounds."""
+        """None if infeasible. `like` is the same program with other costs or bounds."""
         like, free = like or self.program, ~self._parameter
         parameters = np.zeros(0) if parameters is None else parameters
         used = self._coupling @ parameters
-        row_lower, row_upper = self._free.row_lower - used, self._free.row_upper - used
+        row_lower, row_upper = like.row_lower - used, like.row_upper - used
         lower, upper, cost = like.lower[free], like.upper[free], like.cost[free]
         ends = np.sort(np.array([row_lower[self._single], row_upper[self._single]]) / self._single_factor, axis=0)
         np.maximum.at(lower, self._single_column, ends[0])

@@ -27,8 +27,11 @@ def interface_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
     return bus_prices(model, solution)[..., model.inputs["bus"].index.get_indexer(model.inputs["system"]["bus"])]
 
 
-def solve_round(search: Search, method: str, workers: Workers, earlier: Search | None = None) -> None:
-    """`earlier` is the last round of prices, whose plan and cuts give this one its start."""
+def solve_round(
+    search: Search, method: str, workers: Workers, earlier: Search | None = None, hint: np.ndarray | None = None
+) -> None:
+    """`earlier` is the last round of prices, whose plan and cuts give this one its start. Failing that,
+    `hint` may have the investments of a like problem."""
     if search.done:
         return
     if method == "monolithic":
@@ -36,7 +39,7 @@ def solve_round(search: Search, method: str, workers: Workers, earlier: Search |
         return
     benders = Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers))
     if earlier is None or earlier.best is None:
-        benders.run()
+        benders.run(hint)
     else:
         cuts = earlier.history.cuts_of_round(earlier.round)
         benders.run(earlier.best.values, carried_over(cuts, earlier.model, search.model))
@@ -65,11 +68,11 @@ class Rounds:
         is_last = not self.finds_prices or self.prices_settled or search.round == MOST_ROUNDS
         return search.infeasible or (search.done and bool(is_last))
 
-    def run(self, method: str, workers: Workers) -> None:
+    def run(self, method: str, workers: Workers, hint: np.ndarray | None = None) -> None:
         earlier = None
         while True:
             last = self.search
-            solve_round(last, method, workers, earlier)
+            solve_round(last, method, workers, earlier, hint)
             if self.finished or not last.done or last.best is None:
                 return
             earlier, unshifted = last, self.unshifted or last.best

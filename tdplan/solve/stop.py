@@ -20,6 +20,11 @@ class Stop:
     def seconds_left(self) -> float:
         return 0.0 if self.asked.is_set() else max(0.0, self.deadline - time.monotonic())
 
+    @property
+    def status(self) -> str:
+        """How a search ended that did not reach its gap."""
+        return "interrupted" if self.asked.is_set() else "time_limit" if self.seconds_left == 0 else "stalled"
+
     def check(self) -> None:
         if self.seconds_left == 0:
             raise Stopped

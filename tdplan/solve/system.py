@@ -167,6 +167,10 @@ class DistributionSystem:
         current_stop.get().check()
         return found.values
 
+    def operate(self, exchange_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
+        """Operate a program that has one stage and no investments."""
+        return self._operate(self._at(exchange_usd), 0, np.zeros(len(self.program.cost)), tolerance_usd, None).values
+
     def follow(
         self, values: np.ndarray, exchange_usd: np.ndarray, exchange_mw: np.ndarray, tolerance_usd: float
     ) -> np.ndarray:

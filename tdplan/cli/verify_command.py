@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tdplan.cli import arguments
+from tdplan.cli import profile_options as series
+from tdplan.cli.console import out, warn
+from tdplan.cli.live import progress_bar
+from tdplan.options import Tolerances
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run that has a plan.")],
+    profiles: series.ProfileFiles = None,
+    columns: series.Columns = None,
+    bases: series.Bases = None,
+    timezone: series.Timezone = None,
+    day_first: series.DayFirst = None,
+    max_gap: series.MaxGap = None,
+    seed: Annotated[int, typer.Option(help="Seeds the draws of taxi demand.")] = 0,
+    tolerance_mw: arguments.ToleranceMw = Tolerances.unserved_mw,
+    tolerance_pu: arguments.TolerancePu = Tolerances.voltage_pu,
+    tolerance_loading: arguments.ToleranceLoading = Tolerances.loading,
+    workers: arguments.WorkerCount = None,
+) -> None:
+    """Operate a plan over every hour of the year, under AC, and screen its outages."""
+    from rich.console import Group
+
+    from tdplan.api import verify_run
+    from tdplan.report.terminal_verify import verification_report
+
+    with progress_bar("Verifying") as show:
+        found = verify_run(
+            folder,
+            profiles=profiles or (),
+            options=series.profile_options(columns, bases, timezone, day_first, max_gap),
+            seed=seed,
+            tolerances=Tolerances(tolerance_mw, tolerance_pu, tolerance_loading),
+            workers=workers,
+            on_progress=show,
+            on_warning=lambda warning: warn([warning]),
+        )
+    out.print(Group(*verification_report(found)))
+    raise typer.Exit(0 if found.attrs["passed"] else 1)

@@ -1,0 +1,105 @@
+"""The findings of `verify` as rich tables."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from rich.console import RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from tdplan.report.terminal import titled_table
+from tdplan.results.findings import ac_table, finding_table, outage_table, worst_hour_table, year_table
+
+_MOST_OUTAGES = 5
+Cell = Callable[[Any], object]
+
+
+def _shown(title: str, frame: pd.DataFrame, words: Mapping[str, Cell], figures: Mapping[str, Cell]) -> Iterator[Table]:
+    if len(frame):
+        table = titled_table(title, *map(Column, words), *(Column(head, justify="right") for head in figures))
+        for row in frame.itertuples():
+            texts = (str(cell(row)) for cell in (*words.values(), *figures.values()))
+            table.add_row(*(Text("-" if text in ("nan", "nan%") else text) for text in texts))
+        yield table
+
+
+def where(system: str, place: str = "") -> str:
+    return ", ".join(filter(None, [system and f"system {system}", place])) or "transmission"
+
+
+def verdict(found: xr.Dataset) -> str:
+    over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
+    if found.attrs["passed"]:
+        return f"The plan passed verify over {over}."
+    return (
+        f"The plan fails verify over {over}: {', '.join(dict.fromkeys(finding_table(found).query('fails')['check']))}."
+    )
+
+
+def tolerance_note(found: xr.Dataset) -> str:
+    mw, pu, loading = (found.attrs[f"tolerance_{name}"] for name in ("unserved_mw", "voltage_pu", "loading"))
+    return f"Tolerances: {mw:g} MW unserved in an hour, {pu:g} p.u. of voltage, {100 * loading:g}% of a rating."
+
+
+def verification_report(found: xr.Dataset) -> Iterator[RenderableType]:
+    stage: dict[str, Cell] = {"Stage": lambda r: r.stage}
+    yield from _shown(
+        "Beyond the limits, in a year",
+        finding_table(found),
+        {
+            "Check": lambda r: r.check,
+            **stage,
+            "Where": lambda r: where(r.system),
+            "Verdict": lambda r: "FAILS" if r.fails else "allowed",
+        },
+        {"Hours": lambda r: f"{r.hours:,.0f}", "MWh": lambda r: f"{r.mwh_per_year:,.2f}"},
+    )
+    yield from _shown(
+        "Worst hours",
+        worst_hour_table(found),
+        {"Check": lambda r: r.check, **stage, "Time": lambda r: r.time, "Where": lambda r: where(r.system, r.place)},
+        {"Value": lambda r: f"{r.value:.1%}" if r.unit == "1" else f"{r.value:,.3f} {r.unit}"},
+    )
+    yield from _shown(
+        "Operation",
+        year_table(found),
+        stage,
+        {
+            "Cost, M$": lambda r: f"{r.operation_usd / 1e6:,.3f}",
+            "Predicted, M$": lambda r: f"{r.predicted_usd / 1e6:,.3f}",
+            "Curtailed, MWh": lambda r: f"{r.curtailed_mwh_per_year:z,.0f}",
+            "Of the wind": lambda r: (
+                f"{r.curtailed_share:z.2%}" + (" (over)" if r.curtailed_share > r.max_curtailment + 1e-6 else "")
+            ),
+            "Cap": lambda r: f"{r.max_curtailment:.1%}",
+        },
+    )
+    yield from _shown(
+        "AC power flow",
+        ac_table(found),
+        {"System": lambda r: r.system, **stage},
+        {
+            "Lowest,\np.u.": lambda r: f"{r.lowest_voltage_pu:.3f}",
+            "Highest,\np.u.": lambda r: f"{r.highest_voltage_pu:.3f}",
+            "Loading": lambda r: f"{r.highest_loading:.0%}",
+            "Losses,\nMWh": lambda r: f"{r.losses_mwh_per_year:,.0f}",
+            "Linear\nerror": lambda r: f"{r.linear_error_pu:.4f}",
+            "Hours\nredone": lambda r: f"{r.redispatched_hours:,.0f}",
+        },
+    )
+    outages = outage_table(found)
+    overloads, splits = outages[outages["cut_off"] == ""], outages[outages["cut_off"] != ""]
+    yield from _shown(
+        f"N-1, for information: the worst of {len(overloads)} outages that overload",
+        overloads.head(_MOST_OUTAGES),
+        {**stage, "Lost circuit": lambda r: r.line, "Overloads": lambda r: r.overloaded, "Time": lambda r: r.time},
+        {"Loading": lambda r: f"{r.loading:.0%}"},
+    )
+    columns: dict[str, Cell] = {**stage, "Lost circuit": lambda r: r.line, "Buses": lambda r: r.cut_off}
+    yield from _shown(
+        f"N-1, for information: {len(splits)} outages cut off buses", splits.tail(4 * _MOST_OUTAGES), columns, {}
+    )
+    yield Text(f"{found.attrs['method']} {tolerance_note(found)}")
+    yield Text(verdict(found), style="green" if found.attrs["passed"] else "red")

@@ -1,0 +1,101 @@
+"""What `verify.nc` says, as tidy tables: which checks a plan fails, and its worst hours and places."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+FORMAT_VERSION = 1
+# Check: (variable, the tolerance that applies)
+CHECKS = {
+    "unserved load": ("unserved_load", "unserved_mw"),
+    "unmet charging": ("unmet_charging", "unserved_mw"),
+    "unmet reserve": ("unmet_reserve", "unserved_mw"),
+    "spilled power": ("spilled", "unserved_mw"),
+    "low voltage": ("lowest_voltage", "voltage_pu"),
+    "high voltage": ("highest_voltage", "voltage_pu"),
+    "overload": ("loading", "loading"),
+}
+
+
+def beyond_limit(found: xr.Dataset, check: str) -> np.ndarray:
+    """By stage, step and area, how far a check's limit is passed; 0 where that is within its tolerance."""
+    name, tolerance = CHECKS[check]
+    values = found[name].to_numpy().astype(float)
+    limit = {"low voltage": found["v_min_pu"].to_numpy(), "high voltage": found["v_max_pu"].to_numpy(), "overload": 1}
+    beyond = (values - limit.get(check, 0)) * (-1 if check == "low voltage" else 1)
+    return np.where(beyond > found.attrs[f"tolerance_{tolerance}"], beyond, 0)
+
+
+def fails_plan(found: xr.Dataset, check: str) -> bool:
+    """Spilled power is only reported, and so is lost load where the case has a price for it."""
+    return check != "spilled power" and not (check == "unserved load" and found.attrs["lost_load_allowed"])
+
+
+def has_failed(found: xr.Dataset) -> bool:
+    return any(fails_plan(found, check) and beyond_limit(found, check).any() for check in CHECKS)
+
+
+def finding_table(found: xr.Dataset) -> pd.DataFrame:
+    """One row for each check, stage and system (blank for transmission) that passes its limit, with its hours and
+    energy in a year, and whether it fails the plan."""
+    rows, weight_h = [], found["weight_h"].to_numpy()
+    for check, (name, _) in CHECKS.items():
+        beyond, is_power = beyond_limit(found, check), found[name].attrs["units"] == "MW"
+        for stage, area in np.argwhere(beyond.any(axis=1)):
+            series = beyond[stage, :, area]
+            hours, mwh = weight_h @ (series > 0), weight_h @ series if is_power else np.nan
+            rows.append((check, stage + 1, found["area"].item(area), hours, mwh, fails_plan(found, check)))
+    return pd.DataFrame(rows, columns=["check", "stage", "system", "hours", "mwh_per_year", "fails"])
+
+
+def worst_hour_table(found: xr.Dataset, count: int = 5) -> pd.DataFrame:
+    """The worst steps of each check: check, stage, time, system, place, value and unit."""
+    rows = []
+    for check, (name, _) in CHECKS.items():
+        beyond = beyond_limit(found, check)
+        worst = beyond.max(axis=2)
+        for position in np.argsort(-worst, axis=None, kind="stable")[: min(count, np.count_nonzero(worst))]:
+            stage, step = np.unravel_index(position, worst.shape)
+            at = stage, step, beyond[stage, step].argmax()
+            place = found["place"].item(found[f"{name}_at"].to_numpy()[at]) if f"{name}_at" in found else ""
+            where = found["time"].item(step), found["area"].item(at[2]), place
+            rows.append((check, stage + 1, *where, float(found[name][at]), found[name].attrs["units"]))
+    return pd.DataFrame(rows, columns=["check", "stage", "time", "system", "place", "value", "unit"])
+
+
+def year_table(found: xr.Dataset) -> pd.DataFrame:
+    """Each stage's operating cost beside the periods' prediction, and its curtailment beside the cap."""
+    curtailed_mwh = (found["curtailed"] * found["weight_h"]).sum(["step", "area"])
+    columns = {
+        "operation_usd": found["operation_cost"],
+        "predicted_usd": found["predicted_operation_cost"],
+        "curtailed_mwh_per_year": curtailed_mwh,
+        "curtailed_share": curtailed_mwh / found["wind_available"].where(found["wind_available"] > 0),
+    }
+    return xr.Dataset(columns).to_dataframe().reset_index().assign(max_curtailment=found.attrs["max_curtailment"])
+
+
+def ac_table(found: xr.Dataset) -> pd.DataFrame:
+    """For each system and stage, the extremes of the AC power flow, its losses, and the linear model's error."""
+    systems = found.isel(area=slice(1, None)).rename(area="system")
+    columns = {
+        "lowest_voltage_pu": systems["lowest_voltage"].min("step"),
+        "highest_voltage_pu": systems["highest_voltage"].max("step"),
+        "highest_loading": systems["loading"].max("step"),
+        "losses_mwh_per_year": (systems["losses"] * found["weight_h"]).sum("step"),
+        "linear_error_pu": systems["linear_error"].max("step"),
+        "redispatched_hours": (systems["redispatched"] * found["weight_h"]).sum("step"),
+    }
+    return xr.Dataset(columns).to_dataframe(["system", "stage"]).reset_index()
+
+
+def outage_table(found: xr.Dataset) -> pd.DataFrame:
+    """The N-1 screen, worst first: stage, the lost line, the overloaded one with its loading and time, or the buses
+    that are cut off."""
+    table = pd.DataFrame(
+        {name: found[f"outage_{name}"].to_numpy() for name in ("stage", "line", "overloaded", "loading", "cut_off")}
+    )
+    table["time"] = np.where(
+        table["cut_off"] == "", found["time"].to_numpy()[found["outage_step"].to_numpy().astype(int)], ""
+    )
+    return table.sort_values("loading", ascending=False, kind="stable").reset_index(drop=True)

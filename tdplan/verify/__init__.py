@@ -1,0 +1,1 @@
+"""Proving a plan over a whole year, under AC and against outages."""

@@ -1,0 +1,66 @@
+"""A stage's operation as the solve left it, for a case that has no hourly profiles."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.case import Case
+from tdplan.model import money
+from tdplan.model.inputs import local_label
+from tdplan.verify.operation import FeederOperation, GridOperation
+
+
+def _taken(stage: xr.Dataset, name: str, labels: object, absent: float = 0.0) -> np.ndarray:
+    labels = pd.Index(labels, dtype=object)
+    if name not in stage:
+        return np.full((stage.sizes["period"], len(labels)), absent)
+    return stage[name].to_pandas().reindex(columns=labels, fill_value=absent).to_numpy(float, copy=True)
+
+
+def solved_operation(
+    case: Case, standing: Case, result: xr.Dataset, number: int
+) -> tuple[GridOperation, list[FeederOperation]]:
+    """Only a stage's whole cost is stored, so it is spread evenly over the hours."""
+    stage, periods = result.sel(stage=number), result.sizes["period"]
+    paid_hours = money.operation_factor(case.settings.horizon)[number - 1] * float(result["weight_h"].sum())
+    flow_mw = _taken(stage, "line_flow", standing.lines.index)
+    for circuit in range(1, int(case.lines["max_new"].to_numpy().max(initial=0)) + 1):
+        flow_mw += _taken(stage, "circuit_flow", [f"{line}#{circuit}" for line in standing.lines.index])
+    grid = GridOperation(
+        lost_mw=_taken(stage, "lost_load", case.buses.index),
+        spilled_mw=np.zeros(periods),
+        unmet_reserve_mw=np.zeros(periods),
+        unmet_charging_mw=np.zeros(periods),
+        curtailed_mw=_taken(stage, "curtailment", case.wind.index).sum(axis=1),
+        flow_mw=flow_mw,
+        usd_per_mwh=_taken(stage, "price", case.buses.index),
+        cost_usd=np.full(periods, float(stage["transmission_operation_cost"]) / paid_hours),
+    )
+
+    def feeder(system: str) -> FeederOperation:
+        network = standing.networks[system]
+
+        def taken(name: str, table: pd.DataFrame, absent: float = 0.0) -> np.ndarray:
+            return _taken(stage, name, [local_label(system, label) for label in table.index], absent)
+
+        return FeederOperation(
+            output_mw=taken("local_output", network.generators),
+            reactive_mvar=taken("local_reactive", network.generators),
+            charging_mw=taken("local_chargers", network.stations) * case.settings.ev.charger_mw,
+            lost_mw=taken("local_lost_load", network.nodes),
+            spilled_mw=np.zeros((periods, len(network.nodes))),
+            shift_mw=taken("shift", network.nodes),
+            closed=taken("closed", network.feeders, absent=1.0) > 0.5,
+            unmet_charging_mw=np.zeros(periods),
+            cost_usd=np.full(periods, float(stage["distribution_operation_cost"].sel(system=system)) / paid_hours),
+        )
+
+    return grid, [feeder(system) for system in case.systems.index] if "exchange" in result else []
+
+
+def known_topologies(standing: Case, result: xr.Dataset, number: int, system: str) -> list[np.ndarray]:
+    """The switch states that the solve used in a stage, by standing feeder, the most used first."""
+    labels = [local_label(system, feeder) for feeder in standing.networks[system].feeders.index]
+    closed = _taken(result.sel(stage=number), "closed", labels, absent=1.0) > 0.5
+    topologies, uses = np.unique(closed, axis=0, return_counts=True)
+    return list(topologies[np.argsort(-uses, kind="stable")])

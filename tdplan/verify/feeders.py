@@ -1,0 +1,193 @@
+"""One system over a stage under AC. Every way to operate the same plan is tried before an hour is held against it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tdplan.case import Case
+from tdplan.model import Inputs, Program
+from tdplan.options import Tolerances
+from tdplan.solve.stop import current_stop
+from tdplan.solve.system import DistributionSystem
+from tdplan.verify.ac_flow import AcFlow, RadialNetwork
+from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
+from tdplan.verify.operation import FeederOperation
+from tdplan.verify.standing import system_alone, with_hours
+
+_MARGIN_ROUNDS = 3
+_NODE_HOURS_PER_MODEL = 40_000
+# An hour's network cost below this share of the price of a lost MW is not worth another topology.
+_GOOD_ENOUGH = 0.01
+
+
+class FeederYear:
+    """`operation` and `flow` are the best found so far, and `redispatched` marks the hours that needed an LP."""
+
+    def __init__(
+        self,
+        case: Case,
+        system: str,
+        hours: pd.DataFrame,
+        operation: FeederOperation,
+        usd_per_mwh: np.ndarray,
+        tolerances: Tolerances,
+    ) -> None:
+        self._penalty = penalty_usd_per_mwh(case)
+        self._case, self._hours, self._tolerances = system_alone(case, system), hours, tolerances
+        # Scarcity on the grid should run the generators, but not make the system shed load.
+        self._usd_per_mwh = usd_per_mwh.clip(-self._penalty / 2, self._penalty / 2)
+        self._limits, self.network = case.systems.loc[system], case.networks[system]
+        self._radial = RadialNetwork(self.network, *self._limits[["root", "base_kv", "v_root_pu"]])
+        inputs = Inputs.of(with_hours(self._case, hours, linked=False))
+        self._load_mw, self._load_mvar = (
+            inputs.load(inputs["node"], column).to_numpy()[0] for column in ("peak_mw", "peak_mvar")
+        )
+        sites = self.network.wind
+        self._wind_mw = (hours[list(sites["profile"])].to_numpy() * sites["max_mw"].to_numpy()) @ self._at_nodes(sites)
+        self.operation, self.redispatched = operation, np.zeros(len(hours), bool)
+        self.flow: AcFlow
+
+    def _at_nodes(self, table: pd.DataFrame) -> np.ndarray:
+        return (table["node"].to_numpy()[:, None] == self.network.nodes.index.to_numpy()).astype(float)
+
+    def _net_loads(self, hours: np.ndarray, operation: FeederOperation) -> tuple[np.ndarray, np.ndarray]:
+        nodes, units = self.network.nodes, self._at_nodes(self.network.generators)
+        load_mw = (
+            self._load_mw[hours] - self._wind_mw[hours] + operation.shift_mw + operation.spilled_mw - operation.lost_mw
+        )
+        load_mw += operation.charging_mw @ self._at_nodes(self.network.stations) - operation.output_mw @ units
+        mvar_per_mw = (nodes["peak_mvar"] / nodes["peak_mw"].replace(0, np.inf)).to_numpy()
+        return load_mw, self._load_mvar[hours] - operation.lost_mw * mvar_per_mw - operation.reactive_mvar @ units
+
+    def _ac(self, hours: np.ndarray, operation: FeederOperation) -> AcFlow:
+        current_stop.get().check()
+        return self._radial.flow(operation.closed, *self._net_loads(hours, operation))
+
+    def _beyond(self, flow: AcFlow) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By how much each hour's voltages are too low and too high, and each feeder's loading."""
+        low, high = (
+            self._limits["v_min_pu"] - flow.voltage_pu.min(axis=1),
+            flow.voltage_pu.max(axis=1) - self._limits["v_max_pu"],
+        )
+        return low, high, flow.flow_mva / self.network.feeders["rating_mva"].to_numpy()
+
+    def _stress(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow) -> np.ndarray:
+        """The furthest that each hour passes a limit and its tolerance; at most 0 where all hold."""
+        (low, high, loading), allowed = self._beyond(flow), self._tolerances
+        reactive_mvar = np.abs(self._net_loads(hours, operation)[1].sum(axis=1)) - self._limits["limit_mvar"]
+        stresses = [np.maximum(low, high) - allowed.voltage_pu, loading.max(axis=1, initial=0) - 1 - allowed.loading]
+        return np.max([*stresses, reactive_mvar - allowed.unserved_mw], axis=0)
+
+    def _broken(self) -> np.ndarray:
+        every = np.arange(len(self._hours))
+        return every[self._stress(every, self.operation, self.flow) > 0]
+
+    def _adopt(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow, wanted: np.ndarray) -> None:
+        self.operation[hours[wanted]], self.flow[hours[wanted]] = operation[wanted], flow[wanted]
+
+    def _try_settings(self, topologies: list[np.ndarray]) -> None:
+        """The same dispatch on each known topology, with the generators meeting the reactive load, or at either end."""
+        units, every = self.network.generators, np.arange(len(self._hours))
+        least, most = units["q_min_mvar"].to_numpy(), units["q_max_mvar"].to_numpy()
+        share = ((self._load_mvar.sum(axis=1) - least.sum()) / max((most - least).sum(), 1e-9)).clip(0, 1)[:, None]
+        self.operation.reactive_mvar[:], self.operation.closed[:] = least + share * (most - least), topologies[0]
+        self.flow = self._ac(every, self.operation)
+        settings = [(closed, end) for closed in topologies for end in ((None, most, least) if len(units) else (None,))]
+        for closed, end in settings[1:]:
+            if len(hours := self._broken()) == 0:
+                return
+            trial = self.operation[hours]
+            trial.closed[:] = closed
+            trial.reactive_mvar[:] = trial.reactive_mvar if end is None else end
+            flow = self._ac(hours, trial)
+            self._adopt(hours, trial, flow, self._stress(hours, trial, flow) <= 0)
+
+    def _read(self, elastic: Elastic, program: Program, found: np.ndarray, hours: np.ndarray) -> FeederOperation:
+        def taken(columns: np.ndarray) -> np.ndarray:
+            return found[columns].reshape(len(hours), int(columns.sum()) // len(hours))
+
+        def named(family: str) -> np.ndarray:
+            return taken(program.columns.of(family))
+
+        old, settings = self.operation[hours], self._case.settings
+        output_mw = (
+            named("local_segment_output").reshape(*old.output_mw.shape, settings.operation.cost_segments).sum(axis=2)
+        )
+        old.closed[:, self.network.feeders["switchable"].to_numpy()] = named("closed") > 0.5
+        reactive_mvar = sum(taken(elastic.slack(program, "reactive_balance", short)) for short in (True, False))
+        new = replace(
+            old,
+            output_mw=output_mw,
+            reactive_mvar=named("local_reactive"),
+            charging_mw=named("local_chargers") * settings.ev.charger_mw,
+            lost_mw=named("local_lost_load") + taken(elastic.slack(program, "node_balance")) + reactive_mvar,
+            spilled_mw=taken(elastic.slack(program, "node_balance", short=False)),
+            unmet_charging_mw=taken(elastic.slack(program, "local_charging_need")).sum(axis=1) * settings.ev.charger_mw,
+            cost_usd=np.bincount(program.columns.period, elastic.real_cost(program) * found),
+        )
+        # What the system takes more or less from the grid is priced at the bus.
+        more_mw = (self._net_loads(hours, new)[0] - self._net_loads(hours, self.operation[hours])[0]).sum(axis=1)
+        new.cost_usd += more_mw * self._usd_per_mwh[hours]
+        return new
+
+    def _with_margins(self, program: Program, flow: AcFlow) -> Program:
+        """Move each broken limit inwards, past the linear model's value by as much as AC passed the limit."""
+        (low, high, loading), spare = self._beyond(flow), self._tolerances.voltage_pu / 2
+        voltages = program.columns.of("voltage_squared") & (program.lower < program.upper)
+        hour, lower, upper = program.columns.period[voltages], program.lower[voltages], program.upper[voltages]
+        floor = np.where((low > 0) & flow.voltage_pu.any(axis=1), flow.linear_voltage_pu.min(axis=1) + low + spare, 0)
+        ceiling = np.where(high > 0, flow.linear_voltage_pu.max(axis=1) - high - spare, np.inf)
+        root = self._limits["v_root_pu"]
+        lower, upper = (
+            np.maximum(lower, floor.clip(max=root - 1e-9)[hour] ** 2),
+            np.minimum(upper, ceiling.clip(min=root)[hour] ** 2),
+        )
+        program = program.bounded(voltages, lower, upper)
+        for family, linear in (("feeder_flow", flow.linear_mw), ("feeder_reactive", flow.linear_mvar)):
+            columns = program.columns.of(family)
+            # The smaller of P and Q has little say in the loading, and holding it could only do harm.
+            counts = (loading > 1) & (np.abs(linear) > flow.flow_mva / 4)
+            limit = np.minimum(
+                program.upper[columns], np.where(counts, np.abs(linear) / loading.clip(min=1) ** 1.1, np.inf).ravel()
+            )
+            program = program.bounded(columns, -limit, limit)
+        return program
+
+    def _redispatch(self, hours: np.ndarray, topologies: list[np.ndarray], is_solved: bool) -> None:
+        """The linear model's best operation, which may fail to serve; then with margins, if they serve no less."""
+        elastic = Elastic.of(with_hours(self._case, self._hours.iloc[hours], linked=False), self._penalty)
+        whole = elastic.model.program
+        program = elastic.operable(whole.take(whole.rows.system == 0, whole.columns.system == 0))
+        for family, shifted in (("row_lower", program.row_lower.copy()), ("row_upper", program.row_upper.copy())):
+            shifted[program.rows.of("node_balance")] += self.operation.shift_mw[hours].ravel()
+            program = replace(program, **{family: shifted})  # type: ignore[arg-type]
+        known = {0: [closed[self.network.feeders["switchable"].to_numpy()].astype(float) for closed in topologies]}
+        tolerance_usd = _GOOD_ENOUGH * self._penalty * len(hours)
+        flow = self.flow[hours]
+        for attempt in range(is_solved, _MARGIN_ROUNDS + 1):
+            program = self._with_margins(program, flow) if attempt else program
+            found = DistributionSystem("", program, 1, len(hours), None, known).operate(
+                self._usd_per_mwh[hours], tolerance_usd
+            )
+            if found is None:
+                return
+            trial, old = self._read(elastic, program, found, hours), self.operation[hours]
+            flow = self._ac(hours, trial)
+            before, after = self._stress(hours, old, self.flow[hours]), self._stress(hours, trial, flow)
+            serves = elastic.prices_lost_load | (trial.failing_mw <= old.failing_mw + self._tolerances.unserved_mw / 2)
+            wanted = (before > 0) & ((attempt == 0) | (serves & (after < before)))
+            self._adopt(hours, trial, flow, wanted)
+            self.redispatched[hours[wanted]] = True
+            if not (serves & (after > 0) & (before > 0)).any() and attempt or (after <= 0).all() and not attempt:
+                return
+
+    def run(self, topologies: list[np.ndarray], is_solved: bool) -> None:
+        """`is_solved` says that the operation already has its switch states and meets the linear model."""
+        if is_solved:
+            self.flow = self._ac(np.arange(len(self._hours)), self.operation)
+        else:
+            self._try_settings(topologies)
+        broken, step = self._broken(), max(1, _NODE_HOURS_PER_MODEL // len(self.network.nodes))
+        for start in range(0, len(broken), step):
+            self._redispatch(broken[start : start + step], topologies, is_solved)

@@ -1,0 +1,81 @@
+"""From what `verify` found to what the next solve must meet."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.case import Case
+from tdplan.model import Inputs
+from tdplan.model.stations import open_stations
+from tdplan.results.findings import CHECKS, beyond_limit, fails_plan
+from tdplan.results.tightening import Tightening
+from tdplan.verify.standing import with_hours
+
+_HOURS_PER_FAILURE = 2
+_SPARE_PU, _SPARE_LOADING = 0.0005, 0.005
+# A collapsed or far-off voltage mostly says that the hour is new to the model, not that its limit is wrong.
+_LARGEST_STEP_PU = 0.01
+
+
+def _opening_pattern(case: Case, hours: pd.DataFrame, system: str) -> np.ndarray:
+    """A number for each hour, the same where the same stations are open."""
+    inputs = Inputs.of(with_hours(case, hours, linked=False))
+    stations = inputs["local_station" if system else "station"].query("system == @system")
+    return np.unique(open_stations(inputs, stations).to_numpy(), axis=0, return_inverse=True)[1].ravel()
+
+
+def _failing_hours(case: Case, found: xr.Dataset, hours: pd.DataFrame, known: np.ndarray) -> dict[int, str]:
+    """The worst new hours of each failure, with their check. Charging needs the worst of each opening pattern."""
+    chosen: dict[int, str] = {}
+    for check in (check for check in CHECKS if fails_plan(found, check)):
+        beyond = beyond_limit(found, check) * ~known[:, None]
+        for area in np.flatnonzero(beyond.any(axis=(0, 1))):
+            is_charging = check == "unmet charging"
+            group = _opening_pattern(case, hours, found["area"].item(area)) if is_charging else np.zeros(len(hours))
+            for of_stage in beyond[:, :, area]:
+                worst = pd.Series(of_stage).sort_values(ascending=False, kind="stable")
+                worst = worst[worst > 0]
+                chosen |= dict.fromkeys(
+                    worst.groupby(group[worst.index]).head(1 if is_charging else _HOURS_PER_FAILURE).index, check
+                )
+    return chosen
+
+
+def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tightening) -> list[str]:
+    """Leave room for the linear model's error. Where an hour that the model already had still fails, leave more."""
+    now, notes = tighter.applied_to(case), []
+    low, high, overload = (beyond_limit(found, check) for check in ("low voltage", "high voltage", "overload"))
+    for area, system in enumerate(found["area"].to_numpy()[1:], 1):
+        given, limits = case.systems.loc[system], now.systems.loc[system]
+        for name, beyond, inwards in (("v_min_pu", low[..., area], 1), ("v_max_pu", high[..., area], -1)):
+            if beyond.any():
+                margin = (limits[name] - given[name]) * inwards + min(beyond[:, known].max(initial=0), _LARGEST_STEP_PU)
+                margin = max(margin, float(found["linear_error"].to_numpy()[..., area][beyond > 0].max()))
+                margin = min(margin + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
+                if (moved := round(float(given[name] + inwards * margin), 6)) != limits[name]:
+                    tighter.voltages_pu.setdefault(system, {})[name] = moved
+                    notes.append(f"{name} of system {system} is {moved:g}")
+        broken = overload[..., area] > 0
+        places = found["place"].to_numpy()[found["loading_at"].to_numpy()[..., area][broken]]
+        for place, beyond in pd.Series(overload[..., area][broken]).groupby(places).max().items():
+            feeder = place.removeprefix("feeder ")
+            rating_mva = float(now.networks[system].feeders.loc[feeder, "rating_mva"] / (1 + beyond + _SPARE_LOADING))
+            tighter.ratings_mva.setdefault(system, {})[feeder] = rating_mva
+            notes.append(f"rating_mva of {place} in system {system} is {rating_mva:.4g}")
+    return notes
+
+
+def mended(
+    case: Case, earlier: Tightening, found: xr.Dataset, hours: pd.DataFrame | None
+) -> tuple[Tightening, list[str]]:
+    """A tighter case for the failures in `found`, and what is new in it, in words."""
+    tighter, times = copy.deepcopy(earlier), found["time"].to_numpy()
+    known = np.ones(len(times), bool) if hours is None else np.isin(times, list(earlier.hours))
+    notes = _tighten(case, found, known, tighter)
+    if hours is not None:
+        for step, check in sorted(_failing_hours(case, found, hours, known).items()):
+            tighter.hours[times[step]] = {name: float(value) for name, value in hours.iloc[step].items()}
+            notes.append(f"the hour {times[step]} ({check})")
+    return tighter, notes

@@ -1,0 +1,196 @@
+"""Verifying every stage of a plan, and gathering what was found into the dataset of `verify.nc`."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.case import Case
+from tdplan.model import money
+from tdplan.options import Tolerances
+from tdplan.periods.hours import HOURS_PER_YEAR
+from tdplan.results.findings import FORMAT_VERSION, has_failed
+from tdplan.solve.workers import Workers
+from tdplan.verify.as_solved import known_topologies, solved_operation
+from tdplan.verify.feeders import FeederYear
+from tdplan.verify.outages import screen
+from tdplan.verify.rolling import WINDOW_H, operate_year
+from tdplan.verify.standing import standing_case
+
+# Name: (units, meaning). Each is by stage, step and area; one that ends in _at is a position along `place`.
+HOURLY = {
+    "unserved_load": ("MW", "load that is not served"),
+    "unmet_charging": ("MW", "charging need that is not met"),
+    "unmet_reserve": ("MW", "reserve that is not held"),
+    "spilled": ("MW", "power that has nowhere to go"),
+    "curtailed": ("MW", "wind curtailed"),
+    "lowest_voltage": ("p.u.", "lowest AC voltage; 0 where the power flow has no solution"),
+    "highest_voltage": ("p.u.", "highest AC voltage"),
+    "loading": ("1", "highest AC apparent power over a feeder's rating"),
+    "losses": ("MW", "AC losses"),
+    "linear_error": ("p.u.", "largest difference between the linear and the AC voltage"),
+    "redispatched": ("1", "the system was dispatched again to meet its limits"),
+}
+_RELAXED_IN_HOURS = (
+    f"Windows of {WINDOW_H} h look ahead and carry on the batteries' energy and the units' output. Commitment, the "
+    "batteries' either-or and the count of chargers are relaxed to fractions, and no load is shifted. The curtailment "
+    "cap is measured, not enforced. Where a system must change its exchange, the grid is taken to follow at the bus price."
+)
+_RELAXED_IN_PERIODS = (
+    "The case has no hourly profiles, so this is the solve's own operation of its periods. Nothing is relaxed."
+)
+
+
+@dataclass(eq=False)
+class _StageCheck:
+    case: Case
+    result: xr.Dataset
+    steps: pd.DataFrame
+    is_hourly: bool
+    tolerances: Tolerances
+    places: pd.Index
+    advance: Callable[[float], None]
+
+    def _worst(self, name: str, values: np.ndarray, labels: list[str], lowest: bool = False) -> dict[str, np.ndarray]:
+        if not labels:
+            return {}
+        at = values.argmin(axis=1) if lowest else values.argmax(axis=1)
+        return {name: values[np.arange(len(values)), at], f"{name}_at": self.places.get_indexer(labels)[at]}
+
+    def _unserved(self, lost_mw: np.ndarray, labels: list[str]) -> dict[str, np.ndarray]:
+        return self._worst("unserved_load", lost_mw, labels) | {"unserved_load": lost_mw.sum(axis=1)}
+
+    def _cut_off_mw(self, year: FeederYear, system: str, stage: int) -> tuple[np.ndarray, list[str]]:
+        """The load of the candidate nodes that the plan leaves unconnected."""
+        nodes = self.case.networks[self.case.systems.loc[system, "network"]].nodes.drop(year.network.nodes.index)
+        profiles = self.steps.reindex(columns=nodes["profile"], fill_value=0.0).to_numpy(float)
+        growth = money.growth_factor(self.case.settings.horizon)[stage - 1]
+        return profiles * nodes["peak_mw"].to_numpy() * growth, [f"node {node}" for node in nodes.index]
+
+    def _system(self, year: FeederYear, system: str, stage: int) -> dict[str, np.ndarray]:
+        operation, flow, network = year.operation, year.flow, year.network
+        nodes, feeders = (
+            [f"node {node}" for node in network.nodes.index],
+            [f"feeder {name}" for name in network.feeders.index],
+        )
+        cut_off_mw, cut_off = self._cut_off_mw(year, system, stage)
+        lost_usd = self.is_hourly * (self.case.settings.operation.lost_load_usd_per_mwh or 0) * cut_off_mw.sum(axis=1)
+        return {
+            **self._unserved(np.hstack([operation.lost_mw, cut_off_mw]), nodes + cut_off),
+            **self._worst("lowest_voltage", flow.voltage_pu, nodes, lowest=True),
+            **self._worst("highest_voltage", flow.voltage_pu, nodes),
+            **self._worst("loading", flow.flow_mva / network.feeders["rating_mva"].to_numpy(), feeders),
+            "unmet_charging": operation.unmet_charging_mw,
+            "spilled": operation.spilled_mw.sum(axis=1),
+            "losses": flow.losses_mw,
+            "linear_error": (np.abs(flow.linear_voltage_pu - flow.voltage_pu) * (flow.voltage_pu > 0)).max(axis=1),
+            "redispatched": year.redispatched,
+            "cost_usd": operation.cost_usd + lost_usd,
+        }
+
+    def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float]:
+        """Each area's series, the outages, and the wind that was available in a year, in MWh."""
+        case, result, steps = self.case, self.result, self.steps
+        standing, share = standing_case(case, result, stage), 1 / result.sizes.get("stage", 1)
+        grid_share = share * (0.8 if "exchange" in result else 1)
+        if self.is_hourly:
+            grid, feeders = operate_year(
+                standing, steps, "exchange" in result, lambda h: self.advance(grid_share * h / len(steps))
+            )
+        else:
+            grid, feeders = solved_operation(case, standing, result, stage)
+            self.advance(grid_share)
+        series = {
+            "unmet_charging": grid.unmet_charging_mw,
+            "unmet_reserve": grid.unmet_reserve_mw,
+            "cost_usd": grid.cost_usd,
+        }
+        series |= {"spilled": grid.spilled_mw, "curtailed": grid.curtailed_mw}
+        areas = [series | self._unserved(grid.lost_mw, [f"bus {bus}" for bus in case.buses.index])]
+        for (system, bus), operation in zip(case.systems["bus"].items(), feeders, strict=False):
+            prices = grid.usd_per_mwh[:, case.buses.index.get_loc(bus)]
+            year = FeederYear(standing, system, steps, operation, prices, self.tolerances)
+            year.run(known_topologies(standing, result, stage, system), is_solved=not self.is_hourly)
+            areas.append(self._system(year, system, stage))
+            self.advance((share - grid_share) / len(feeders))
+        available_mw = steps[list(standing.wind["profile"])].to_numpy(float) @ standing.wind["max_mw"].to_numpy()
+        return areas, screen(standing, grid.flow_mw).assign(stage=stage), float(available_mw @ steps["weight_h"])
+
+
+def _steps(periods: pd.DataFrame, hours: pd.DataFrame | None) -> pd.DataFrame:
+    """The hours or periods to verify, indexed by their name in words."""
+    if hours is None:
+        return periods.set_axis([f"period {name}" for name in periods.index])
+    return hours.assign(weight_h=HOURS_PER_YEAR / len(hours)).set_axis(hours.index.strftime("%Y-%m-%d %H:%M"))
+
+
+def verify_plan(
+    case: Case,
+    periods: pd.DataFrame,
+    result: xr.Dataset,
+    hours: pd.DataFrame | None,
+    tolerances: Tolerances,
+    workers: Workers,
+    advance: Callable[[float], None],
+) -> xr.Dataset:
+    """Verify the plan of `result` over the hours, or with None over the periods that it was solved on.
+
+    `advance` is told each share of the work as it is done.
+    """
+    steps, stages = _steps(periods, hours), list(range(1, case.settings.horizon.stages + 1))
+    names = [f"bus {bus}" for bus in case.buses.index]
+    for network in case.networks.values():
+        names += [f"node {node}" for node in network.nodes.index] + [f"feeder {name}" for name in network.feeders.index]
+    places = pd.Index(dict.fromkeys(["", *names]), dtype=object)
+    check = _StageCheck(case, result, steps, hours is not None, tolerances, places, advance)
+    areas, outages, available_mwh = zip(*workers.map(_StageCheck.run, [check] * len(stages), stages), strict=True)
+
+    def stacked(name: str, absent: float) -> np.ndarray:
+        return np.array([[area.get(name, np.full(len(steps), absent)) for area in each] for each in areas]).transpose(
+            0, 2, 1
+        )
+
+    dims, systems = ("stage", "step", "area"), case.systems.iloc[: len(areas[0]) - 1]
+    found: dict[str, tuple] = {}
+    for name, (units, meaning) in HOURLY.items():
+        values = stacked(name, 0.0 if units == "MW" else np.nan).astype(np.float32)
+        found[name] = dims, values, {"units": units, "long_name": meaning}
+    for name in ("unserved_load", "lowest_voltage", "highest_voltage", "loading"):
+        found[f"{name}_at"] = dims, stacked(f"{name}_at", 0).astype(np.int32), {"long_name": "position along place"}
+    operation_usd = (
+        stacked("cost_usd", 0.0).sum(axis=2)
+        @ steps["weight_h"].to_numpy()
+        * money.operation_factor(case.settings.horizon)
+    )
+    predicted_usd = result["transmission_operation_cost"].to_numpy()
+    if len(systems):
+        predicted_usd = predicted_usd + result["distribution_operation_cost"].sum("system").to_numpy()
+    found["operation_cost"] = "stage", operation_usd, {"units": "USD", "long_name": "discounted, without any penalty"}
+    found["predicted_operation_cost"] = "stage", predicted_usd, {"units": "USD", "long_name": "what the periods gave"}
+    found["wind_available"] = "stage", np.array(available_mwh), {"units": "MWh", "long_name": "in a year"}
+    for limit in ("v_min_pu", "v_max_pu"):
+        found[limit] = "area", np.append(np.nan, systems[limit]), {"units": "p.u."}
+    screened = pd.concat(outages)
+    for column, kind in (
+        ("stage", int),
+        ("line", str),
+        ("overloaded", str),
+        ("loading", float),
+        ("step", int),
+        ("cut_off", str),
+    ):
+        found[f"outage_{column}"] = "outage", np.array(screened[column].tolist(), kind)
+    coords = {"stage": stages, "area": np.array(["", *systems.index], object), "place": places.to_numpy()}
+    coords |= {"time": ("step", steps.index.to_numpy(object)), "weight_h": ("step", steps["weight_h"].to_numpy())}
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "steps": "periods" if hours is None else "hours",
+        "method": _RELAXED_IN_PERIODS if hours is None else _RELAXED_IN_HOURS,
+        "lost_load_allowed": int(case.settings.operation.lost_load_usd_per_mwh is not None),
+        "max_curtailment": case.settings.policy.max_curtailment,
+        **{f"tolerance_{name}": value for name, value in asdict(tolerances).items()},
+    }
+    dataset = xr.Dataset(found, coords, attributes)
+    return dataset.assign_attrs(passed=int(not has_failed(dataset)))

@@ -1,0 +1,56 @@
+"""AC power flow against Baran and Wu's published figures, and outage factors against solving again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from tiny import bus, line, unit, write_case
+
+from tdplan.case import read_case
+from tdplan.verify.ac_flow import RadialNetwork
+from tdplan.verify.outages import outage_factors, screen
+
+
+@pytest.mark.parametrize(
+    ("open_feeders", "losses_kw", "lowest_pu"),
+    [((33, 34, 35, 36, 37), 202.7, 0.913), ((7, 9, 14, 32, 37), 139.6, 0.938)],
+)
+def test_baran_and_wu(open_feeders, losses_kw, lowest_pu):
+    network = read_case("ieee24-4x33").networks["ieee33"]
+    network = replace(network, nodes=network.nodes.iloc[:33], feeders=network.feeders.iloc[:37])
+    loads = network.nodes[["peak_mw", "peak_mvar"]].to_numpy().T[:, None] * 3.715 / network.nodes["peak_mw"].sum()
+    flow = RadialNetwork(network, "d1", 12.66, 1.0).flow(~np.isin(np.arange(1, 38), open_feeders)[None], *loads)
+    assert flow.losses_mw[0] * 1e3 == pytest.approx(losses_kw, abs=0.06)
+    assert flow.voltage_pu.min() == pytest.approx(lowest_pu, abs=0.0005)
+    # Without losses the linear model is a little too kind.
+    assert 0 < flow.linear_voltage_pu.min() - flow.voltage_pu.min() < 0.005
+
+
+def dc_flows(case, circuits, injection_mw):
+    ends = [case.buses.index.get_indexer(case.lines[end]) for end in ("from_bus", "to_bus")]
+    incidence = np.eye(len(case.buses))[ends[0]] - np.eye(len(case.buses))[ends[1]]
+    weighted = (circuits / case.lines["x_pu"].to_numpy())[:, None] * incidence
+    return weighted @ np.linalg.pinv(incidence.T @ weighted) @ injection_mw
+
+
+def test_outage_factors_agree_with_solving_again_without_the_circuit():
+    case = read_case("ieee24-4x33")
+    case = replace(case, buses=case.buses.iloc[:24], lines=case.lines.query("existing > 0"))
+    circuits, injection_mw = case.lines["existing"].to_numpy(), np.random.default_rng(0).normal(0, 100, 24)
+    before = dc_flows(case, circuits, injection_mw - injection_mw.mean())
+    factors = list(outage_factors(case))
+    assert [name for name, each in zip(case.lines.index, factors, strict=True) if each is None] == ["7-8"]
+    for lost, each in enumerate(factors):
+        if each is not None:
+            after = dc_flows(case, circuits - (np.arange(len(circuits)) == lost), injection_mw - injection_mw.mean())
+            assert before + each * before[lost] == pytest.approx(after, abs=1e-6)
+
+
+def test_the_screen_names_overloads_and_buses_cut_off(tmp_path):
+    lines = [line("A", "B", existing=2, rating_mw=50), line("B", "C")]
+    case = read_case(
+        write_case(tmp_path, buses=[bus("A"), bus("B", 70), bus("C", 10)], lines=lines, generators=[unit("A", 1)])
+    )
+    found = screen(case, np.array([[40.0, 5], [80, 10]])).set_index("line")
+    assert found.loc["line1", ["overloaded", "loading", "step"]].tolist() == ["line1", pytest.approx(80 / 50), 1]
+    assert found.loc["line2", "cut_off"] == "C"
