@@ -8,6 +8,8 @@ from tdplan.errors import InputError
 
 MOST_WORKERS = 1024
 SECURE_ROUNDS = 5
+# How `Progress.activity` begins while `--secure` verifies.
+VERIFYING = "verifying"
 
 
 class Method(StrEnum):

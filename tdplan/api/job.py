@@ -198,5 +198,5 @@ class Job:
             tdplan_version=__version__,
             warnings=self.warnings,
             reasons=self.reasons,
-            secure=problem.secure and {"passed": False, "rounds": problem.secure.rounds},
+            secure=None if problem.secure is None else {"passed": False, "rounds": problem.secure.rounds},
         )

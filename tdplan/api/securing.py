@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from tdplan.api.job import Progress
 from tdplan.api.session import Session, claim
 from tdplan.api.verifying import hours_of, verify_and_save
 from tdplan.files import replacing
-from tdplan.options import Tolerances
+from tdplan.options import VERIFYING, Tolerances
 from tdplan.results.findings import finding_table
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
@@ -35,6 +36,17 @@ def _unverified(summary: Summary) -> Summary:
     )
 
 
+def _show_verifying(session: Session, summary: Summary, done: float) -> None:
+    bound_usd, cost_usd, gap = (
+        math.inf if figure is None else figure
+        for figure in (summary.lower_bound_usd, summary.total_cost_usd, summary.gap)
+    )
+    activity = f"{VERIFYING}, {done:.0%}"
+    session.on_progress(
+        Progress(summary.iterations, summary.rounds, bound_usd, cost_usd, gap, session.seconds, activity)
+    )
+
+
 def solve_securely(session: Session, problem: Problem, most_rounds: int, tolerances: Tolerances) -> Run:
     """The session's folder is locked and claimed for the problem. A round that finds no plan leaves the last one's."""
     last: Run | None = None
@@ -56,15 +68,7 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
         if summary.status != "optimal":
             return run
 
-        def show(done: float, summary: Summary = summary) -> None:
-            figures = (
-                math.inf if x is None else x for x in (summary.lower_bound_usd, summary.total_cost_usd, summary.gap)
-            )
-            session.on_progress(
-                Progress(summary.iterations, summary.rounds, *figures, session.seconds, f"verifying, {done:.0%}")
-            )  # type: ignore[call-arg,arg-type]
-
-        hours = hours_of(run)
+        hours, show = hours_of(run), partial(_show_verifying, session, summary)
         try:
             found = verify_and_save(run, hours, tolerances, session.effort.workers, session.stop, show)
         except Stopped:

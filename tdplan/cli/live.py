@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tdplan.cli.console import out, say
+from tdplan.options import VERIFYING
 
 if TYPE_CHECKING:
     from tdplan.api import Progress
@@ -30,13 +31,15 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
     from rich.live import Live
     from rich.table import Table
 
-    last = (0, math.inf)
+    last = (0, math.inf, False)
 
     def print_line(progress: "Progress") -> None:
         nonlocal last
-        if (progress.iteration, progress.cost_usd) != last:
-            last = progress.iteration, progress.cost_usd
-            say("  ".join(f"{name} {value}" for name, value in _fields(progress).items()))
+        is_verifying = progress.activity.startswith(VERIFYING)
+        if (progress.iteration, progress.cost_usd, is_verifying) != last:
+            last = progress.iteration, progress.cost_usd, is_verifying
+            figures = "  ".join(f"{name} {value}" for name, value in _fields(progress).items())
+            say(f"{VERIFYING} this plan" if is_verifying else figures)
 
     def show_table(progress: "Progress") -> None:
         fields = _fields(progress)

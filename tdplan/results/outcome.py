@@ -42,7 +42,6 @@ def _secure_lines(summary: Summary) -> list[str]:
         added = f" Added: {'; '.join(told['added'])}." if told["added"] else ""
         lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.{added}")
     if len(rounds) > 1:
-        lines.append(
-            f"What was added changed the cost by {rounds[-1]['cost_usd'] - rounds[0]['cost_usd']:+,.0f} $, to within the gap."
-        )
+        change_usd = rounds[-1]["cost_usd"] - rounds[0]["cost_usd"]
+        lines.append(f"What was added changed the cost by {change_usd:+,.0f} $, to within the gap.")
     return lines

@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 Result = TypeVar("Result")
 
 
@@ -21,6 +23,8 @@ class Workers:
         count = count or cores()
         # With every core in use, a spare thread lets three stages share two cores evenly.
         self._pool = ThreadPoolExecutor(count + (count == cores() > 1), thread_name_prefix="tdplan")
+        # BLAS's own threads would spin on the cores that these need.
+        self._blas_limit = threadpool_limits(1, "blas")
 
     def map(self, method: Callable[..., Result], subproblems: Sequence[Any], *arguments: Sequence[Any]) -> list[Result]:
         """`method(subproblem, *its arguments)` for each, in order."""
@@ -35,3 +39,4 @@ class Workers:
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
+        self._blas_limit.restore_original_limits()

@@ -1,5 +1,7 @@
 """A stage's operation as the solve left it, for a case that has no hourly profiles."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,11 +12,11 @@ from tdplan.model.inputs import local_label
 from tdplan.verify.operation import FeederOperation, GridOperation
 
 
-def _taken(stage: xr.Dataset, name: str, labels: object, absent: float = 0.0) -> np.ndarray:
-    labels = pd.Index(labels, dtype=object)
+def _taken(stage: xr.Dataset, name: str, labels: Collection[str], absent: float = 0.0) -> np.ndarray:
     if name not in stage:
         return np.full((stage.sizes["period"], len(labels)), absent)
-    return stage[name].to_pandas().reindex(columns=labels, fill_value=absent).to_numpy(float, copy=True)
+    table = stage[name].to_pandas().reindex(columns=pd.Index(labels, dtype=object), fill_value=absent)
+    return table.to_numpy(float, copy=True)
 
 
 def solved_operation(

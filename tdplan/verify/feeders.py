@@ -154,32 +154,41 @@ class FeederYear:
             program = program.bounded(columns, -limit, limit)
         return program
 
-    def _redispatch(self, hours: np.ndarray, topologies: list[np.ndarray], is_solved: bool) -> None:
-        """The linear model's best operation, which may fail to serve; then with margins, if they serve no less."""
-        elastic = Elastic.of(with_hours(self._case, self._hours.iloc[hours], linked=False), self._penalty)
+    def _program(self, elastic: Elastic, hours: np.ndarray, is_solved: bool) -> Program:
+        """The system's operation in these hours, with the shifts that it has. Only a solve's chargers are whole."""
         whole = elastic.model.program
         program = elastic.operable(whole.take(whole.rows.system == 0, whole.columns.system == 0))
-        for family, shifted in (("row_lower", program.row_lower.copy()), ("row_upper", program.row_upper.copy())):
-            shifted[program.rows.of("node_balance")] += self.operation.shift_mw[hours].ravel()
-            program = replace(program, **{family: shifted})  # type: ignore[arg-type]
-        known = {0: [closed[self.network.feeders["switchable"].to_numpy()].astype(float) for closed in topologies]}
-        tolerance_usd = _GOOD_ENOUGH * self._penalty * len(hours)
-        flow = self.flow[hours]
-        for attempt in range(is_solved, _MARGIN_ROUNDS + 1):
-            program = self._with_margins(program, flow) if attempt else program
-            found = DistributionSystem("", program, 1, len(hours), None, known).operate(
-                self._usd_per_mwh[hours], tolerance_usd
-            )
+        shift_mw = np.zeros(len(program.rows))
+        shift_mw[program.rows.of("node_balance")] = self.operation.shift_mw[hours].ravel()
+        return replace(
+            program,
+            row_lower=program.row_lower + shift_mw,
+            row_upper=program.row_upper + shift_mw,
+            integer=program.integer & (is_solved | ~program.columns.of("local_chargers")),
+        )
+
+    def _redispatch(self, hours: np.ndarray, known: list[np.ndarray], is_solved: bool) -> None:
+        """The linear model's best operation, which may fail to serve; then with margins, if they serve no less.
+
+        `known` has the states of the switches in each topology so far, and gains those that are found.
+        """
+        elastic = Elastic.of(with_hours(self._case, self._hours.iloc[hours], linked=False), self._penalty)
+        program, flow = self._program(elastic, hours, is_solved), self.flow[hours]
+        for margins in range(is_solved, _MARGIN_ROUNDS + 1):
+            program = self._with_margins(program, flow) if margins else program
+            system = DistributionSystem("", program, 1, len(hours), None, {0: known})
+            found = system.operate(self._usd_per_mwh[hours], _GOOD_ENOUGH * self._penalty * len(hours))
             if found is None:
                 return
             trial, old = self._read(elastic, program, found, hours), self.operation[hours]
             flow = self._ac(hours, trial)
             before, after = self._stress(hours, old, self.flow[hours]), self._stress(hours, trial, flow)
             serves = elastic.prices_lost_load | (trial.failing_mw <= old.failing_mw + self._tolerances.unserved_mw / 2)
-            wanted = (before > 0) & ((attempt == 0) | (serves & (after < before)))
+            usable = (before > 0) & (serves | (margins == 0))
+            wanted = usable & ((after < before) | (margins == 0))
             self._adopt(hours, trial, flow, wanted)
             self.redispatched[hours[wanted]] = True
-            if not (serves & (after > 0) & (before > 0)).any() and attempt or (after <= 0).all() and not attempt:
+            if not (usable & (after > 0)).any():
                 return
 
     def run(self, topologies: list[np.ndarray], is_solved: bool) -> None:
@@ -189,5 +198,6 @@ class FeederYear:
         else:
             self._try_settings(topologies)
         broken, step = self._broken(), max(1, _NODE_HOURS_PER_MODEL // len(self.network.nodes))
+        known = [closed[self.network.feeders["switchable"].to_numpy()].astype(float) for closed in topologies]
         for start in range(0, len(broken), step):
-            self._redispatch(broken[start : start + step], topologies, is_solved)
+            self._redispatch(broken[start : start + step], known, is_solved)

@@ -37,7 +37,7 @@ def _network(network: Network, assets: pd.DataFrame) -> Network:
 
 
 def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
-    """Each system that was planned gets a network of its own name. Every candidate left is meant to be built in full."""
+    """Each planned system gets a network of its own name. Every candidate left is meant to be built in full."""
     assets = standing_assets(result).query("stage == @stage")
     grid, settings = assets[assets["system"] == ""], case.settings
     # One stage as long as all up to this one has this one's load.

@@ -35,8 +35,9 @@ HOURLY = {
 }
 _RELAXED_IN_HOURS = (
     f"Windows of {WINDOW_H} h look ahead and carry on the batteries' energy and the units' output. Commitment, the "
-    "batteries' either-or and the count of chargers are relaxed to fractions, and no load is shifted. The curtailment "
-    "cap is measured, not enforced. Where a system must change its exchange, the grid is taken to follow at the bus price."
+    "batteries' either-or and the count of chargers are relaxed to fractions, and no load is shifted. The "
+    "curtailment cap is measured, not enforced. Where a system must change its exchange, the grid is taken to "
+    "follow at the bus price."
 )
 _RELAXED_IN_PERIODS = (
     "The case has no hourly profiles, so this is the solve's own operation of its periods. Nothing is relaxed."
