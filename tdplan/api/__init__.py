@@ -2,6 +2,7 @@
 
 from tdplan.api.building import build_run
 from tdplan.api.clustering import cluster_case
+from tdplan.api.importing import import_feeder, import_grid
 from tdplan.api.job import Progress
 from tdplan.api.reporting import check_run, write_reference
 from tdplan.api.solving import solve_case
@@ -10,6 +11,7 @@ from tdplan.api.sweeping import sweep_case
 from tdplan.api.verifying import verify_run
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
+from tdplan.importing.distribution import FeederOptions
 from tdplan.options import Tolerances
 from tdplan.report.comparison import plan_difference_table, saving_table
 from tdplan.report.study import asset_cost_table, energy_table, system_energy_table
@@ -19,6 +21,7 @@ from tdplan.results.run import Run, open_run
 
 __all__ = [
     "Case",
+    "FeederOptions",
     "InputError",
     "Progress",
     "Run",
@@ -32,6 +35,8 @@ __all__ = [
     "cost_table",
     "energy_table",
     "finding_table",
+    "import_feeder",
+    "import_grid",
     "init_case",
     "open_run",
     "outage_table",

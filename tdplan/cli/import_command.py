@@ -1,0 +1,76 @@
+"""`tdplan import`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tdplan.cli.console import say, warn
+from tdplan.errors import InputError
+
+if TYPE_CHECKING:
+    from tdplan.api.importing import Imported
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A MATPOWER .m or .mat file, or pandapower JSON.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="CASE", help="A new case's folder, or with --feeder-at a case.")
+    ],
+    feeder_at: Annotated[
+        str | None, typer.Option(metavar="BUS", help="Add the file to the case as a distribution system at this bus.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the case, or the system. Default: the file's name.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the case's grid, or its system of that name.")
+    ] = False,
+    root: Annotated[
+        str | None, typer.Option(metavar="BUS", help="The feeder's bus at which power enters. Default: its reference.")
+    ] = None,
+    base_kv: Annotated[
+        float | None, typer.Option(metavar="KV", help="The voltage at which the feeder's ohms are given.")
+    ] = None,
+    v_min: Annotated[float | None, typer.Option(metavar="PU", help="The feeder's lowest allowed voltage.")] = None,
+    v_max: Annotated[float | None, typer.Option(metavar="PU", help="The feeder's highest allowed voltage.")] = None,
+    reconfigure: Annotated[
+        bool, typer.Option("--reconfigure", help="Let every branch on a loop of the feeder open.")
+    ] = False,
+    per_phase: Annotated[
+        bool, typer.Option("--per-phase", help="The feeder's powers and voltages are those of one phase.")
+    ] = False,
+) -> None:
+    """Make a case from a MATPOWER or pandapower grid, or add a feeder to one."""
+    from tdplan.api.importing import FeederOptions, import_feeder, import_grid
+
+    options = FeederOptions(root, base_kv, v_min, v_max, reconfigure, per_phase)
+    if feeder_at is not None:
+        imported = import_feeder(file, output, feeder_at, name=name, options=options, force=force)
+    elif options != FeederOptions():
+        raise InputError("--root, --base-kv, --v-min, --v-max, --reconfigure and --per-phase need --feeder-at")
+    else:
+        imported = import_grid(file, output, name=name, force=force)
+    say(_summary(imported, output))
+    say(f"Dropped, assumed or approximated (in full in {imported.notes_path}):")
+    for note in imported.notes:
+        say(f"  - {note}")
+    warn(imported.case.warnings)
+    say(f"Next: tdplan check {shlex.quote(str(output))}")
+
+
+def _summary(imported: "Imported", folder: Path) -> str:
+    case = imported.case
+    if imported.system is None:
+        return (
+            f"Wrote {folder}: {len(case.buses):,} buses with {case.buses['peak_mw'].sum():,.8g} MW of load, "
+            f"{case.lines['existing'].sum():,} existing and {case.lines['max_new'].sum():,} candidate circuits, "
+            f"{len(case.generators):,} generators"
+        )
+    system = case.systems.loc[imported.system]
+    network = case.networks[system["network"]]
+    return (
+        f"Added {imported.system} to {folder} at bus {system['bus']}: {len(network.nodes):,} nodes with "
+        f"{network.nodes['peak_mw'].sum():,.8g} MW of load, {len(network.feeders):,} feeders, {system['base_kv']:g} kV"
+    )

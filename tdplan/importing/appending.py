@@ -1,0 +1,111 @@
+"""Adding a system's rows to a user's table, in the form in which it was saved and without touching the others."""
+
+import csv
+import io
+import re
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+from tdplan.case import limits
+from tdplan.case.cells import column_key, parse_name
+from tdplan.case.conventions import Conventions
+from tdplan.case.decoding import read_bytes
+from tdplan.case.fields import Kind, Table
+from tdplan.case.findings import Findings
+from tdplan.case.grid import Grid, read_grid
+from tdplan.errors import Fault, InputError
+from tdplan.importing.case_files import cell_text, table_text
+from tdplan.importing.source import Row
+
+# Each of these gives back the bytes that it decoded, a byte-order mark included.
+_ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252", "latin-1")
+_FRAGILE_PARTS = re.compile(r"xl/(?:charts|media|pivotTables|externalLinks|tables)/")
+
+
+def with_rows(path: Path, table: Table, rows: list[Row]) -> bytes:
+    """The file with `rows` at the end of its table, in place of any earlier ones of the same system."""
+    grid = read_grid(path, known=[column.name for column in table.columns])
+    data = read_bytes(path, path.name, limits.MAX_FILE_BYTES)
+    if not grid.header:
+        if grid.separator == "xlsx" or grid.preamble:
+            raise InputError(Fault("has no header; give it one, or remove the file", path.name))
+        return table_text(table.name, rows).encode()
+    keys = [_key(heading) for heading in grid.header]
+    stale = [row.number for row in grid.rows if parse_name(row.cells[keys.index("system")]) == rows[0]["system"]]
+    last = grid.rows[-1].number if grid.rows else grid.header_row
+    if grid.separator == "xlsx":
+        return _workbook_with(data, grid, rows, stale, last)
+    numeric = {_key(column.name) for column in table.columns if column.kind is not Kind.NAME}
+    positions = [position for position, key in enumerate(keys) if key in numeric]
+    decimal = Conventions(path.parent).decimal(grid, positions, Findings()) or ("," if grid.separator == ";" else ".")
+    return _text_with(data, grid, rows, stale, last, decimal)
+
+
+def _key(heading: object) -> str:
+    return column_key(str(heading).strip().lstrip("#")).replace("_", "")
+
+
+def _in_order(row: Row, header: list[str]) -> list[str | float | None]:
+    by_key = {_key(column): value for column, value in row.items()}
+    return [by_key.get(_key(heading)) for heading in header]
+
+
+def _decoded(data: bytes, grid: Grid) -> tuple[str, str]:
+    heading = next(heading for heading in grid.header if _key(heading) == "system")
+    for encoding in _ENCODINGS:
+        with suppress(UnicodeDecodeError):
+            if heading in (text := data.decode(encoding)):
+                return text, encoding
+    raise InputError(Fault("cannot be added to in its encoding; save it as UTF-8", grid.file))
+
+
+def _text_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last: int, decimal: str) -> bytes:
+    text, encoding = _decoded(data, grid)
+    mark = "\ufeff" if text.startswith("\ufeff") else ""
+    lines = io.StringIO(text.removeprefix(mark).rstrip("\x1a\0"), newline="").readlines()
+    reader = csv.reader(lines, delimiter=grid.separator, skipinitialspace=True)
+    # A quoted cell may span lines, so rows are cut where the reader cuts them.
+    records, start = [], 0
+    for cells in reader:
+        records.append((cells, "".join(lines[start : reader.line_num])))
+        start = reader.line_num
+    line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
+    added = io.StringIO()
+    csv.writer(added, delimiter=grid.separator, lineterminator=line_end).writerows(
+        [cell_text(value, decimal) for value in _in_order(row, records[grid.header_row - 1][0])] for row in rows
+    )
+    kept = ["" if number in stale else spelt for number, (_, spelt) in enumerate(records, 1)]
+    before = "".join(kept[:last])
+    before += "" if before.endswith(("\r", "\n")) else line_end
+    try:
+        return (mark + before + added.getvalue() + "".join(kept[last:])).encode(encoding)
+    except UnicodeEncodeError:
+        raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", grid.file)) from None
+
+
+def _workbook_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last: int) -> bytes:
+    import openpyxl  # Slow to import, and most cases have no workbook.
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+        has_formulas = any(b"</f>" in archive.read(name) for name in names if "worksheets/" in name)
+    if has_formulas or any(map(_FRAGILE_PARTS.match, names)):
+        cause = "has formulas, charts, pictures or table ranges, which adding a row would damage; save it as .csv"
+        raise InputError(Fault(cause, grid.file))
+    book = openpyxl.load_workbook(io.BytesIO(data), rich_text=True)
+    wanted = {_key(heading) for heading in grid.header}
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    sheet = max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[grid.header_row]}))
+    header = [str(cell.value) for cell in sheet[grid.header_row]]
+    sheet.insert_rows(last + 1, len(rows))
+    for number, row in enumerate(rows, last + 1):
+        for column, value in enumerate(_in_order(row, header), 1):
+            cell = sheet.cell(number, column, value)
+            if isinstance(value, str):
+                cell.data_type = "s"
+    for number in reversed(stale):
+        sheet.delete_rows(number)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()

@@ -1,0 +1,89 @@
+"""The text of the files that an import writes."""
+
+import csv
+import io
+import math
+
+import tomlkit
+
+from tdplan.case import limits, schema
+from tdplan.case.cells import is_ambiguous
+from tdplan.importing.source import Notes, Row
+
+NOTES_FILE = "import-notes.md"
+PERIODS = """\
+# The imported load all year round. `tdplan cluster CASE --profiles FILE --force` replaces this from a year of hours.
+period,block,hour,weight_h,duration_h,load
+peak,year,18,8760,1,1
+"""
+_SETTINGS = """\
+# Written by `tdplan import`; {notes_file} lists what was dropped or approximated.
+# As it stands, the case is the imported load for one year. Apart from base_mva, no value here comes from the file.
+# Money is in dollars and power in MW. Rates and shares are fractions: 0.05 is 5%.
+
+name = {name}
+base_mva = {base_mva!r}  # The base of x_pu in lines.csv
+
+[horizon]
+stages = 1  # Investments are made at the start of each stage
+years_per_stage = 1
+interest_rate = 0.0
+load_growth = 0.0  # Each year
+
+[lifetime_years]  # Used by the candidates that you add
+line = 40
+storage = 15
+wind = 25
+station = 10
+feeder = 40
+generator = 25
+
+[policy]
+wind_share = 0.0  # The least wind capacity in the last stage, over peak load
+
+[operation]
+cost_segments = 3  # Straight pieces for each quadratic fuel cost
+lost_load_usd_per_mwh = 10000  # Without this key, all load must be served
+"""
+_LEFT_OUT_WHEN_BLANK = ("x", "y", "notes")
+_TABLES = {table.name: table for table in (*schema.NETWORK_TABLES, *schema.GRID_TABLES)}
+
+
+def one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text[: limits.MAX_NAME_LENGTH]).split())
+
+
+def settings_text(name: str, base_mva: float) -> str:
+    return _SETTINGS.format(notes_file=NOTES_FILE, name=tomlkit.string(one_line(name)).as_string(), base_mva=base_mva)
+
+
+def notes_text(file: str, notes: Notes) -> str:
+    heading = f"# Imported from {one_line(file)}\n\nWhat was dropped, assumed or approximated:\n\n"
+    return heading + "".join(f"- {line}\n" for line in note_lines(notes, abridged=False))
+
+
+def note_lines(notes: Notes, *, abridged: bool) -> list[str]:
+    return ["".join(c if c.isprintable() else " " for c in line) for line in notes.lines(abridged=abridged)]
+
+
+def cell_text(value: str | float | None, decimal: str = ".") -> str:
+    """No limit is a blank."""
+    if isinstance(value, str):
+        # A spreadsheet takes such a start for a formula, but not after a space, which the case's reader trims.
+        return f" {value}" if value.startswith(("=", "+", "-", "@")) else value
+    if value is None or not math.isfinite(value):
+        return ""
+    text = f"{value:z.12g}"
+    # Outside a plain CSV, 1.234 could be taken for thousands.
+    return (text + "0" * is_ambiguous(text)).replace(".", decimal)
+
+
+def table_text(table: str, rows: list[Row]) -> str:
+    columns = list(rows[0]) if rows else [column.name for column in _TABLES[table].columns]
+    columns = [name for name in columns if name not in _LEFT_OUT_WHEN_BLANK or any(row[name] for row in rows)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow(cell_text(one_line(str(row[name])) if name == "notes" else row[name]) for name in columns)
+    return text.getvalue()

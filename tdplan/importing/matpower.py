@@ -1,0 +1,215 @@
+"""What a MATPOWER case's matrices mean."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tdplan.case import limits
+from tdplan.case.findings import Findings
+from tdplan.errors import Fault, InputError
+from tdplan.importing.matpower_format import COLUMNS, MatpowerCase
+from tdplan.importing.source import Branch, Bus, Cost, Notes, Place, Source, Unit
+
+_REFERENCE, _ISOLATED = 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_LAST_NEEDED = {"bus": "VMIN", "gen": "PMIN", "branch": "BR_STATUS", "gencost": "NCOST"}
+_AT_ISOLATED = "Branches, DC lines and units at isolated buses are dropped"
+
+
+@dataclass(frozen=True)
+class _Row:
+    number: int
+    place: Place
+    columns: dict[str, int]
+    values: list[float]
+    label: str
+
+    def refuse(self, cause: str, column: str) -> InputError:
+        return InputError(self.place.fault(cause, column))
+
+    def __getitem__(self, column: str) -> float:
+        if not abs(value := self.optional(column)) <= limits.MAX_MAGNITUDE:
+            raise self.refuse(f"{value:g} must be a number within ±{limits.MAX_MAGNITUDE:g}", column)
+        return value
+
+    def limit(self, column: str) -> float:
+        return value if math.isinf(value := self.optional(column)) else self[column]
+
+    def optional(self, column: str) -> float:
+        position = self.columns.get(column, len(self.values))
+        return self.values[position] if position < len(self.values) else 0.0
+
+    def bus(self, column: str) -> str:
+        if (number := self[column]) < 0 or not number.is_integer():
+            raise self.refuse(f"{number:g} is not a bus number", column)
+        return str(int(number))
+
+
+def _rows(case: MatpowerCase, table: str) -> Iterator[_Row]:
+    if (matrix := case.matrices.get(table)) is None or not matrix.size:
+        return
+    names = COLUMNS[table]
+    needed = names[: names.index(_LAST_NEEDED.get(table, names[-1])) + 1]
+    if table == "ne_branch" and case.headings.get(table):
+        names = [heading.upper() for heading in case.headings[table]]
+        needed = ["F_BUS", "T_BUS", "BR_X", "BR_STATUS", "CONSTRUCTION_COST"]
+    if absent := [name for name in needed if name not in names[: matrix.shape[1]]]:
+        raise InputError(case.place(table, 0).fault(f"{table} has {matrix.shape[1]} columns, and lacks {absent[0]}"))
+    columns = {name: position for position, name in enumerate(names)}
+    labels = case.names.get(f"{table}_name", [])
+    for position, values in enumerate(matrix.tolist()):
+        label = labels[position] if len(labels) == len(matrix) else ""
+        yield _Row(position + 1, case.place(table, position), columns, values, label)
+
+
+class _Reader:
+    def __init__(self, case: MatpowerCase, base_mva: float) -> None:
+        self.source = Source(case.file, base_mva, Notes())
+        self.note = self.source.notes.add
+        self.isolated: set[str] = set()
+        self.costs = list(_rows(case, "gencost"))
+
+    def connected(self, row: _Row, *columns: str) -> bool:
+        for column in columns:
+            if (name := row.bus(column)) not in self.source.buses and name not in self.isolated:
+                raise row.refuse(f"there is no bus {name}", column)
+        return not any(row.bus(column) in self.isolated for column in columns)
+
+    def bus(self, row: _Row) -> None:
+        name, kind = row.bus("BUS_I"), row["BUS_TYPE"]
+        if name in self.source.buses or name in self.isolated:
+            raise row.refuse(f"bus {name} appears twice", "BUS_I")
+        if kind not in (1, 2, _REFERENCE, _ISOLATED):
+            raise row.refuse(f"{kind:g} must be 1, 2, 3 or 4", "BUS_TYPE")
+        if kind == _ISOLATED:
+            self.isolated.add(name)
+            self.note("Isolated buses (type 4) are dropped, with their load", f"{name} ({row.optional('PD'):g} MW)")
+            return
+        self.source.buses[name] = Bus(
+            name,
+            row.place,
+            base_kv=row["BASE_KV"],
+            load_mw=row["PD"],
+            load_mvar=row["QD"],
+            shunt_mw=row["GS"],
+            shunt_mvar=-row["BS"],
+            v_min_pu=row.optional("VMIN"),
+            v_max_pu=row.optional("VMAX"),
+            v_set_pu=row.optional("VM"),
+            is_reference=kind == _REFERENCE,
+            label=row.label,
+        )
+
+    def gen(self, row: _Row) -> None:
+        name = f"G{row.number}"
+        if row["GEN_STATUS"] <= 0:
+            self.note("Units out of service are dropped", name)
+            return
+        if not self.connected(row, "GEN_BUS"):
+            self.note(_AT_ISOLATED, name)
+            return
+        p_min_mw, p_max_mw = row.limit("PMIN"), row.limit("PMAX")
+        if p_min_mw > p_max_mw:
+            raise row.refuse(f"{p_min_mw:g} is above PMAX, which is {p_max_mw:g}", "PMIN")
+        if any(row.optional(column) > 0 for column in ("RAMP_AGC", "RAMP_10", "RAMP_30")):
+            self.note("Ramp rates are dropped, since ramp_mw_per_h would also limit starting and stopping", name)
+        bus = self.source.buses[row.bus("GEN_BUS")]
+        bus.v_set_pu = row.optional("VG")
+        cost = self.cost(self.costs[row.number - 1], name) if self.costs else None
+        reactive_mvar = row.limit("QMIN"), row.limit("QMAX")
+        self.source.units.append(
+            Unit(name, row.place, bus.name, p_min_mw, p_max_mw, *reactive_mvar, row["PG"], row["QG"], cost, row.label)
+        )
+
+    def cost(self, row: _Row, unit: str) -> Cost:
+        model, count = row["MODEL"], row["NCOST"]
+        if model not in (_PIECEWISE, _POLYNOMIAL):
+            raise row.refuse(f"{model:g} must be 1 (piecewise linear) or 2 (polynomial)", "MODEL")
+        least, length = (2, 2 * count) if model == _PIECEWISE else (0, count)
+        if count < least or not count.is_integer():
+            raise row.refuse(f"{count:g} must be a whole number, at least {least}", "NCOST")
+        values = row.values[4 : 4 + int(length)]
+        if len(values) < length or not all(abs(value) <= limits.MAX_MAGNITUDE for value in values):
+            raise row.refuse(f"{count:g} calls for {length:g} finite numbers after it", "NCOST")
+        if row.optional("STARTUP") or row.optional("SHUTDOWN"):
+            self.note("Start-up and shut-down costs are dropped", unit)
+        if model == _POLYNOMIAL:
+            return Cost(coefficients=tuple(reversed(values)))
+        return Cost(points=tuple(zip(values[0::2], values[1::2], strict=True)))
+
+    def branch(self, row: _Row, cost_usd: float | None = None) -> None:
+        ends = row.bus("F_BUS"), row.bus("T_BUS")
+        if not self.connected(row, "F_BUS", "T_BUS"):
+            self.note(_AT_ISOLATED, "-".join(ends))
+            return
+        for column in ("RATE_A", "TAP"):
+            if row.limit(column) < 0:
+                raise row.refuse(f"{row.limit(column):g} must not be negative", column)
+        if any(0 < abs(row.optional(column)) < 360 for column in ("ANGMIN", "ANGMAX")):
+            self.note("Limits on angle differences are dropped", "-".join(ends))
+        branch = Branch(
+            row.place,
+            *ends,
+            r_pu=row["BR_R"],
+            x_pu=row["BR_X"],
+            rating_mva=row.limit("RATE_A") or math.inf,
+            tap=row["TAP"] or 1.0,
+            shift_degrees=row["SHIFT"],
+            has_charging=row["BR_B"] != 0,
+            closed=row["BR_STATUS"] > 0,
+            cost_usd=cost_usd,
+            label=row.label,
+        )
+        self.source.branches.append(branch)
+
+    def ne_branch(self, row: _Row) -> None:
+        if row["BR_STATUS"] <= 0:
+            self.note("Candidates out of service are dropped", f"{row.bus('F_BUS')}-{row.bus('T_BUS')}")
+        elif (cost_usd := row["CONSTRUCTION_COST"]) < 0:
+            raise row.refuse(f"{cost_usd:g} must not be negative", "CONSTRUCTION_COST")
+        else:
+            self.note("The candidates' construction_cost is read as an overnight cost in dollars")
+            self.branch(row, cost_usd)
+
+    def dcline(self, row: _Row) -> None:
+        ends = row.bus("F_BUS"), row.bus("T_BUS")
+        if row["BR_STATUS"] <= 0:
+            self.note("DC lines out of service are dropped", "-".join(ends))
+        elif self.connected(row, "F_BUS", "T_BUS"):
+            self.source.add_dc_line(*ends, row["PF"])
+        else:
+            self.note(_AT_ISOLATED, "-".join(ends))
+
+
+def _shape_faults(case: MatpowerCase) -> Iterator[str]:
+    if absent := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.matrices]:
+        yield f"is not a whole MATPOWER case: it sets no {', '.join(absent)}"
+        return
+    if (base := case.matrices["baseMVA"]).size != 1 or not 1e-6 <= base.item() <= 1e9:
+        yield "baseMVA must be one number from 1e-6 to 1e9"
+    units, costs = len(case.matrices["gen"]), len(case.matrices.get("gencost", ()))
+    if costs not in (0, units, 2 * units):
+        yield f"gencost has {costs} rows, but gen has {units}, so it is unclear which cost is whose"
+
+
+def matpower_source(case: MatpowerCase) -> Source:
+    if faults := [Fault(cause, case.file) for cause in _shape_faults(case)]:
+        raise InputError(faults)
+    reader, findings = _Reader(case, case.matrices["baseMVA"].item()), Findings()
+    for table in ("bus", "gen", "branch", "ne_branch", "dcline"):
+        for row in _rows(case, table):
+            with findings.collecting():
+                getattr(reader, table)(row)
+        # A bus that could not be read would be reported again by everything that connects to it.
+        if table == "bus":
+            findings.raise_errors()
+    findings.raise_errors()
+    for line in case.conversions:
+        reader.note("The file's own changes to its matrices are applied", f"line {line}")
+    if len(reader.costs) > len(case.matrices["gen"]):
+        reader.note("Costs of reactive power are dropped")
+    for name in dict.fromkeys(case.other_fields):
+        if name != "version":
+            reader.note("Fields that are not read", name)
+    reader.source.may_be_per_phase = case.mentions_single_phase
+    return reader.source

@@ -1,0 +1,126 @@
+"""pandapower's lines, transformers and impedances as branches in per unit."""
+
+import cmath
+import math
+
+from tdplan.case import limits
+from tdplan.importing.pandapower_file import Element
+from tdplan.importing.source import Branch, Bus
+
+BASE_MVA = 100.0
+# pandapower's converters write a current of about 1e5 kA where there is no limit.
+_NO_LIMIT_KA = 1_000
+_VECTOR_GROUP_DEGREES = 30
+WINDINGS = ("hv", "mv", "lv")
+
+
+def _circuits(element: Element) -> int:
+    if not (count := element.positive("parallel", 1.0)).is_integer() or count > limits.MAX_CIRCUITS:
+        raise element.refuse(f"{count:g} must be a whole number up to {limits.MAX_CIRCUITS}", "parallel")
+    return int(count)
+
+
+def _rating_mva(element: Element, nominal_mva: float) -> float:
+    rating_mva = nominal_mva * element.positive("df", 1) * element.number("max_loading_percent", 100) / 100
+    return rating_mva if rating_mva > 0 else math.inf
+
+
+def line(element: Element, start: Bus, end: Bus) -> Branch:
+    pu_per_ohm_km = element.number("length_km") * BASE_MVA / start.base_kv**2
+    current_ka = element.number("max_i_ka", math.inf)
+    return Branch(
+        element.place,
+        start.name,
+        end.name,
+        r_pu=element.number("r_ohm_per_km") * pu_per_ohm_km,
+        x_pu=element.number("x_ohm_per_km") * pu_per_ohm_km,
+        rating_mva=_rating_mva(element, math.sqrt(3) * start.base_kv * current_ka * (current_ka < _NO_LIMIT_KA)),
+        has_charging=bool(element.number("c_nf_per_km", 0) or element.number("g_us_per_km", 0)),
+        circuits=_circuits(element),
+        label=element.label,
+    )
+
+
+def impedance(element: Element, start: Bus, end: Bus) -> Branch:
+    scale = BASE_MVA / element.positive("sn_mva")
+    r_pu, x_pu = element.number("rft_pu"), element.number("xft_pu")
+    for column, forward_pu in (("rtf_pu", r_pu), ("xtf_pu", x_pu)):
+        if not math.isclose(element.number(column, forward_pu), forward_pu, rel_tol=1e-6):
+            raise element.refuse("differs by direction, which a branch of the model cannot", column)
+    return Branch(element.place, start.name, end.name, r_pu * scale, x_pu * scale, label=element.label)
+
+
+def _tap(element: Element, side: str) -> complex:
+    """The factor on that side's rated voltage."""
+    factor = complex(1)
+    for changer in ("tap", "tap2"):
+        neutral = element.number(f"{changer}_neutral", 0)
+        steps = element.number(f"{changer}_pos", neutral) - neutral
+        # From pandapower 3 on, a tap acts only if its changer has a type.
+        kind = element.cells.get(f"{changer}_changer_type", "Ratio")
+        if not steps or not kind or element.text(f"{changer}_side") != side:
+            continue
+        if element.flag("tap_dependency_table", False):
+            raise element.refuse("taps given by a table are not read; give tap_step_percent", "tap_dependency_table")
+        rise = steps * element.number(f"{changer}_step_percent", 0) / 100
+        angle = math.radians(element.number(f"{changer}_step_degree", 0))
+        if kind == "Ideal" or element.flag(f"{changer}_phase_shifter", False):
+            factor *= cmath.rect(1, steps * angle or rise)
+        else:
+            factor *= 1 + cmath.rect(rise, angle)
+    if not 0.1 < abs(factor) < 10:
+        raise element.refuse(f"puts the voltage at {abs(factor):g} times its rating", "tap_pos")
+    return factor
+
+
+def _short_circuit_pu(element: Element, total_column: str, real_column: str, rated_mva: float) -> complex:
+    total, real = element.number(total_column), element.number(real_column)
+    if abs(real) > abs(total):
+        raise element.refuse(f"{real:g} is above {total_column}, which is {total:g}", real_column)
+    return complex(real, math.copysign(math.sqrt(total**2 - real**2), total)) / 100 * BASE_MVA / rated_mva
+
+
+def _winding(element: Element, ends: tuple[Bus, Bus], ratios: tuple[complex, complex], z_pu: complex) -> Branch:
+    """`ratios` are each end's tapped rated voltage over its bus's."""
+    z_pu *= abs(ratios[1]) ** 2
+    ratio = ratios[0] / ratios[1]
+    # A vector group turns every angle behind it alike, and moves no power.
+    shift_degrees = math.remainder(element.number("shift_degree", 0), _VECTOR_GROUP_DEGREES)
+    return Branch(
+        element.place,
+        ends[0].name,
+        ends[1].name,
+        z_pu.real,
+        z_pu.imag,
+        tap=abs(ratio),
+        shift_degrees=shift_degrees + math.degrees(cmath.phase(ratio)),
+        has_charging=bool(element.number("pfe_kw", 0) or element.number("i0_percent", 0)),
+        label=element.label,
+    )
+
+
+def _ratio(element: Element, side: str, bus: Bus) -> complex:
+    return element.positive(f"vn_{side}_kv") / bus.base_kv * _tap(element, side)
+
+
+def transformer(element: Element, high: Bus, low: Bus) -> Branch:
+    rated_mva = element.positive("sn_mva")
+    z_pu = _short_circuit_pu(element, "vk_percent", "vkr_percent", rated_mva)
+    branch = _winding(element, (high, low), (_ratio(element, "hv", high), _ratio(element, "lv", low)), z_pu)
+    branch.rating_mva, branch.circuits = _rating_mva(element, rated_mva), _circuits(element)
+    return branch
+
+
+def three_windings(element: Element, buses: list[Bus], star: Bus) -> list[Branch]:
+    """One branch for each winding, to the star point. The file gives the impedances hv-mv, mv-lv and lv-hv."""
+    rated_mva = [element.positive(f"sn_{side}_mva") for side in WINDINGS]
+    pairs_pu = [
+        _short_circuit_pu(element, f"vk_{side}_percent", f"vkr_{side}_percent", min(rated_mva[k], rated_mva[k - 2]))
+        for k, side in enumerate(WINDINGS)
+    ]
+    branches = []
+    for k, (side, bus) in enumerate(zip(WINDINGS, buses, strict=True)):
+        z_pu = (pairs_pu[k] + pairs_pu[k - 1] - pairs_pu[k - 2]) / 2
+        branches.append(_winding(element, (bus, star), (_ratio(element, side, bus), 1), z_pu))
+        branches[-1].rating_mva = _rating_mva(element, rated_mva[k])
+    return branches

@@ -1,0 +1,41 @@
+"""Telling a file's format by its content, and reading it."""
+
+from pathlib import Path
+
+from tdplan.case import limits
+from tdplan.case.decoding import decode, read_bytes
+from tdplan.errors import Fault, InputError
+from tdplan.importing.m_file import read_m_file
+from tdplan.importing.mat_file import read_mat_file
+from tdplan.importing.matpower import matpower_source
+from tdplan.importing.pandapower import pandapower_source
+from tdplan.importing.pandapower_file import Net
+from tdplan.importing.source import Source
+
+_FORMATS = "import reads MATPOWER (.m, .mat) and what pandapower's to_json saves"
+_OTHER_SUFFIXES = (".raw", ".rawx", ".xlsx", ".xls", ".csv", ".p", ".pkl", ".dss", ".xml", ".zip", ".gz", ".py", ".nc")
+
+
+def read_source(path: Path) -> Source:
+    label = path.name or str(path)
+    source = _read(read_bytes(path, label, limits.MAX_FILE_BYTES), path.suffix.casefold(), label)
+    if not source.buses:
+        raise InputError(Fault("has no bus in service", label))
+    return source
+
+
+def _read(data: bytes, suffix: str, label: str) -> Source:
+    if suffix in _OTHER_SUFFIXES:
+        raise InputError(Fault(f"is a {suffix} file; {_FORMATS}", label))
+    if data.startswith(b"MATLAB ") or suffix == ".mat":
+        return matpower_source(read_mat_file(data, label))
+    # The encoding matters only to comments and labels, so a notice that it was assumed would be noise.
+    text, _ = decode(data, label)
+    start = text.lstrip()[:1]
+    if start == "{" or suffix == ".json":
+        return pandapower_source(Net(text, label))
+    if start == "<":
+        raise InputError(Fault("is a web page or XML; download the raw file instead", label))
+    if not start:
+        raise InputError(Fault(f"is empty; {_FORMATS}", label))
+    return matpower_source(read_m_file(text, label))

@@ -1,0 +1,153 @@
+"""A network as a file describes it, whatever the format, and the list of what was lost on the way."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from tdplan.errors import Fault
+
+Row = dict[str, str | float | None]
+_SHOWN_ITEMS = 5
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something stands in the file."""
+
+    file: str
+    row: int | None = None
+
+    def fault(self, cause: str, column: str | None = None) -> Fault:
+        return Fault(cause, self.file, self.row, column)
+
+
+@dataclass
+class Notes:
+    """Whatever was dropped, assumed or approximated, each with the items that it concerns."""
+
+    items: dict[str, list[str]] = field(default_factory=dict)
+
+    def add(self, note: str, item: str | None = None) -> None:
+        self.items.setdefault(note, []).extend([] if item is None else [item])
+
+    def lines(self, *, abridged: bool) -> list[str]:
+        lines = []
+        for note, items in self.items.items():
+            shown = items[:_SHOWN_ITEMS] if abridged else items
+            more = f" and {len(items) - len(shown):,} more" if len(items) > len(shown) else ""
+            lines.append(f"{note}: {', '.join(shown)}{more}" if items else note)
+        return lines
+
+
+@dataclass
+class Bus:
+    """Shunts are what they draw at 1 p.u. A `base_kv` or a voltage limit of 0 is not given."""
+
+    name: str
+    place: Place
+    base_kv: float
+    load_mw: float = 0.0
+    load_mvar: float = 0.0
+    shunt_mw: float = 0.0
+    shunt_mvar: float = 0.0
+    v_min_pu: float = 0.0
+    v_max_pu: float = 0.0
+    v_set_pu: float = 1.0
+    is_reference: bool = False
+    label: str = ""
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass
+class Branch:
+    """`circuits` identical circuits, with the tap at the from end. A candidate is one that has a `cost_usd`."""
+
+    place: Place
+    from_bus: str
+    to_bus: str
+    r_pu: float
+    x_pu: float
+    rating_mva: float = math.inf
+    tap: float = 1.0
+    shift_degrees: float = 0.0
+    has_charging: bool = False
+    closed: bool = True
+    has_switch: bool = False
+    circuits: int = 1
+    cost_usd: float | None = None
+    label: str = ""
+
+    @property
+    def ends(self) -> str:
+        return f"{self.from_bus}-{self.to_bus}"
+
+
+@dataclass(frozen=True)
+class Cost:
+    """In $/h: a polynomial of MW with its constant first, or else straight pieces between points (MW, $/h)."""
+
+    coefficients: tuple[float, ...] = ()
+    points: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass
+class Unit:
+    """A generator in service. `p_mw` and `q_mvar` are its scheduled output."""
+
+    name: str
+    place: Place
+    bus: str
+    p_min_mw: float
+    p_max_mw: float
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+    cost: Cost | None = None
+    label: str = ""
+
+
+@dataclass
+class Source:
+    """Branches and units name only buses that are in `buses`."""
+
+    file: str
+    base_mva: float
+    notes: Notes
+    buses: dict[str, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
+    may_be_per_phase: bool = False
+
+    def add_dc_line(self, from_bus: str, to_bus: str, flow_mw: float) -> None:
+        self.buses[from_bus].load_mw += flow_mw
+        self.buses[to_bus].load_mw -= flow_mw
+        self.notes.add(
+            "DC lines are not modelled; each one's scheduled flow is a load at one end and an injection at the other",
+            f"{from_bus}-{to_bus} ({flow_mw:g} MW)",
+        )
+
+    def merge_buses(self, into: Mapping[str, str]) -> None:
+        """Make each key one bus with its value. Branches that then have one end only are dropped."""
+        for name, target in into.items():
+            gone, kept = self.buses.pop(name), self.buses[target]
+            kept.load_mw, kept.load_mvar = kept.load_mw + gone.load_mw, kept.load_mvar + gone.load_mvar
+            kept.shunt_mw, kept.shunt_mvar = kept.shunt_mw + gone.shunt_mw, kept.shunt_mvar + gone.shunt_mvar
+            if gone.is_reference and not kept.is_reference:
+                kept.is_reference, kept.v_set_pu = True, gone.v_set_pu
+        for unit in self.units:
+            unit.bus = into.get(unit.bus, unit.bus)
+        branches, self.branches = self.branches, []
+        for branch in branches:
+            one, other = into.get(branch.from_bus, branch.from_bus), into.get(branch.to_bus, branch.to_bus)
+            if one == other:
+                self.notes.add("Branches with both ends at one bus are dropped", branch.ends)
+            else:
+                self.branches.append(replace(branch, from_bus=one, to_bus=other))
+
+
+def unique_name(name: str, taken: dict[str, int]) -> str:
+    """`name` the first time, then `name_2` and so on."""
+    taken[name] = taken.get(name, 0) + 1
+    return name if taken[name] == 1 else f"{name}_{taken[name]}"
