@@ -40,6 +40,11 @@ def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[st
     source.merge_buses({})
     root = feeder_shape.single_root(source, options.root)
     feeder_shape.drop_unreachable(source, root)
+    for branch in source.branches:
+        if branch.r_pu < 0:
+            note = "Negative resistances, as in the star of a three-winding transformer, become 0"
+            source.notes.add(note, f"{branch.ends} ({branch.r_pu:.3g} p.u.)")
+            branch.r_pu = 0.0
     feeder_shape.combine_parallel_circuits(source)
     tree = feeder_shape.place_switches(source, root, reconfigure=options.reconfigure)
     v_root_pu = source.buses[root].v_set_pu * feeder_shape.fold_root_taps(source, root)
@@ -200,8 +205,6 @@ def _feeders(source: Source, base_kv: float) -> list[Row]:
     rows: list[Row] = []
     taken: dict[str, int] = {}
     for branch in source.branches:
-        if branch.r_pu < 0:
-            raise InputError(branch.place.fault(f"branch {branch.ends} has a negative resistance"))
         if branch.has_charging:
             source.notes.add("Line charging and transformers' no-load losses are dropped", branch.ends)
         if branch.shift_degrees:
