@@ -23,6 +23,7 @@ _BLOCK_STARTS = ("if", "for", "while", "switch", "try")
 _BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 _SINGLE_PHASE = re.compile(r"(?:single|per)[- ]phase", re.IGNORECASE)
 _MAX_STATEMENTS = 100_000
+_MAX_ROW_CHARACTERS = 100_000
 
 
 def read_m_file(text: str, label: str) -> MatpowerCase:
@@ -173,6 +174,8 @@ class _Reader:
         return np.array(rows), lines
 
     def _row(self, code: str) -> list[list[float]]:
+        if len(code) > _MAX_ROW_CHARACTERS:
+            raise NotUnderstood(f"it has more than {_MAX_ROW_CHARACTERS:,} characters")
         if _PLAIN_ROW.fullmatch(code):
             with suppress(ValueError):
                 return [list(map(float, code.split()))]

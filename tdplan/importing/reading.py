@@ -31,6 +31,9 @@ def _read(data: bytes, suffix: str, label: str) -> Source:
         return matpower_source(read_mat_file(data, label))
     # The encoding matters only to comments and labels, so a notice that it was assumed would be noise.
     text, _ = decode(data, label)
+    # Counted first, since reading takes far more memory than the text does.
+    if max(map(text.count, "\n\r;[{")) > limits.MAX_ROWS or max(map(text.count, ",'")) > limits.MAX_CELLS:
+        raise InputError(Fault(f"has more than {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells", label))
     start = text.lstrip()[:1]
     if start == "{" or suffix == ".json":
         return pandapower_source(Net(text, label))

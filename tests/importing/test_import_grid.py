@@ -139,6 +139,8 @@ REFUSED = {
     "gencost has 3 rows, but gen has 2": with_rows(GRID, "gencost", FREE),
     "row 14: a bracket": GRID[: GRID.index("\t20\t35")],
     "sets no gen": GRID.replace("mpc.gen =", "mpc.units ="),
+    "more than 2,000,000 rows": "mpc.bus = [" + "1;" * 2_000_001 + "]",
+    "more than 100,000 characters": "mpc.bus = [" + "1 " * 60_000 + "]",
     "is empty": "",
     "web page": "<!DOCTYPE html>",
     "input.m, branch, row 1, column F_BUS": saved({"mpc": MATRICES | {"branch": MATRICES["branch"] + 1}}),
