@@ -185,6 +185,8 @@ def _shape_faults(case: MatpowerCase) -> Iterator[str]:
     if absent := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.matrices]:
         yield f"is not a whole MATPOWER case: it sets no {', '.join(absent)}"
         return
+    if "bus3p" in case.other_fields:
+        yield "has a three-phase part (bus3p), whose load and lines are not read; give its balanced equivalent"
     if (base := case.matrices["baseMVA"]).size != 1 or not 1e-6 <= base.item() <= 1e9:
         yield "baseMVA must be one number from 1e-6 to 1e9"
     units, costs = len(case.matrices["gen"]), len(case.matrices.get("gencost", ()))

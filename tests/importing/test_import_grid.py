@@ -141,6 +141,7 @@ REFUSED = {
     "sets no gen": GRID.replace("mpc.gen =", "mpc.units ="),
     "more than 2,000,000 rows": "mpc.bus = [" + "1;" * 2_000_001 + "]",
     "more than 100,000 characters": "mpc.bus = [" + "1 " * 60_000 + "]",
+    "three-phase part": GRID + "mpc.bus3p = [1 1 12.47 1 1 1 0 -120 120];",
     "is empty": "",
     "web page": "<!DOCTYPE html>",
     "input.m, branch, row 1, column F_BUS": saved({"mpc": MATRICES | {"branch": MATRICES["branch"] + 1}}),
