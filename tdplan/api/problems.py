@@ -64,7 +64,7 @@ def make_problem(
     if plan is not None and mode == Mode.SEQUENTIAL:
         raise InputError("--plan fixes the investments, and --mode sequential chooses them; give one of the two")
     if folder := as_run(source):
-        fixed = None if plan is None else read_plan(Path(plan), folder.read_problem().case)
+        fixed = None if plan is None else read_plan(Path(plan), folder.read_problem().case)[0]
         return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
     if isinstance(source, Case) and (periods is not None or overrides):
         raise InputError("give periods and overrides to read_case, not beside a case that has been read")
@@ -72,7 +72,8 @@ def make_problem(
         may_respond = demand_response is not False and mode != Mode.UNCOORDINATED
         source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond)
     case = _with_periods(source)
-    fixed = None if plan is None else read_plan(Path(plan), case)
+    fixed, warnings = (None, []) if plan is None else read_plan(Path(plan), case)
+    case = replace(case, warnings=(*case.warnings, *warnings))
     if fixed is not None and mode == Mode.UNCOORDINATED:
         fixed = fixed[fixed["system"] == ""]
     return Problem(case, mode or Mode.COORDINATED, demand_response is not False, fixed)

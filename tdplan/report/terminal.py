@@ -54,8 +54,8 @@ def _advice(run: Run) -> str | None:
         return "The fixed plan cannot be operated. Add investments to it, or solve without --plan."
     if status == "infeasible":
         return (
-            "Run `tdplan check` on the case for likely causes. If load cannot be served, "
-            "--set operation.lost_load_usd_per_mwh=10000 lets the model drop it, and result.nc shows where."
+            "Add candidates or ease the limits named above; `tdplan check` may show more causes. If load cannot be "
+            "served, --set operation.lost_load_usd_per_mwh=10000 lets the model drop it, and result.nc shows where."
         )
     if status == "stalled":
         return "Ask for a wider --gap, or try another --method."

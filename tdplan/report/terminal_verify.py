@@ -31,11 +31,12 @@ def where(system: str, place: str = "") -> str:
 
 def verdict(found: xr.Dataset) -> str:
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
-    if found.attrs["passed"]:
-        return f"The plan passed verify over {over}."
-    return (
-        f"The plan fails verify over {over}: {', '.join(dict.fromkeys(finding_table(found).query('fails')['check']))}."
-    )
+    findings = finding_table(found)
+    if not found.attrs["passed"]:
+        return f"The plan fails verify over {over}: {', '.join(dict.fromkeys(findings.query('fails')['check']))}."
+    lost_mwh = findings[findings["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
+    lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
+    return f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}"
 
 
 def tolerance_note(found: xr.Dataset) -> str:

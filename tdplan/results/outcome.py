@@ -39,8 +39,8 @@ def _secure_lines(summary: Summary) -> list[str]:
     lines = []
     for number, told in enumerate(rounds, 1):
         outcome = f"failed verify on {', '.join(told['failed'])}" if told["failed"] else "passed verify"
-        added = f" Added: {'; '.join(told['added'])}." if told["added"] else ""
-        lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.{added}")
+        lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.")
+        lines += [f"  Added: {added}" for added in told["added"]]
     if len(rounds) > 1:
         change_usd = rounds[-1]["cost_usd"] - rounds[0]["cost_usd"]
         lines.append(f"What was added changed the cost by {change_usd:+,.0f} $, to within the gap.")

@@ -131,8 +131,8 @@ def _amount_fault(asset: Asset, amount: float, earlier: float, most: float) -> s
     return None
 
 
-def read_plan(path: Path, case: Case) -> pd.DataFrame:
-    """A plan of the case's own candidates. All faults are reported at once."""
+def read_plan(path: Path, case: Case) -> tuple[pd.DataFrame, list[Fault]]:
+    """A plan of the case's own candidates, and the warnings about its file. All faults are reported at once."""
     findings, most, stages = Findings(), _most_by_asset(case), case.settings.horizon.stages
     sheet = _plan_sheet(path, findings)
     total, rows = dict.fromkeys(most, 0.0), []
@@ -150,7 +150,7 @@ def read_plan(path: Path, case: Case) -> pd.DataFrame:
                 total[asset] += amount
                 rows.append((*asset, stage, amount))
     findings.raise_errors()
-    return pd.DataFrame(rows, columns=PLAN_COLUMNS)
+    return pd.DataFrame(rows, columns=PLAN_COLUMNS), findings.warnings
 
 
 def standing_values(model: PlanningModel, plan: pd.DataFrame) -> np.ndarray:

@@ -31,13 +31,13 @@ def solve_round(
     search: Search, method: str, workers: Workers, earlier: Search | None = None, hint: np.ndarray | None = None
 ) -> None:
     """`earlier` is the last round of prices, whose plan and cuts give this one its start. Failing that,
-    `hint` may have the investments of a like problem."""
+    `hint` may have the investments of a like problem, which the systems keep where they can."""
     if search.done:
         return
     if method == "monolithic":
         branch_and_cut(search)
         return
-    benders = Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers))
+    benders = Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers, hint))
     if earlier is None or earlier.best is None:
         benders.run(hint)
     else:

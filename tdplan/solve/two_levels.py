@@ -31,8 +31,12 @@ def distribution_systems(model: PlanningModel) -> list[DistributionSystem]:
 
 
 class TwoLevels(Partition):
-    def __init__(self, search: Search, workers: Workers) -> None:
+    """`kept` has investments, as values of all columns, that the systems' plans keep while the gap allows."""
+
+    def __init__(self, search: Search, workers: Workers, kept: np.ndarray | None = None) -> None:
         super().__init__(search, workers, search.model.program.is_investment)
+        master = self.master
+        self._kept = None if kept is None else np.where(master.integer, kept[master.columns.origin], master.lower)
         inputs = search.model.inputs
         self.systems = distribution_systems(search.model)
         self.stages = [
@@ -74,8 +78,10 @@ class TwoLevels(Partition):
         on a system's generators, so if that falls short, the systems choose again but keep them."""
         prices = self._by_system([evaluation.exchange_usd for evaluation in self.evaluate(point)])
         keep = self.master.columns.of("local_generator_built", "local_wind_capacity")
-        floor = np.where(keep, point, self.master.lower)
-        polished = self._plan(point, prices, None, tolerance_usd)
+        polished = self._plan(point, prices, self._kept, tolerance_usd)
+        if polished is None and self._kept is not None:
+            self._kept, polished = None, self._plan(point, prices, None, tolerance_usd)
+        floor = np.where(keep, point, self.master.lower if self._kept is None else self._kept)
         if not self.search.done and polished is not None and (polished < floor - 1e-6).any():
             self._plan(point, prices, floor, tolerance_usd)
 
@@ -163,6 +169,7 @@ class TwoLevels(Partition):
         self.search.offer(values, np.concatenate(bus_duals))
 
     def integer_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
+        self._kept = None
         return self._commitment_cuts(point, tolerance_usd) + self._system_cuts(point, tolerance_usd)
 
     def _commitment_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:

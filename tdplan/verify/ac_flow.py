@@ -40,13 +40,26 @@ class RadialNetwork:
             self.network.nodes.index.get_indexer(self.network.feeders[end][closed]) for end in ("from_node", "to_node")
         ]
 
+    def _incidence(self, chosen: np.ndarray) -> sparse.csc_array:
+        """What each chosen feeder brings to each node but the root."""
+        nodes, count = self.network.nodes.index, int(chosen.sum())
+        positions = np.concatenate(self._ends(chosen)), np.tile(np.arange(count), 2)
+        whole = sparse.csr_array((np.repeat([-1.0, 1.0], count), positions), (len(nodes), count))
+        return sparse.csc_array(whole[nodes != self.root])
+
+    def branch_exchanges(self, closed: np.ndarray) -> np.ndarray:
+        """Every tree that closes one more switch, and opens another on the loop that this makes."""
+        if closed.all():
+            return np.zeros((0, len(closed)), bool)
+        on_loop = np.abs(splu(self._incidence(closed)).solve(self._incidence(~closed).toarray())) > 0.5
+        opened, shut = np.nonzero(on_loop & self.network.feeders["switchable"].to_numpy()[closed, None])
+        trees, each = np.tile(closed, (len(opened), 1)), np.arange(len(opened))
+        trees[each, np.flatnonzero(closed)[opened]], trees[each, np.flatnonzero(~closed)[shut]] = False, True
+        return trees
+
     def _linear(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray, flow: AcFlow) -> None:
-        nodes, feeders, count = self.network.nodes, self.network.feeders[closed], int(closed.sum())
-        positions = np.concatenate(self._ends(closed)), np.tile(np.arange(count), 2)
-        below = nodes.index != self.root
-        inflow = splu(
-            sparse.csc_array(sparse.csr_array((np.repeat([-1.0, 1.0], count), positions), (len(nodes), count))[below])
-        )
+        feeders, below = self.network.feeders[closed], self.network.nodes.index != self.root
+        inflow = splu(self._incidence(closed))
         active, reactive = (inflow.solve(load[:, below].T) for load in (load_mw, load_mvar))
         drop = 2 * (feeders[["r_ohm"]].to_numpy() * active + feeders[["x_ohm"]].to_numpy() * reactive) / self.base_kv**2
         flow.linear_voltage_pu[:, below] = np.sqrt((self.v_root_pu**2 - inflow.solve(drop, "T").T).clip(min=0))

@@ -15,7 +15,7 @@ from tdplan.verify.operation import FeederOperation, GridOperation
 def _taken(stage: xr.Dataset, name: str, labels: Collection[str], absent: float = 0.0) -> np.ndarray:
     if name not in stage:
         return np.full((stage.sizes["period"], len(labels)), absent)
-    table = stage[name].to_pandas().reindex(columns=pd.Index(labels, dtype=object), fill_value=absent)
+    table = pd.DataFrame(stage[name].to_pandas()).reindex(columns=pd.Index(labels, dtype=object), fill_value=absent)
     return table.to_numpy(float, copy=True)
 
 

@@ -16,6 +16,8 @@ from tdplan.verify.operation import FeederOperation
 from tdplan.verify.standing import system_alone, with_hours
 
 _MARGIN_ROUNDS = 3
+_REDISPATCH_ROUNDS = 2
+_SEARCHED_HOURS, _MOST_EXCHANGES = 4, 8
 _NODE_HOURS_PER_MODEL = 40_000
 # An hour's network cost below this share of the price of a lost MW is not worth another topology.
 _GOOD_ENOUGH = 0.01
@@ -86,22 +88,51 @@ class FeederYear:
     def _adopt(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow, wanted: np.ndarray) -> None:
         self.operation[hours[wanted]], self.flow[hours[wanted]] = operation[wanted], flow[wanted]
 
-    def _try_settings(self, topologies: list[np.ndarray]) -> None:
-        """The same dispatch on each known topology, with the generators meeting the reactive load, or at either end."""
-        units, every = self.network.generators, np.arange(len(self._hours))
-        least, most = units["q_min_mvar"].to_numpy(), units["q_max_mvar"].to_numpy()
-        share = ((self._load_mvar.sum(axis=1) - least.sum()) / max((most - least).sum(), 1e-9)).clip(0, 1)[:, None]
-        self.operation.reactive_mvar[:], self.operation.closed[:] = least + share * (most - least), topologies[0]
-        self.flow = self._ac(every, self.operation)
-        settings = [(closed, end) for closed in topologies for end in ((None, most, least) if len(units) else (None,))]
-        for closed, end in settings[1:]:
+    def _try(self, closed: np.ndarray) -> None:
+        """The broken hours' dispatch on a topology, with the generators' reactive output as it is, or at either end."""
+        units = self.network.generators
+        for end in (None, units["q_max_mvar"], units["q_min_mvar"])[: 3 if len(units) else 1]:
             if len(hours := self._broken()) == 0:
                 return
             trial = self.operation[hours]
             trial.closed[:] = closed
-            trial.reactive_mvar[:] = trial.reactive_mvar if end is None else end
+            trial.reactive_mvar[:] = trial.reactive_mvar if end is None else end.to_numpy()
             flow = self._ac(hours, trial)
             self._adopt(hours, trial, flow, self._stress(hours, trial, flow) <= 0)
+
+    def _start_on(self, closed: np.ndarray) -> None:
+        """Every hour on one topology, with the generators meeting the reactive load."""
+        least, most = (self.network.generators[end].to_numpy() for end in ("q_min_mvar", "q_max_mvar"))
+        share = ((self._load_mvar.sum(axis=1) - least.sum()) / max((most - least).sum(), 1e-9)).clip(0, 1)[:, None]
+        self.operation.reactive_mvar[:], self.operation.closed[:] = least + share * (most - least), closed
+
+    def _calmest_topology(self, hour: int) -> np.ndarray:
+        """Exchange branches while that eases the hour under AC. The linear model cannot, since it has no losses."""
+        closed = self.operation.closed[hour].copy()
+        for _ in range(_MOST_EXCHANGES):
+            trees = np.vstack([closed, self._radial.branch_exchanges(closed)])
+            hours = np.full(len(trees), hour)
+            trial = replace(self.operation[hours], closed=trees)
+            calmest = self._stress(hours, trial, self._ac(hours, trial)).argmin()
+            if calmest == 0:
+                break
+            closed = trees[calmest]
+        return closed
+
+    def _reconfigure(self, topologies: list[np.ndarray]) -> bool:
+        """Look for topologies that suit the worst hours, and put them first. Says whether one was new."""
+        searched, is_new = np.zeros(len(self._hours), bool), False
+        for _ in range(_SEARCHED_HOURS):
+            stress = np.where(searched, 0, self._stress(np.arange(len(searched)), self.operation, self.flow))
+            if stress.max() <= 0:
+                break
+            searched[stress.argmax()] = True
+            closed = self._calmest_topology(int(stress.argmax()))
+            if not any(np.array_equal(closed, known) for known in topologies):
+                topologies.insert(0, closed)
+                is_new = True
+            self._try(closed)
+        return is_new
 
     def _read(self, elastic: Elastic, program: Program, found: np.ndarray, hours: np.ndarray) -> FeederOperation:
         def taken(columns: np.ndarray) -> np.ndarray:
@@ -193,11 +224,17 @@ class FeederYear:
 
     def run(self, topologies: list[np.ndarray], is_solved: bool) -> None:
         """`is_solved` says that the operation already has its switch states and meets the linear model."""
-        if is_solved:
-            self.flow = self._ac(np.arange(len(self._hours)), self.operation)
-        else:
-            self._try_settings(topologies)
-        broken, step = self._broken(), max(1, _NODE_HOURS_PER_MODEL // len(self.network.nodes))
-        known = [closed[self.network.feeders["switchable"].to_numpy()].astype(float) for closed in topologies]
-        for start in range(0, len(broken), step):
-            self._redispatch(broken[start : start + step], known, is_solved)
+        if not is_solved:
+            self._start_on(topologies[0])
+        self.flow = self._ac(np.arange(len(self._hours)), self.operation)
+        for closed in topologies:
+            self._try(closed)
+        switchable = self.network.feeders["switchable"].to_numpy()
+        step = max(1, _NODE_HOURS_PER_MODEL // len(self.network.nodes))
+        for attempt in range(_REDISPATCH_ROUNDS):
+            if not self._reconfigure(topologies) and attempt:
+                return
+            broken, known = self._broken(), [closed[switchable].astype(float) for closed in topologies]
+            for start in range(0, len(broken), step):
+                self._redispatch(broken[start : start + step], known, is_solved)
+        self._reconfigure(topologies)

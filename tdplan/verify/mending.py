@@ -51,9 +51,10 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
         given, limits = case.systems.loc[system], now.systems.loc[system]
         for name, beyond, inwards in (("v_min_pu", low[..., area], 1), ("v_max_pu", high[..., area], -1)):
             if beyond.any():
-                margin = (limits[name] - given[name]) * inwards + min(beyond[:, known].max(initial=0), _LARGEST_STEP_PU)
-                margin = max(margin, float(found["linear_error"].to_numpy()[..., area][beyond > 0].max()))
-                margin = min(margin + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
+                earlier = (limits[name] - given[name]) * inwards
+                error = float(found["linear_error"].to_numpy()[..., area][beyond > 0].max())
+                step = min(max(beyond[:, known].max(initial=0), error - earlier), _LARGEST_STEP_PU)
+                margin = min(earlier + step + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
                 if (moved := round(float(given[name] + inwards * margin), 6)) != limits[name]:
                     tighter.voltages_pu.setdefault(system, {})[name] = moved
                     notes.append(f"{name} of system {system} is {moved:g}")
@@ -75,7 +76,9 @@ def mended(
     known = np.ones(len(times), bool) if hours is None else np.isin(times, list(earlier.hours))
     notes = _tighten(case, found, known, tighter)
     if hours is not None:
-        for step, check in sorted(_failing_hours(case, found, hours, known).items()):
+        checks = pd.Series(_failing_hours(case, found, hours, known), dtype=object).sort_index()
+        for step in checks.index:
             tighter.hours[times[step]] = {name: float(value) for name, value in hours.iloc[step].items()}
-            notes.append(f"the hour {times[step]} ({check})")
+        for check, steps in checks.groupby(checks).groups.items():
+            notes.append(f"for {check}, the hour{'s' * (len(steps) > 1)} {', '.join(times[steps])}")
     return tighter, notes

@@ -72,17 +72,16 @@ class _StageCheck:
 
     def _system(self, year: FeederYear, system: str, stage: int) -> dict[str, np.ndarray]:
         operation, flow, network = year.operation, year.flow, year.network
-        nodes, feeders = (
-            [f"node {node}" for node in network.nodes.index],
-            [f"feeder {name}" for name in network.feeders.index],
-        )
+        nodes, rating_mva = [f"node {node}" for node in network.nodes.index], network.feeders["rating_mva"]
+        rated = np.isfinite(rating_mva.to_numpy())
+        feeders = [f"feeder {name}" for name in rating_mva.index[rated]]
         cut_off_mw, cut_off = self._cut_off_mw(year, system, stage)
         lost_usd = self.is_hourly * (self.case.settings.operation.lost_load_usd_per_mwh or 0) * cut_off_mw.sum(axis=1)
         return {
             **self._unserved(np.hstack([operation.lost_mw, cut_off_mw]), nodes + cut_off),
             **self._worst("lowest_voltage", flow.voltage_pu, nodes, lowest=True),
             **self._worst("highest_voltage", flow.voltage_pu, nodes),
-            **self._worst("loading", flow.flow_mva / network.feeders["rating_mva"].to_numpy(), feeders),
+            **self._worst("loading", (flow.flow_mva / rating_mva.to_numpy())[:, rated], feeders),
             "unmet_charging": operation.unmet_charging_mw,
             "spilled": operation.spilled_mw.sum(axis=1),
             "losses": flow.losses_mw,

@@ -107,7 +107,7 @@ def test_an_empty_file_is_not_taken_for_a_plan_that_builds_nothing(case, tmp_pat
 def test_a_plan_reads_as_a_spreadsheet_saves_it(case, tmp_path, encoding):
     text = "System;Kind;Name;Stage;Amount\r\n;Wind;'=hill;2;7,5\r\n;;;;\r\n"
     (tmp_path / "plan.csv").write_bytes(text.encode(encoding))
-    assert read_plan(tmp_path / "plan.csv", read_case(case)).to_numpy().tolist() == [["", "wind", "=hill", 2, 7.5]]
+    assert read_plan(tmp_path / "plan.csv", read_case(case))[0].to_numpy().tolist() == [["", "wind", "=hill", 2, 7.5]]
 
 
 def test_a_case_without_periods_is_clustered(tmp_path):
