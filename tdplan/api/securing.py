@@ -76,10 +76,8 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
         failed = list(dict.fromkeys(finding_table(found).query("fails")["check"])) if not found.attrs["passed"] else []
         tighter, added = mended(problem.case, problem.secure, found, hours) if failed else (problem.secure, [])
         is_last = not added or len(problem.secure.rounds) + 1 >= most_rounds
-        told = [
-            *problem.secure.rounds,
-            {"cost_usd": summary.total_cost_usd, "failed": failed, "added": [] if is_last else added},
-        ]
+        figures = {"cost_usd": summary.total_cost_usd, "bound_usd": summary.lower_bound_usd}
+        told = [*problem.secure.rounds, {**figures, "failed": failed, "added": [] if is_last else added}]
         if not failed:
             return _ended(session, run, "optimal", [], passed=True, rounds=told)
         cause = f"all {most_rounds} rounds are used" if added else "there is nothing left to tighten"

@@ -42,6 +42,10 @@ def _secure_lines(summary: Summary) -> list[str]:
         lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.")
         lines += [f"  Added: {added}" for added in told["added"]]
     if len(rounds) > 1:
-        change_usd = rounds[-1]["cost_usd"] - rounds[0]["cost_usd"]
-        lines.append(f"What was added changed the cost by {change_usd:+,.0f} $, to within the gap.")
+        first, last = rounds[0], rounds[-1]
+        least_usd, most_usd = last["bound_usd"] - first["cost_usd"], last["cost_usd"] - first["bound_usd"]
+        lines.append(
+            f"What was added changed the cost by {last['cost_usd'] - first['cost_usd']:+z,.0f} $; "
+            f"the bounds allow {least_usd:+z,.0f} to {most_usd:+z,.0f} $."
+        )
     return lines

@@ -15,7 +15,8 @@ ADDED_WEIGHT_H = 0.01
 @dataclass(frozen=True)
 class Tightening:
     """`hours` has each added hour's profiles by its time. `voltages_pu` and `ratings_mva` are by system. Each of
-    `rounds` tells of one solve that was verified: its cost_usd, what it `failed`, and what was `added` for that."""
+    `rounds` tells of one solve that was verified: its cost_usd and bound_usd, what it `failed`, and what was
+    `added` for that."""
 
     hours: dict[str, dict[str, float]] = field(default_factory=dict)
     voltages_pu: dict[str, dict[str, float]] = field(default_factory=dict)
