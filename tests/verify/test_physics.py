@@ -26,6 +26,18 @@ def test_baran_and_wu(open_feeders, losses_kw, lowest_pu):
     assert 0 < flow.linear_voltage_pu.min() - flow.voltage_pu.min() < 0.005
 
 
+def test_branch_exchanges_are_the_trees_one_swap_away():
+    network = read_case("ieee24-4x33").networks["ieee33"]
+    network = replace(network, nodes=network.nodes.iloc[:33], feeders=network.feeders.iloc[:37])
+    ends = [network.nodes.index.get_indexer(network.feeders[end]) for end in ("from_node", "to_node")]
+    incidence, closed = np.eye(33)[ends[0]] - np.eye(33)[ends[1]], np.arange(37) < 32
+    switches = np.flatnonzero(network.feeders["switchable"] & closed)
+    swaps = [closed ^ np.isin(np.arange(37), [opened, tie]) for opened in switches for tie in range(32, 37)]
+    trees = {tuple(swap) for swap in swaps if np.linalg.matrix_rank(incidence[swap]) == 32}
+    assert 0 < len(trees) < len(swaps)
+    assert set(map(tuple, RadialNetwork(network, "d1", 12.66, 1.0).branch_exchanges(closed))) == trees
+
+
 def dc_flows(case, circuits, injection_mw):
     ends = [case.buses.index.get_indexer(case.lines[end]) for end in ("from_bus", "to_bus")]
     incidence = np.eye(len(case.buses))[ends[0]] - np.eye(len(case.buses))[ends[1]]
