@@ -4,7 +4,7 @@ from tdplan.api.building import build_run
 from tdplan.api.clustering import cluster_case
 from tdplan.api.importing import import_feeder, import_grid
 from tdplan.api.job import Progress
-from tdplan.api.reporting import check_run, write_reference
+from tdplan.api.reporting import check_run, report_tables, write_csv_report, write_html_report, write_reference
 from tdplan.api.solving import solve_case
 from tdplan.api.starting import init_case
 from tdplan.api.sweeping import sweep_case
@@ -42,12 +42,15 @@ __all__ = [
     "outage_table",
     "plan_difference_table",
     "read_case",
+    "report_tables",
     "saving_table",
     "solve_case",
     "sweep_case",
     "system_energy_table",
     "verify_run",
     "worst_hour_table",
+    "write_csv_report",
+    "write_html_report",
     "write_reference",
     "year_table",
 ]

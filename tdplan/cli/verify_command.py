@@ -28,7 +28,8 @@ def command(
     from rich.console import Group
 
     from tdplan.api import verify_run
-    from tdplan.report.terminal_verify import verification_report
+    from tdplan.report.listings.verification import findings
+    from tdplan.report.terminal import rendered
 
     with progress_bar("Verifying") as show:
         found = verify_run(
@@ -41,5 +42,5 @@ def command(
             on_progress=show,
             on_warning=lambda warning: warn([warning]),
         )
-    out.print(Group(*verification_report(found)))
+    out.print(Group(*rendered(findings(found))))
     raise typer.Exit(0 if found.attrs["passed"] else 1)

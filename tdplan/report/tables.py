@@ -24,6 +24,16 @@ def addition_table(run: Run) -> pd.DataFrame:
     return plan.assign(unit=[_UNITS.get(kind, "") for kind in plan["kind"]])
 
 
+def progress_table(run: Run) -> pd.DataFrame:
+    """iteration, round (of prices), seconds, lower_bound_usd, upper_bound_usd and gap."""
+    columns = ["iteration", "round", "seconds", "lower_bound_usd", "upper_bound_usd"]
+    table = pd.DataFrame(columns=columns, dtype=float)
+    if run.benders is not None:
+        table = run.benders[columns[1:]].to_dataframe().reset_index()[columns]
+    cost_usd = table["upper_bound_usd"]
+    return table.assign(gap=(cost_usd - table["lower_bound_usd"]) / cost_usd.abs().where(cost_usd != 0))
+
+
 def planned_systems(run: Run) -> list[str]:
     """The systems that could invest, in the case's order."""
     return [] if run.summary.mode == Mode.UNCOORDINATED else list(run.problem.case.systems.index)

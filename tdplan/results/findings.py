@@ -63,6 +63,22 @@ def worst_hour_table(found: xr.Dataset, count: int = 5) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["check", "stage", "time", "system", "place", "value", "unit"])
 
 
+def day_table(found: xr.Dataset) -> pd.DataFrame:
+    """For each stage and day, or period if there were no hours, the most that goes unserved in all areas together,
+    and the extremes of every system's AC power flow."""
+    times = found["time"].to_numpy().astype(str)
+    when = xr.DataArray([time[:10] for time in times] if found.attrs["steps"] == "hours" else times, dims="step")
+    columns = {f"{name}_mw": found[name].sum("area") for name in ("unserved_load", "unmet_charging", "unmet_reserve")}
+    columns |= {
+        "highest_voltage_pu": found["highest_voltage"].max("area"),
+        "highest_loading": found["loading"].max("area"),
+    }
+    extremes = dict.fromkeys(columns, "max") | {"lowest_voltage_pu": "min"}
+    columns |= {"lowest_voltage_pu": found["lowest_voltage"].min("area"), "when": when}
+    table = xr.Dataset(columns).to_dataframe(["stage", "step"]).reset_index()
+    return table.groupby(["stage", "when"], sort=False, as_index=False).agg(extremes)
+
+
 def year_table(found: xr.Dataset) -> pd.DataFrame:
     """Each stage's operating cost beside the periods' prediction, and its curtailment beside the cap."""
     curtailed_mwh = (found["curtailed"] * found["weight_h"]).sum(["step", "area"])

@@ -2,14 +2,14 @@
 
 from tdplan.results.summary import Summary
 
-_ENDINGS = {
+ENDINGS = {
     "optimal": "The gap was reached",
     "time_limit": "The time limit came first",
     "stalled": "The search stalled",
     "interrupted": "Interrupted",
     "infeasible": "Infeasible: no solution meets every constraint",
 }
-_SCOPES = {
+SCOPES = {
     "case": "",
     "prices": " (for the case at the prices that this run found)",
     "plan": " (for these fixed investments)",
@@ -20,13 +20,13 @@ _SCOPES = {
 def outcome_lines(summary: Summary) -> list[str]:
     exactly = summary.finished_by == "branch_and_cut" and summary.method != "monolithic"
     how = f"{summary.method}, finished by branch and cut" if exactly else summary.method
-    lines = [f"{_ENDINGS[summary.status]} ({how}, {summary.seconds:.1f} s).", *summary.reasons]
+    lines = [f"{ENDINGS[summary.status]} ({how}, {summary.seconds:.1f} s).", *summary.reasons]
     if summary.status != "infeasible":
         lines.append(
             "No plan was found." if summary.total_cost_usd is None else f"Cost   {summary.total_cost_usd:,.0f} $"
         )
     if summary.lower_bound_usd is not None:
-        lines.append(f"Bound  {summary.lower_bound_usd:,.0f} ${_SCOPES[summary.bound_scope]}")
+        lines.append(f"Bound  {summary.lower_bound_usd:,.0f} ${SCOPES[summary.bound_scope]}")
     if summary.gap is not None:
         lines.append(f"Gap    {summary.gap:.4%}")
     if summary.prices_settled is not None and summary.total_cost_usd is not None:

@@ -118,7 +118,10 @@ class Highs:
         stop.check()
         # An LP's time limit counts all the runs of its instance, a MIP's only this one.
         self._highs.setOptionValue("time_limit", stop.seconds_left + (0 if self._is_mip else self._highs.getRunTime()))
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _STATUS.kNotset:
+            # Other code has used HiGHS in this thread, with another count of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def optimise(self) -> float | None:

@@ -87,8 +87,8 @@ def test_a_run_without_a_plan_says_how_to_go_on(planless):
     assert cost_table(open_run(planless)).empty and addition_table(open_run(planless)).empty
 
 
-def test_several_runs_follow_each_other(solved, planless):
-    assert re.findall(r"Status\W+(\w+)", tdplan("report", planless, solved).out) == ["time_limit", "optimal"]
+def test_several_runs_stand_side_by_side(solved, planless):
+    assert re.search(r"Status\W+time_limit\W+optimal", tdplan("report", planless, solved).out)
 
 
 def test_a_folder_that_is_no_run_is_refused(case):

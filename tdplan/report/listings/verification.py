@@ -1,50 +1,53 @@
-"""The findings of `verify` as rich tables."""
+"""The findings of `verify`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from rich.console import RenderableType
-from rich.table import Column, Table
-from rich.text import Text
 
-from tdplan.report.terminal import titled_table
+from tdplan.report.listings.blocks import Block, Listing, Note
 from tdplan.results.findings import ac_table, finding_table, outage_table, worst_hour_table, year_table
 
 _MOST_OUTAGES = 5
 Cell = Callable[[Any], object]
 
 
-def _shown(title: str, frame: pd.DataFrame, words: Mapping[str, Cell], figures: Mapping[str, Cell]) -> Iterator[Table]:
-    if len(frame):
-        table = titled_table(title, *map(Column, words), *(Column(head, justify="right") for head in figures))
-        for row in frame.itertuples():
-            texts = (str(cell(row)) for cell in (*words.values(), *figures.values()))
-            table.add_row(*(Text("-" if text in ("nan", "nan%") else text) for text in texts))
-        yield table
+def _shown(
+    title: str, frame: pd.DataFrame, words: Mapping[str, Cell], figures: Mapping[str, Cell]
+) -> Iterator[Listing]:
+    def text(value: object) -> str:
+        return "-" if value in ("nan", "nan%") else str(value)
+
+    rows = [
+        [*(str(cell(row)) for cell in words.values()), *(text(cell(row)) for cell in figures.values())]
+        for row in frame.itertuples()
+    ]
+    if rows:
+        yield Listing(title, [*words, *figures], "l" * len(words) + "r" * len(figures), rows)
 
 
 def where(system: str, place: str = "") -> str:
     return ", ".join(filter(None, [system and f"system {system}", place])) or "transmission"
 
 
-def verdict(found: xr.Dataset) -> str:
+def verdict(found: xr.Dataset) -> Note:
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
-    findings = finding_table(found)
+    beyond = finding_table(found)
     if not found.attrs["passed"]:
-        return f"The plan fails verify over {over}: {', '.join(dict.fromkeys(findings.query('fails')['check']))}."
-    lost_mwh = findings[findings["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
+        failed = ", ".join(dict.fromkeys(beyond.query("fails")["check"]))
+        return Note(f"The plan fails verify over {over}: {failed}.", "bad")
+    lost_mwh = beyond[beyond["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
     lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
-    return f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}"
+    return Note(f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}", "good")
 
 
-def tolerance_note(found: xr.Dataset) -> str:
+def _tolerance_note(found: xr.Dataset) -> str:
     mw, pu, loading = (found.attrs[f"tolerance_{name}"] for name in ("unserved_mw", "voltage_pu", "loading"))
     return f"Tolerances: {mw:g} MW unserved in an hour, {pu:g} p.u. of voltage, {100 * loading:g}% of a rating."
 
 
-def verification_report(found: xr.Dataset) -> Iterator[RenderableType]:
+def findings(found: xr.Dataset) -> Iterator[Block]:
     stage: dict[str, Cell] = {"Stage": lambda r: r.stage}
     yield from _shown(
         "Beyond the limits, in a year",
@@ -102,5 +105,5 @@ def verification_report(found: xr.Dataset) -> Iterator[RenderableType]:
     yield from _shown(
         f"N-1, for information: {len(splits)} outages cut off buses", splits.tail(4 * _MOST_OUTAGES), columns, {}
     )
-    yield Text(f"{found.attrs['method']} {tolerance_note(found)}")
-    yield Text(verdict(found), style="green" if found.attrs["passed"] else "red")
+    yield Note(f"{found.attrs['method']} {_tolerance_note(found)}")
+    yield verdict(found)

@@ -1,0 +1,35 @@
+"""What a report is made of. All of it is plain text, and whoever shows it keeps it so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Tone = Literal["plain", "good", "warning", "bad"]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`align` has a letter for each column: `l` for left, `r` for right, `w` for left and never wrapped."""
+
+    title: str
+    heads: Sequence[str]
+    align: str
+    rows: Sequence[Sequence[str]]
+    footer: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    tone: Tone = "plain"
+
+
+Block = Listing | Note
+
+
+def warning(text: str) -> Note:
+    return Note(f"Warning: {text}", "warning")
+
+
+def dollars(value: float | None) -> str:
+    return "none" if value is None else f"{value:z,.0f}"

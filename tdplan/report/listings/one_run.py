@@ -1,0 +1,112 @@
+"""One run: its status, its plan by stage and its costs."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tdplan.report.listings.blocks import Listing, Note, dollars, warning
+from tdplan.report.options import assignment
+from tdplan.report.tables import addition_table, cost_table, planned_systems
+from tdplan.results.outcome import outcome_lines
+from tdplan.results.run import Run
+
+_NOTHING = "nothing"
+
+
+def options_in_words(run: Run) -> str:
+    summary = run.summary
+    options = [summary.mode, f"{'with' if summary.demand_response else 'no'} demand response", summary.periods]
+    return ", ".join(options + [f"--set {assignment(key, value)}" for key, value in summary.overrides.items()])
+
+
+def status(run: Run, name: str) -> Listing:
+    summary = run.summary
+    rows = [
+        ("Folder", name),
+        ("Case", summary.case),
+        ("Options", options_in_words(run)),
+        ("Status", f"{summary.status} (asked gap {100 * summary.asked_gap:g}%, iterations {summary.iterations:,})"),
+        ("Outcome", "\n".join(outcome_lines(summary))),
+    ]
+    return Listing("Run", (), "wl", rows)
+
+
+def advice(run: Run, name: str) -> Iterator[Note]:
+    ended = run.summary.status
+    if ended == "infeasible" and run.problem.plan is not None:
+        yield Note("The fixed plan cannot be operated. Add investments to it, or solve without --plan.")
+    elif ended == "infeasible":
+        yield Note(
+            "Add candidates or ease the limits named above; `tdplan check` may show more causes. If load cannot be "
+            "served, --set operation.lost_load_usd_per_mwh=10000 lets the model drop it, and result.nc shows where."
+        )
+    elif ended == "stalled" and run.summary.secure:
+        yield Note("Add candidates where the plan fails verify, or allow more --secure-rounds.")
+    elif ended == "stalled":
+        yield Note("Ask for a wider --gap, or try another --method.")
+    elif ended != "optimal":
+        yield Note(f"To go on: tdplan solve {name} --resume")
+
+
+def warnings(run: Run) -> Iterator[Note]:
+    return map(warning, run.summary.warnings)
+
+
+def listed(additions: pd.DataFrame) -> str:
+    """Assets of one kind: `A-B ×2, C-D` or `hill 29.8 MW`."""
+
+    def described(name: str, amount: float, unit: str) -> str:
+        if unit == "MW":
+            return f"{name} {amount:,.1f} MW" if amount >= 10 else f"{name} {amount:.3g} MW"
+        return name if round(amount) == 1 else f"{name} ×{amount:.0f}"
+
+    return ", ".join(map(described, additions["name"], additions["amount"], additions["unit"]))
+
+
+def _transmission_plan(additions: pd.DataFrame, stages: int) -> Listing:
+    rows = []
+    for stage in range(1, stages + 1):
+        kinds = additions[additions["stage"] == stage].groupby("kind", sort=False)
+        for place, (kind, text) in enumerate([(kind, listed(added)) for kind, added in kinds] or [("", _NOTHING)]):
+            rows.append(("" if place else str(stage), kind, text))
+    return Listing("Transmission plan", ("Stage", "Kind", "Added"), "rwl", rows)
+
+
+def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Listing:
+    """Systems whose plans read the same share an entry, so that forty copies of a network stay short."""
+    sharing: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for system in systems:
+        stages = tuple(
+            (str(stage), "; ".join(f"{kind} {listed(rows)}" for kind, rows in added.groupby("kind", sort=False)))
+            for stage, added in additions[additions["system"] == system].groupby("stage")
+        )
+        sharing.setdefault(stages or (("", _NOTHING),), []).append(system)
+    rows = [
+        ("" if place else ", ".join(names), stage, text)
+        for stages, names in sharing.items()
+        for place, (stage, text) in enumerate(stages)
+    ]
+    return Listing("Distribution plans", ("System", "Stage", "Added"), "lrl", rows)
+
+
+def plans(run: Run) -> Iterator[Listing]:
+    if run.plan is not None:
+        additions, case = addition_table(run), run.problem.case
+        if len(case.buses):
+            yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
+        if systems := planned_systems(run):
+            yield _system_plans(additions, systems)
+
+
+def costs(run: Run) -> Iterator[Listing]:
+    rows = [
+        (
+            row.part.replace("_", " ").capitalize(),
+            dollars(row.cost_usd),
+            "" if pd.isna(row.share) else f"{row.share:z.1%}",
+        )
+        for row in cost_table(run).itertuples()
+    ]
+    if rows:
+        total = "Total", dollars(run.summary.total_cost_usd), ""
+        yield Listing("Discounted cost", ("Part", "$", "Share"), "lrr", rows, total)

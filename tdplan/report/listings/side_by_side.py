@@ -1,0 +1,144 @@
+"""Runs side by side in the layout of the paper's Tables II to IV."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import pandas as pd
+
+from tdplan.report.comparison import plan_difference_table, run_names, saving_table
+from tdplan.report.listings.blocks import Block, Listing, Note, warning
+from tdplan.report.listings.one_run import listed
+from tdplan.report.listings.verification import verdict
+from tdplan.report.study import OPERATION, asset_cost_table, energy_table, system_energy_table
+from tdplan.report.tables import addition_table
+from tdplan.results.run import Run
+
+_ABBREVIATIONS = {
+    "TTIC, transmission investment": "transmission_investment",
+    "TTOC, transmission operation": "transmission_operation",
+    "TDIC, distribution investment": "distribution_investment",
+    "TDOC, distribution operation": "distribution_operation",
+}
+
+
+def _scaled(value: float | None, unit: float, decimals: int = 3) -> str:
+    return "-" if value is None or not math.isfinite(value) else f"{value / unit:z,.{decimals}f}"
+
+
+def _side_by_side(
+    title: str, heads: Sequence[str], runs: Sequence[Run], cells: Callable[[Run], pd.Series], text: bool = False
+) -> Iterator[Listing]:
+    """One column for each run. `cells` gives a run's texts, indexed by one label for each of `heads`."""
+    found = [cells(run).to_dict() for run in runs]
+    keys = list(dict.fromkeys(key for each in found for key in each))
+    if not keys:
+        return
+    labels = [tuple(map(str, key if isinstance(key, tuple) else (key,))) for key in keys]
+    groups = {group: place for place, group in enumerate(dict.fromkeys(each[0] for each in labels))}
+    rows, above = [], None
+    for key, (group, *others) in sorted(zip(keys, labels, strict=True), key=lambda row: groups[row[1][0]]):
+        rows.append(["" if others and group == above else group, *others, *(each.get(key, "-") for each in found)])
+        above = group
+    yield Listing(title, [*heads, *run_names(runs)], "l" * len(heads) + ("l" if text else "r") * len(runs), rows)
+
+
+def _totals(run: Run) -> pd.Series:
+    summary = run.summary
+    mode = f"{summary.mode}, {'with' if summary.demand_response else 'no'} demand response"
+    parts = {label: _scaled(summary.costs_usd[part], 1e6) for label, part in _ABBREVIATIONS.items()}
+    ends = {"Total": _scaled(summary.total_cost_usd, 1e6), "Bound": _scaled(summary.lower_bound_usd, 1e6)}
+    gap = "-" if summary.gap is None else f"{summary.gap:.3%}"
+    return pd.Series({"Mode": mode, "Periods": summary.periods, "Status": summary.status, **parts, **ends, "Gap": gap})
+
+
+def _built(run: Run) -> pd.Series:
+    added = addition_table(run).sort_values("stage", kind="stable")
+    groups = added.groupby(["stage", "system", "kind"], sort=False)
+    return pd.Series(
+        {(stage, f"{system} {kind}".strip()): listed(rows) for (stage, system, kind), rows in groups}, dtype=object
+    )
+
+
+def _asset_costs(run: Run) -> pd.Series:
+    cells = {}
+    for system, costs in asset_cost_table(run).groupby("system", sort=False):
+        by_kind = costs.groupby("kind", sort=False)["cost_usd"].sum()
+        invested, level = by_kind.drop(OPERATION), "TD" if system else "TT"
+        for kind, cost_usd in (*invested.items(), (f"{level}IC", invested.sum()), (f"{level}OC", by_kind[OPERATION])):
+            cells[f"system {system}" if system else "transmission", kind] = _scaled(cost_usd, 1e6)
+    return pd.Series(cells, dtype=object)
+
+
+def _energy(run: Run) -> pd.Series:
+    years = run.problem.case.settings.horizon.years_per_stage
+    total_mwh = energy_table(run).groupby("quantity", sort=False)["mwh_per_year"].sum() * years
+    return total_mwh.map(lambda mwh: _scaled(mwh, 1e3, 2))
+
+
+def _system_energy(run: Run) -> pd.Series:
+    by_stage = system_energy_table(run).groupby(["system", "source"], sort=False)["mwh_per_year"]
+    cells = {key: " / ".join(_scaled(mwh, 1e3, 1) for mwh in each) for key, each in by_stage if each.abs().max() >= 0.5}
+    return pd.Series(cells, dtype=object)
+
+
+def totals(runs: Sequence[Run]) -> Iterator[Listing]:
+    return _side_by_side("Discounted cost, M$", [""], runs, _totals)
+
+
+def remarks(runs: Sequence[Run]) -> Iterator[Note]:
+    for name, run in zip(run_names(runs), runs, strict=True):
+        notes = [*map(Note, run.summary.reasons), *([] if run.verification is None else [verdict(run.verification)])]
+        yield from (Note(f"{name}: {note.text}", note.tone) for note in notes)
+
+
+def saving_verdict(saving_usd: float, proven: bool) -> str:
+    return "not proven" if not proven else "proven" if saving_usd > 0 else "proven dearer"
+
+
+def savings(runs: Sequence[Run]) -> Iterator[Block]:
+    table = saving_table(runs)
+    rows = [
+        (
+            row.run,
+            row.baseline,
+            *(_scaled(usd, 1e6) for usd in (row.saving_usd, row.least_usd, row.most_usd)),
+            saving_verdict(row.saving_usd, row.proven),
+        )
+        for row in table.itertuples()
+    ]
+    if rows:
+        yield Listing("Savings, M$", ("Run", "Over", "Saves", "At least", "At most", "Verdict"), "llrrrw", rows)
+    for row in table[table["unlike"] != ""].itertuples():
+        yield warning(f"{row.run} and {row.baseline} are not like for like: {row.unlike}")
+
+
+def additions(runs: Sequence[Run]) -> Iterator[Listing]:
+    return _side_by_side("Added by stage", ["Stage", "Kind"], runs, _built, text=True)
+
+
+def plan_differences(runs: Sequence[Run]) -> Iterator[Listing]:
+    table = plan_difference_table(runs)
+    names, rows = list(dict.fromkeys(table["run"])), []
+    for (system, kind, name, stage), each in table.groupby(["system", "kind", "name", "stage"], sort=False):
+        standing = [f"{amount:z,.1f} MW" if kind == "wind" else f"{amount:z.0f}" for amount in each["standing"]]
+        rows.append((system or "transmission", f"{kind} {name}", str(stage), *standing))
+    if rows:
+        rows.sort(key=lambda row: (row[0] != "transmission", row[0], row[1]))
+        heads = ["Where", "Asset", "Stage", *names]
+        yield Listing("What stands, where the plans differ", heads, "llr" + "r" * len(names), rows)
+
+
+def asset_costs(runs: Sequence[Run]) -> Iterator[Listing]:
+    return _side_by_side("Cost by asset, M$", ["Where", "Kind"], runs, _asset_costs)
+
+
+def energy(runs: Sequence[Run]) -> Iterator[Block]:
+    yield from _side_by_side("Energy over the horizon, GWh", ["Energy"], runs, _energy)
+    for name, run in zip(run_names(runs), runs, strict=True):
+        if energy_table(run)["quantity"].str.startswith("created").any():
+            effect = "so batteries and shifting can create energy"
+            yield warning(f"{name} has periods whose durations do not match their weights, {effect}")
+
+
+def system_energy(runs: Sequence[Run]) -> Iterator[Listing]:
+    return _side_by_side("Each system's energy by stage, GWh a year", ["System", "Source"], runs, _system_energy)

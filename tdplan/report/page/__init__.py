@@ -1,0 +1,1 @@
+"""`report --html`: one page with maps and charts, which needs no network."""

@@ -1,0 +1,115 @@
+"""The page's table of contents: which sections it has, and what is in each."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from tdplan.case.inventory import inventory
+from tdplan.report.comparison import run_names
+from tdplan.report.listings import Block, Listing, Note, one_run, side_by_side, verification
+from tdplan.report.page import answer
+from tdplan.report.page.feeder_map import feeder_map
+from tdplan.report.page.figure import Figure
+from tdplan.report.page.grid_map import grid_map
+from tdplan.report.page.period_charts import operation_charts
+from tdplan.report.page.progress_charts import progress_charts
+from tdplan.report.page.total_charts import comparison_charts, cost_charts, energy_chart
+from tdplan.report.page.year_charts import verification_charts, year_charts
+from tdplan.results.run import Run
+
+# With more runs than this, the page has the comparison alone.
+MOST_RUNS_IN_FULL = 4
+Item = Block | Figure | answer.Card
+
+
+@dataclass(frozen=True)
+class Control:
+    choices: Sequence[str]
+    first: int = 0
+
+
+@dataclass(frozen=True)
+class Part:
+    """One run, or the comparison. The figures of a part share its controls."""
+
+    title: str
+    subtitle: str
+    sections: dict[str, list[Item]]
+    controls: dict[str, Control] = field(default_factory=dict)
+
+
+def _filled(sections: dict[str, Iterable[Item]]) -> dict[str, list[Item]]:
+    return {title: items for title, each in sections.items() if (items := list(each))}
+
+
+def _controls(run: Run) -> dict[str, Control]:
+    """The page opens on the last stage, where the whole plan stands, and on the feeders' highest load."""
+    stages, result = answer.stage_names(run), run.result
+    controls = {"stage": Control(stages, len(stages) - 1)}
+    if result is not None and "local_load" in result:
+        peak = int(result["local_load"].sum(["stage", "node"]).to_numpy().argmax())
+        periods = [
+            f"{name} ({'peak load, ' * (number == peak)}{weight_h:.4g} h a year)"
+            for number, (name, weight_h) in enumerate(result["weight_h"].to_series().items())
+        ]
+        controls |= {"system": Control(list(run.problem.case.systems.index)), "period": Control(periods, peak)}
+    return controls
+
+
+def _answer(run: Run, name: str) -> Iterator[Item]:
+    yield from answer.cards(run)
+    yield from (Note(reason, "warning") for reason in run.summary.reasons)
+    yield from one_run.advice(run, name)
+    if run.plan is not None:
+        yield answer.what_to_build(run)
+        yield from one_run.plans(run)
+
+
+def _verification(run: Run) -> Iterator[Item]:
+    if run.verification is not None:
+        *details, verdict = verification.findings(run.verification)
+        yield from (verdict, *verification_charts(run.verification), *details)
+
+
+def _run_part(run: Run, name: str, title: str) -> Part:
+    case = Listing("Case", (), "wl", inventory(run.problem.case))
+    sections: dict[str, Iterable[Item]] = {
+        "The answer": _answer(run, name),
+        "Transmission grid": grid_map(run),
+        "Distribution systems": [*feeder_map(run), *energy_chart(run)],
+        "Costs": [*one_run.costs(run), *cost_charts(run), *side_by_side.asset_costs([run])],
+        "Operation": [*operation_charts(run), *side_by_side.energy([run])],
+        "The year and its periods": year_charts(run),
+        "Verification": _verification(run),
+        "The solve": [*progress_charts(run), one_run.status(run, name), case, *one_run.warnings(run)],
+    }
+    return Part(title, one_run.options_in_words(run), _filled(sections), _controls(run))
+
+
+def _comparison_part(runs: Sequence[Run]) -> Part:
+    same = [Note("The plans do not differ.")] * (sum(run.plan is not None for run in runs) > 1)
+    shortened = [Note("Report a run on its own for its maps and charts.")] * (len(runs) > MOST_RUNS_IN_FULL)
+    sections: dict[str, Iterable[Item]] = {
+        "The answer": [
+            *answer.comparison_cards(runs),
+            *side_by_side.totals(runs),
+            *side_by_side.remarks(runs),
+            *shortened,
+        ],
+        "Savings": [*side_by_side.savings(runs), *comparison_charts(runs)],
+        "Plans": [*side_by_side.additions(runs), *(list(side_by_side.plan_differences(runs)) or same)],
+        "Costs and energy": [
+            *side_by_side.asset_costs(runs),
+            *side_by_side.energy(runs),
+            *side_by_side.system_energy(runs),
+        ],
+    }
+    cases = ", ".join(dict.fromkeys(run.summary.case for run in runs))
+    return Part(f"{len(runs)} runs compared", cases, _filled(sections))
+
+
+def parts(runs: Sequence[Run]) -> list[Part]:
+    names = run_names(runs)
+    if len(runs) == 1:
+        return [_run_part(runs[0], names[0], f"Expansion plan for {runs[0].summary.case}")]
+    in_full = zip(runs, names, strict=True) if len(runs) <= MOST_RUNS_IN_FULL else ()
+    return [_comparison_part(runs), *(_run_part(run, name, f"Run {name}") for run, name in in_full)]

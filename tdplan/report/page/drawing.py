@@ -1,0 +1,168 @@
+"""A network on the page: its links, and marks and labels put where there is room."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from tdplan.report.page.figure import BLUE, GREEN, INK, PALE, PINK, RED, SKY, Json, hover, plain, shortened
+from tdplan.report.page.layout import positions_px
+
+# Kind: (name in the legend, symbol, colour)
+MARKS = {
+    "wind": ("Wind", "triangle-up", GREEN),
+    "storage": ("Battery", "square", PINK),
+    "station": ("Charging station", "diamond", BLUE),
+    "generator": ("Generator", "pentagon", RED),
+    "system": ("Distribution system", "hexagram", INK),
+}
+_MOST_LABELS = 150
+_MOST_CANDIDATES_SHOWN = 25
+_MOST_LINKS_TO_BEND = 1000
+_CLEAR_PX, _BEND_PX = 9, 30
+_MARK_PX, _LETTER_PX, _LONGEST_NAME = 13, 6.5, 12
+_MARGIN_PX, _LEGEND_PX = 24, 60
+_ALONG = np.linspace(0, 1, 13)[:, None]
+_ANGLES = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 22, 68, 112, 158, 202, 248, 292, 338])
+_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def _xy(points: Sequence[np.ndarray] | np.ndarray) -> Json:
+    """NaN becomes None, which lifts the pen."""
+    columns = np.reshape(points, (-1, 2)).T.round(1).tolist()
+    return {
+        name: [value if value == value else None for value in values]
+        for name, values in zip("xy", columns, strict=True)
+    }
+
+
+def points(xy_px: Sequence[np.ndarray] | np.ndarray, tips: Sequence[str], **trace: object) -> Json:
+    return {"mode": "markers", **_xy(xy_px), "hovertext": list(tips), "hoverinfo": "text", "showlegend": False, **trace}
+
+
+def amounts_in_words(assets: pd.DataFrame) -> list[str]:
+    """For rows of `standing_table`: what stands, and whether it is new."""
+    words = []
+    for asset in assets.itertuples():
+        news = ", new in this stage" if asset.added else ""
+        if asset.kind == "wind":
+            news = f": {asset.standing:,.1f} MW" + (f", {asset.added:,.1f} MW of it new" if asset.added else "")
+        words.append(f"{MARKS[asset.kind][0]} {asset.name}{news}")
+    return words
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """`marked` has each place and kind that any view marks, so that nothing moves from one view to the next."""
+
+    places: pd.Index
+    ends: np.ndarray
+    xy_px: np.ndarray
+    marked: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, places: pd.DataFrame, ends: pd.DataFrame, assets: pd.DataFrame) -> "Drawing":
+        """`ends` has each link's two places, and `assets` the columns `place` and `kind`."""
+        positions = places.index.get_indexer(ends.to_numpy().ravel()).reshape(-1, 2)
+        marked = assets.loc[assets["kind"].isin(MARKS), ["place", "kind"]].itertuples(index=False, name=None)
+        return cls(places.index, positions, positions_px(places, positions), tuple(dict.fromkeys(marked)))
+
+    @property
+    def place_px(self) -> float:
+        return float(np.clip(90 / np.sqrt(len(self.places)), 3, 11))
+
+    @cached_property
+    def paths(self) -> list[np.ndarray]:
+        """Each link as a straight line, or bent where that would run through a place or along another link."""
+        paths, drawn, tree = [], dict[frozenset[int], int](), KDTree(self.xy_px)
+        for ends in self.ends:
+            (start, end), pair = self.xy_px[np.sort(ends)], frozenset(ends.tolist())
+            drawn[pair] = drawn.get(pair, -1) + 1
+            length_px = max(float(np.linalg.norm(end - start)), 1e-6)
+            sideways = np.array([start[1] - end[1], end[0] - start[0]]) / length_px
+            if drawn[pair]:
+                bend_px = (-1) ** drawn[pair] * (drawn[pair] + 1) // 2 * _CLEAR_PX
+            else:
+                along = np.linspace(start, end, int(length_px / 4) + 2)
+                near = tree.query_ball_point(along, _CLEAR_PX) if len(self.ends) <= _MOST_LINKS_TO_BEND else []
+                others = list({place for each in near for place in each} - pair)
+                side = -1 if ((self.xy_px[others] - start) @ sideways).sum() > 1e-6 else 1
+                bend_px = side * min(_BEND_PX, length_px / 5) if others else 0
+            share = _ALONG if bend_px else _ALONG[[0, 6, -1]]
+            paths.append(start + share * (end - start) + 4 * share * (1 - share) * bend_px * sideways)
+        return paths
+
+    @cached_property
+    def _beside_px(self) -> dict[tuple[str, str], np.ndarray]:
+        """The spot of each mark, and under the kind "" of each label: the freest of those around its place."""
+        with_marks = dict.fromkeys(place for place, _ in self.marked)
+        labelled = self.places if len(self.places) <= _MOST_LABELS else list(with_marks)[:_MOST_LABELS]
+        steps = [np.linspace(path[:-1], path[1:], 3 if len(path) > 3 else 15).reshape(-1, 2) for path in self.paths]
+        lines, dots = KDTree(np.concatenate([self.xy_px, *steps])), KDTree(self.xy_px)
+        taken, spots = np.full((1, 2), np.inf), {}
+        for place, kind in (*self.marked, *((place, "") for place in labelled)):
+            half_px = np.array([_MARK_PX if kind else _LETTER_PX * len(shortened(place, _LONGEST_NAME)), _MARK_PX]) / 2
+            gaps_px = self.place_px / 2 + np.array([4, 10, 17])[:, None, None]
+            options = (self.xy_px[self.places.get_loc(place)] + _AROUND * (gaps_px + half_px)).reshape(-1, 2)
+            cover = options[:, None] + np.linspace(-1, 1, 5)[:, None] * [max(half_px[0] - half_px[1], 0), 0]
+            to_taken = np.linalg.norm(cover[:, :, None] - taken, axis=3).min(axis=2)
+            room_px = np.min([lines.query(cover)[0] + 4, dots.query(cover)[0], to_taken - 2], axis=(0, 2))
+            best = (room_px.clip(max=_MARK_PX + 2) - 0.2 * np.repeat(gaps_px.ravel(), len(_AROUND))).argmax()
+            spots[place, kind], taken = options[best], np.concatenate([taken, cover[best]])
+        return spots
+
+    def middles(self, chosen: np.ndarray) -> list[np.ndarray]:
+        return [self.paths[link][len(self.paths[link]) // 2] for link in np.flatnonzero(chosen)]
+
+    def links(self, chosen: np.ndarray, name: str, **line: object) -> list[Json]:
+        """One trace, or none if no link is chosen."""
+        pieces = [np.vstack([self.paths[link], [np.nan, np.nan]]) for link in np.flatnonzero(chosen)]
+        trace = {"mode": "lines", "name": plain(name), "line": line, "hoverinfo": "skip"}
+        return [trace | _xy(np.concatenate(pieces))] if pieces else []
+
+    def candidates(self, chosen: np.ndarray, name: str) -> list[Json]:
+        """Many would hide the network, so they wait for a click on the legend."""
+        visible = True if chosen.sum() <= _MOST_CANDIDATES_SHOWN else "legendonly"
+        return [trace | {"visible": visible} for trace in self.links(chosen, name, color=PALE, width=1.2, dash="dot")]
+
+    def new_links(self, stands: np.ndarray, is_added: np.ndarray, what: str) -> list[Json]:
+        earlier = self.links(stands & ~is_added, f"{what} of an earlier stage", color="#cfe8f8", width=13)
+        return earlier + self.links(is_added, f"{what} new in this stage", color=SKY, width=13)
+
+    def labels(self) -> Json:
+        spots = {place: spot for (place, kind), spot in self._beside_px.items() if not kind}
+        texts = [plain(shortened(place, _LONGEST_NAME)) for place in spots]
+        style = {"mode": "text", "textfont": {"size": 11, "color": INK}, "hoverinfo": "skip", "showlegend": False}
+        return {**_xy(list(spots.values())), "text": texts, **style}
+
+    def marks(self, assets: pd.DataFrame) -> list[Json]:
+        """One mark for each place and kind in `assets`, with their `words`. It is hollow unless some are `added`."""
+        traces = []
+        for kind, (name, symbol, colour) in MARKS.items():
+            at = dict(iter(assets[assets["kind"] == kind].groupby("place", sort=False)))
+            fills = [colour if each["added"].any() else "white" for each in at.values()]
+            marker = {"symbol": symbol, "size": _MARK_PX - 2, "line": {"color": colour, "width": 1.6}}
+            if at:
+                spots, tips = (
+                    [self._beside_px[place, kind] for place in at],
+                    [hover(*each["words"]) for each in at.values()],
+                )
+                traces.append(points(spots, tips, marker=marker | {"color": fills}, legendgroup=kind))
+                key = {"name": name, "legendgroup": kind, "showlegend": True, "marker": marker | {"color": colour}}
+                traces.append(points(np.full(2, np.nan), [], **key))
+        return traces
+
+    def layout(self) -> Json:
+        shown = np.concatenate([self.xy_px, *self.paths, *(spot[None] for spot in self._beside_px.values())])
+        low, high = shown.min(axis=0) - [2 * _MARGIN_PX, _MARGIN_PX], shown.max(axis=0) + [2 * _MARGIN_PX, _MARGIN_PX]
+        xaxis, yaxis = ({"visible": False, "range": [low[k], high[k]]} for k in (0, 1))
+        return {
+            "xaxis": xaxis,
+            "yaxis": yaxis | {"scaleanchor": "x"},
+            "height": max(round(high[1] - low[1]), 200) + _LEGEND_PX,
+            "margin": {"l": 0, "r": 0, "t": _LEGEND_PX, "b": 0},
+            "hovermode": "closest",
+        }

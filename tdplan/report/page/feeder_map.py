@@ -1,0 +1,129 @@
+"""Each distribution system by stage and period.
+
+A view has `topologies`, the traces of each set of closed feeders, and for each period its `topology` and its
+`voltages`. The page puts them together, since a whole figure for every period would be too large.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tdplan.case import Network
+from tdplan.report.networks import feeder_table, standing_table, voltage_table
+from tdplan.report.page.drawing import MARKS, Drawing, amounts_in_words, points
+from tdplan.report.page.figure import INK, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
+from tdplan.results.run import Run
+
+
+def _grid(table: pd.DataFrame, name: str, value: str, periods: pd.Index, names: pd.Index) -> np.ndarray:
+    """By period and name, with NaN for what does not stand."""
+    return table.pivot(index="period", columns=name, values=value).reindex(index=periods, columns=names).to_numpy(float)
+
+
+def _topology(drawing: Drawing, closed: np.ndarray, stands: np.ndarray) -> list[Json]:
+    is_open = stands & ~closed
+    traces = drawing.links(closed, "Closed", color=INK, width=2)
+    traces += drawing.links(is_open, "Open switch", color=RED, width=1.6, dash="dash")
+    cross = {"symbol": "x-thin", "size": 9, "line": {"color": RED, "width": 2.2}}
+    return [*traces, points(drawing.middles(is_open), [], marker=cross, hoverinfo="skip")]
+
+
+def _feeders(drawing: Drawing, network: Network, flows: pd.DataFrame, assets: pd.DataFrame, periods: pd.Index) -> Json:
+    feeders, new = network.feeders, assets[assets["kind"] == "feeder"]
+    closed = _grid(flows, "feeder", "closed", periods, feeders.index)
+    stands, peak = ~np.isnan(closed[0]), flows.groupby("feeder")["loading"].max().dropna()
+    open_periods = pd.Series((closed == 0).sum(axis=0), feeders.index)
+    tips = [
+        hover(
+            f"Feeder {name}",
+            name in peak and f"Highest loading {peak[name]:.0%}",
+            open_periods[name] and f"Open in {open_periods[name]} of {len(periods)} periods",
+        )
+        for name in feeders.index[stands]
+    ]
+    is_new, is_added = feeders.index.isin(new["name"]), feeders.index.isin(new.query("added > 0")["name"])
+    under = drawing.candidates(~stands, "Candidate") + drawing.new_links(is_new, is_added, "Feeder")
+    kinds, topology = np.unique(closed == 1, axis=0, return_inverse=True)
+    return {
+        "topologies": [under + _topology(drawing, kind, stands) for kind in kinds],
+        "topology": topology.ravel().tolist(),
+        "data": [points(drawing.middles(stands), tips, marker={"color": "white", "opacity": 0, "size": 10})],
+    }
+
+
+def _nodes(
+    drawing: Drawing, nodes: pd.DataFrame, system: pd.Series, connected: np.ndarray, size_px: float
+) -> list[Json]:
+    is_root, is_new = nodes.index == system["root"], connected & ~nodes["existing"].to_numpy()
+    tips = np.array(
+        [
+            hover(f"Node {name}", f"Peak load {mw:,.3f} MW before growth", root and f"Root, at bus {system['bus']}")
+            for name, mw, root in zip(nodes.index, nodes["peak_mw"], is_root, strict=True)
+        ]
+    )
+    marker = {
+        "size": [size_px + 4 * root for root in is_root[connected].tolist()],
+        "symbol": np.where(is_root, "square", "circle")[connected].tolist(),
+        "opacity": 1,
+        "line": {"color": INK, "width": 1},
+        "coloraxis": "coloraxis",
+    }
+    template = "%{hovertext}<br>Voltage %{marker.color:.3f} p.u.<extra></extra>"
+    idle = {"color": "white", "size": size_px - 4, "line": {"color": PALE, "width": 1.5}}
+    ring = {"color": SKY, "size": size_px + 11}
+    return [
+        points(drawing.xy_px[~connected], tips[~connected].tolist(), marker=idle),
+        points(
+            drawing.xy_px[is_new], [], marker=ring, hoverinfo="skip", name="New node", showlegend=bool(is_new.any())
+        ),
+        points(
+            drawing.xy_px[connected],
+            tips[connected].tolist(),
+            marker=marker,
+            hovertemplate=template,
+            meta="voltages",
+        ),
+    ]
+
+
+def _voltage_scale(voltages_pu: pd.Series, system: pd.Series) -> Json:
+    low, high = voltages_pu.min(), voltages_pu.max()
+    title = axis(f"Voltage, p.u. (limits {system['v_min_pu']:g} to {system['v_max_pu']:g})")["title"] | {
+        "side": "right"
+    }
+    bar = {"title": title, "thickness": 12, "outlinewidth": 0}
+    return {"colorscale": "Viridis", "cmin": min(low, high - 0.01), "cmax": high, "colorbar": bar}
+
+
+def feeder_map(run: Run) -> Iterator[Figure]:
+    case, result = run.problem.case, run.result
+    if result is None or "voltage" not in result:
+        return
+    periods, standing = result.indexes["period"], standing_table(run)
+    all_flows = feeder_table(run)
+    flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(run)))
+    views: Views = {}
+    drawings = {}
+    for number, (name, system) in enumerate(case.systems.iterrows()):
+        network = case.networks[system["network"]]
+        if system["network"] not in drawings:
+            sharing = standing["system"].isin(case.systems.index[case.systems["network"] == system["network"]])
+            ends = network.feeders[["from_node", "to_node"]]
+            drawings[system["network"]] = Drawing.of(network.nodes, ends, standing[sharing])
+        drawing, own_flows = drawings[system["network"]], flows.get(name, all_flows.iloc[:0])
+        layout = drawing.layout() | {"coloraxis": _voltage_scale(voltages[name]["voltage_pu"], system)}
+        for stage, own_voltages in voltages[name].groupby("stage"):
+            assets = standing[(standing["system"] == name) & (standing["stage"] == stage)]
+            voltage_pu = _grid(own_voltages, "node", "voltage_pu", periods, network.nodes.index)
+            connected, marked = ~np.isnan(voltage_pu[0]), assets[assets["kind"].isin(MARKS)]
+            view = _feeders(drawing, network, own_flows[own_flows["stage"] == stage], assets, periods)
+            view["data"] += _nodes(drawing, network.nodes, system, connected, drawing.place_px + 3)
+            view["data"] += [drawing.labels(), *drawing.marks(marked.assign(words=amounts_in_words(marked)))]
+            view["voltages"] = [rounded(each.round(3)) for each in voltage_pu[:, connected]]
+            views[number, stage - 1] = view | {"layout": layout}
+    caption = (
+        "Nodes are coloured by the linear model's voltage, and the square is the root. A mark is filled where the "
+        "stage adds to it, and hollow where all of it stood before."
+    )
+    yield Figure("feeders", "Switches, new assets and voltages", views, ("system", "stage", "period"), caption)

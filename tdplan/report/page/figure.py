@@ -1,0 +1,97 @@
+"""A figure as plotly.js takes it, and the colours and habits that all figures share."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+Json = dict[str, Any]
+Views = dict[tuple[int, ...], Json]
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#F0E442",
+)
+INK, GREY, PALE = "#1c2430", "#7d8793", "#c3cad3"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, YELLOW)
+SOURCE_COLOURS = {
+    "thermal": ORANGE,
+    "generators": ORANGE,
+    "wind": GREEN,
+    "batteries": PINK,
+    "shift": PINK,
+    "lost load": RED,
+    "distribution": SKY,
+    "import": SKY,
+    "export": YELLOW,
+    "charging": BLUE,
+    "load": GREY,
+}
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_LONGEST_LABEL = 24
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`views` has a plotly figure for each choice of the `controls`, such as ("stage", "system"), by the positions
+    of the choices. `layout` holds for all views, and `x` for every trace that has none."""
+
+    name: str
+    title: str
+    views: Views
+    controls: tuple[str, ...] = ()
+    caption: str = ""
+    layout: Json = field(default_factory=dict)
+    x: Sequence[str] = ()
+
+
+def plain(text: object) -> str:
+    """plotly reads markup in every text, and `%{...}` in some. These entities show as the characters themselves."""
+    return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def shortened(name: str, most: int = _LONGEST_LABEL) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"
+
+
+def label(name: str) -> str:
+    return plain(shortened(name))
+
+
+def hover(*lines: object) -> str:
+    return "<br>".join(plain(line) for line in lines if line)
+
+
+def rounded(values: Iterable[float], digits: int = 5) -> list[float | None]:
+    """To so many digits of the largest, since more only make the page larger. None stands for no number."""
+    array = np.asarray(values if hasattr(values, "__len__") else list(values), float)
+    known = np.isfinite(array)
+    largest = np.abs(array[known]).max(initial=0)
+    decimals = min(digits - 1 - math.floor(math.log10(largest)), 6) if largest else 0
+    return [
+        value if value == value else None for value in (np.where(known, array, np.nan).round(decimals) + 0).tolist()
+    ]
+
+
+def axis(title: str, **more: object) -> Json:
+    return {"title": {"text": plain(title)}, **more}
+
+
+def named_axis(names: Sequence[str], **more: object) -> Json:
+    """Names at the positions 0, 1, 2 and so on. On an axis of their own, plotly would read `007` or `1-2` as numbers
+    or dates, and join those that are shortened alike."""
+    return {"tickvals": list(range(len(names))), "ticktext": list(map(label, names)), "showgrid": False, **more}
+
+
+def line_style(number: int) -> Json:
+    """Dashes as well as colours, so that lines that coincide all show."""
+    return {"color": COLOURS[number % len(COLOURS)], "dash": _DASHES[number % len(_DASHES)], "width": 1.6}

@@ -1,0 +1,137 @@
+"""Operation over the periods, one stage at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tdplan.report.operation import battery_table, bus_price_table, dispatch_table, system_table
+from tdplan.report.page.figure import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    PALE,
+    SOURCE_COLOURS,
+    Figure,
+    Json,
+    Views,
+    axis,
+    label,
+    line_style,
+    plain,
+    rounded,
+)
+from tdplan.results.run import Run
+
+_NOISE = 1e-6
+_MOST_BLOCK_LINES = 40
+Traces = Callable[[dict[str, np.ndarray]], list[Json]]
+
+
+def _bar(name: str, values: np.ndarray, colour: str) -> Json:
+    return {"type": "bar", "name": label(name), "y": rounded(values), "marker": {"color": colour, "line": {"width": 0}}}
+
+
+def _steps(name: str, values: np.ndarray, line: Json) -> Json:
+    mode = "lines" if len(values) > 1 else "markers"
+    return {"mode": mode, "name": label(name), "y": rounded(values), "line": line | {"shape": "hvh"}}
+
+
+def lines(series: dict[str, np.ndarray]) -> list[Json]:
+    """More series than colours are shown by their range."""
+    if len(series) <= len(COLOURS):
+        return [_steps(name, values, line_style(number)) for number, (name, values) in enumerate(series.items())]
+    every, edge = np.array(list(series.values())), {"color": PALE, "width": 1}
+    return [
+        _steps(f"Lowest of {len(series)}", every.min(axis=0), edge),
+        _steps(f"Highest of {len(series)}", every.max(axis=0), edge) | {"fill": "tonexty"},
+        _steps("Median", np.median(every, axis=0), line_style(0)),
+    ]
+
+
+def _stack(series: dict[str, np.ndarray]) -> list[Json]:
+    if len(series) > len(COLOURS):
+        return [_bar(f"All {len(series)} together", np.sum(list(series.values()), axis=0), BLUE)]
+    return [_bar(name, values, colour) for (name, values), colour in zip(series.items(), COLOURS, strict=False)]
+
+
+def _balance(series: dict[str, np.ndarray]) -> list[Json]:
+    used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > _NOISE}
+    load = [_steps("Load", -used.pop("load"), {"color": INK, "width": 1.4})] if "load" in used else []
+    return [_bar(source.capitalize(), power_mw, SOURCE_COLOURS[source]) for source, power_mw in used.items()] + load
+
+
+@dataclass(frozen=True)
+class PeriodCharts:
+    periods: pd.DataFrame
+    stages: int
+
+    @classmethod
+    def of(cls, run: Run) -> "PeriodCharts":
+        case = run.problem.solved_case
+        assert case.periods is not None
+        return cls(case.periods, case.settings.horizon.stages)
+
+    @property
+    def x(self) -> list[str]:
+        return list(map(plain, self.periods.index))
+
+    def layout(self, unit: str) -> Json:
+        blocks = self.periods["block"].to_numpy()
+        starts = np.flatnonzero(blocks[1:] != blocks[:-1]) + 0.5
+        rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "width": 1, "dash": "dot"}}
+        return {
+            "xaxis": axis("Period", type="category", nticks=13, showgrid=False, range=[-0.5, len(blocks) - 0.5]),
+            "yaxis": axis(unit),
+            "barmode": "relative",
+            "bargap": 0 if len(blocks) > 24 else 0.1,
+            "hovermode": "x unified",
+            "shapes": [rule | {"x0": x, "x1": x} for x in starts.tolist() if len(starts) <= _MOST_BLOCK_LINES],
+        }
+
+    def chart(
+        self, name: str, title: str, unit: str, table: pd.DataFrame, traces: Traces, caption: str = ""
+    ) -> Iterator[Figure]:
+        """`table` has the columns stage, series and value, by position, with a row for every period."""
+        table = table.set_axis(["stage", "series", "value"], axis=1)
+        if not (table["value"].abs() > _NOISE).any():
+            return
+        views: Views = {}
+        for stage in range(self.stages):
+            rows = table[table["stage"] == stage + 1].groupby("series", sort=False)["value"]
+            nothing = [_steps("None stands", np.zeros(len(self.periods)), {"color": GREY})]
+            views[(stage,)] = {"data": traces({series: values.to_numpy(float) for series, values in rows}) or nothing}
+        yield Figure(name, title, views, ("stage",), caption, self.layout(unit), self.x)
+
+
+def operation_charts(run: Run) -> Iterator[Figure]:
+    chart, dispatch, systems = PeriodCharts.of(run).chart, dispatch_table(run), system_table(run)
+
+    def by_system(column: str) -> pd.DataFrame:
+        return systems[["stage", "system", column]]
+
+    caption = "Above zero feeds the grid, and below zero draws from it. All periods are drawn equally wide."
+    yield from chart(
+        "dispatch",
+        "Dispatch of the transmission grid",
+        "Power, MW",
+        dispatch[["stage", "source", "power_mw"]],
+        _balance,
+        caption,
+    )
+    stored = battery_table(run)[["stage", "storage", "energy_mwh"]]
+    yield from chart("batteries", "Energy in the batteries, at each period's end", "Energy, MWh", stored, lines)
+    caption = "The cost of one more MWh at the bus, with all investments and commitments fixed."
+    if len(systems):
+        yield from chart("prices", "Prices at the interfaces", "Price, $/MWh", by_system("usd_per_mwh"), lines, caption)
+    else:
+        prices = bus_price_table(run)[["stage", "bus", "usd_per_mwh"]]
+        yield from chart("prices", "Prices at the buses", "Price, $/MWh", prices, lines, caption)
+    yield from chart("exchange", "Exchange at the interfaces", "Into the system, MW", by_system("exchange_mw"), lines)
+    yield from chart("shift", "Load shifted by demand response", "Load added, MW", by_system("shift_mw"), _stack)
+    charging = by_system("charging_mw").assign(system="System " + systems["system"])
+    on_grid = dispatch[dispatch["source"] == "charging"]
+    on_grid = pd.DataFrame({"stage": on_grid["stage"], "system": "Transmission", "charging_mw": -on_grid["power_mw"]})
+    yield from chart("charging", "Taxi charging", "Power, MW", pd.concat([on_grid, charging]), _stack)

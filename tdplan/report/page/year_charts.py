@@ -1,0 +1,88 @@
+"""The year: its hours against the periods, and what `verify` found in each of its days."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.periods.hours import HOURS_PER_YEAR
+from tdplan.report.page.figure import BLUE, RED, Figure, Json, Views, axis, plain, rounded
+from tdplan.report.page.period_charts import PeriodCharts, lines
+from tdplan.report.year import hour_table, period_table
+from tdplan.results.findings import day_table
+from tdplan.results.run import Run
+
+_MOST_PROFILES = 8
+_CURVE_POINTS = 400
+_HOUR_MS = 3_600_000
+_HOURS = {"mode": "lines", "name": "Hours", "legendgroup": "hours", "line": {"color": "#9cc7e4", "width": 0.7}}
+_PERIODS = {
+    "mode": "lines",
+    "name": "Periods",
+    "legendgroup": "periods",
+    "line": {"color": RED, "width": 1.6, "shape": "hv"},
+}
+_CURVE = {"xaxis": "x2", "showlegend": False}
+
+
+def _profile(hours: pd.DataFrame, periods: pd.DataFrame) -> list[Json]:
+    """The series on the left, and the duration curves on the right."""
+    start, share = hours["time"].iloc[0], np.linspace(0, 1, _CURVE_POINTS)
+    traces = [_HOURS | {"x0": f"{start:%Y-%m-%d %H:%M}", "dx": _HOUR_MS, "y": rounded(hours["value_pu"].round(3))}]
+    if hours["period"].notna().all():
+        first = np.flatnonzero(hours["period"] != hours["period"].shift())
+        times = start + pd.to_timedelta([*first, len(hours)], unit="h")
+        values = hours["period_pu"].iloc[[*first, -1]]
+        traces.append(
+            _PERIODS | {"x": list(times.strftime("%Y-%m-%d %H:%M")), "y": rounded(values), "showlegend": False}
+        )
+    curve = {"x": rounded(share * HOURS_PER_YEAR), "y": rounded(np.quantile(hours["value_pu"], 1 - share))}
+    traces.append(_HOURS | _CURVE | curve | {"line": {"color": BLUE, "width": 2}})
+    ranked = periods.sort_values("value_pu", ascending=False)
+    steps = {
+        "x": rounded([0, *ranked["weight_h"].cumsum()]),
+        "y": rounded(ranked["value_pu"].iloc[[*range(len(ranked)), -1]]),
+    }
+    return [*traces, _PERIODS | _CURVE | steps | {"showlegend": True}]
+
+
+def year_charts(run: Run) -> Iterator[Figure]:
+    periods, hours = period_table(run), hour_table(run)
+    for number, (name, own) in enumerate(list(hours.groupby("profile", sort=False))[:_MOST_PROFILES]):
+        layout = {
+            "xaxis": axis("Date", type="date", domain=[0, 0.68]),
+            "xaxis2": axis("Hours a year at or above", domain=[0.72, 1]),
+            "yaxis": axis("Value, p.u.", rangemode="tozero"),
+            "height": 270,
+        }
+        view = {"data": _profile(own, periods[periods["profile"] == name])}
+        yield Figure(f"year{number}", f"The profile {name}", {(): view}, layout=layout)
+    if len(periods) and (hours.empty or hours["period"].isna().all()):
+        charts = PeriodCharts.of(run)
+        view = {
+            "data": lines({name: own.to_numpy() for name, own in periods.groupby("profile", sort=False)["value_pu"]})
+        }
+        yield Figure("periods", "The periods' profiles", {(): view}, layout=charts.layout("Value, p.u."), x=charts.x)
+
+
+def verification_charts(found: xr.Dataset) -> Iterator[Figure]:
+    days, is_hourly = day_table(found), found.attrs["steps"] == "hours"
+    xaxis = axis("Date", type="date") if is_hourly else axis("Period", type="category", nticks=13)
+    when, step = list(map(plain, days["when"].unique())), "day" if is_hourly else "period"
+    unserved = {"unserved_load_mw": "Load", "unmet_charging_mw": "Charging", "unmet_reserve_mw": "Reserve"}
+    unserved = {
+        column: name for column, name in unserved.items() if days[column].max() > found.attrs["tolerance_unserved_mw"]
+    }
+    voltages = {"highest_voltage_pu": "Highest", "lowest_voltage_pu": "Lowest"} if found.sizes["area"] > 1 else {}
+    for name, title, unit, columns in (
+        ("unserved", f"The most that goes unserved in each {step}", "Power, MW", unserved),
+        ("ac", f"AC voltages of all systems in each {step}", "Voltage, p.u.", voltages),
+    ):
+        if columns:
+            views: Views = {
+                (stage - 1,): {"data": lines({series: rows[column].to_numpy() for column, series in columns.items()})}
+                for stage, rows in days.groupby("stage")
+            }
+            layout = {"xaxis": xaxis, "yaxis": axis(unit), "hovermode": "x unified"}
+            yield Figure(name, title, views, ("stage",), layout=layout, x=when)

@@ -1,0 +1,77 @@
+"""Every number of the report, as the named tidy tables of `report --csv`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from tdplan.report import networks, operation, study, tables, year
+from tdplan.report.comparison import plan_difference_table, run_names, saving_table
+from tdplan.results import findings
+from tdplan.results.plan import as_spreadsheet_text
+from tdplan.results.run import Run
+
+_SUMMARY = ("case", "mode", "demand_response", "periods", "status", "total_cost_usd", "lower_bound_usd", "bound_scope")
+
+
+def _summary_table(run: Run) -> pd.DataFrame:
+    summary = asdict(run.summary)
+    verified = "not run" if run.verification is None else "passed" if run.verification.attrs["passed"] else "failed"
+    return pd.DataFrame([{key: summary[key] for key in (*_SUMMARY, "gap", "seconds")} | {"verify": verified}])
+
+
+def _of_verification(table: Callable[[xr.Dataset], pd.DataFrame]) -> Callable[[Run], pd.DataFrame]:
+    return lambda run: pd.DataFrame() if run.verification is None else table(run.verification)
+
+
+# No name is that of a case's table or a run's file, so the tables may share a folder with either.
+_OF_EACH_RUN: dict[str, Callable[[Run], pd.DataFrame]] = {
+    "summary": _summary_table,
+    "additions": tables.addition_table,
+    "assets": networks.standing_table,
+    "costs": tables.cost_table,
+    "asset_costs": study.asset_cost_table,
+    "energy": study.energy_table,
+    "system_energy": study.system_energy_table,
+    "corridors": networks.corridor_table,
+    "feeder_flows": networks.feeder_table,
+    "voltages": networks.voltage_table,
+    "dispatch": operation.dispatch_table,
+    "thermal_units": operation.unit_table,
+    "batteries": operation.battery_table,
+    "bus_prices": operation.bus_price_table,
+    "system_operation": operation.system_table,
+    "period_profiles": year.period_table,
+    "hourly_profiles": year.hour_table,
+    "progress": tables.progress_table,
+    "verify_findings": _of_verification(findings.finding_table),
+    "verify_worst_hours": _of_verification(findings.worst_hour_table),
+    "verify_days": _of_verification(findings.day_table),
+    "verify_operation": _of_verification(findings.year_table),
+    "verify_ac": _of_verification(findings.ac_table),
+    "verify_outages": _of_verification(findings.outage_table),
+}
+_OF_ALL_RUNS = {"savings": saving_table, "plan_differences": plan_difference_table}
+TABLE_NAMES = (*_OF_EACH_RUN, *_OF_ALL_RUNS)
+
+
+def tidy_tables(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
+    """The tables that have rows. The first column of each is `run`."""
+    found = {}
+    for name, table in _OF_EACH_RUN.items():
+        parts = [table(run).assign(run=label) for label, run in zip(run_names(runs), runs, strict=True)]
+        found[name] = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    found |= {name: table(runs) for name, table in _OF_ALL_RUNS.items()}
+    return {name: table[["run", *table.columns.drop("run")]] for name, table in found.items() if len(table)}
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    def as_text(value: object) -> object:
+        return as_spreadsheet_text(value) if isinstance(value, str) else value
+
+    texts = {name: column.map(as_text) for name, column in table.items() if column.dtype.kind == "O"}
+    # Adding zero turns -0.0 into 0.0.
+    numbers = {name: column + 0.0 for name, column in table.items() if column.dtype.kind == "f"}
+    table.assign(**texts, **numbers).to_csv(path, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M")
