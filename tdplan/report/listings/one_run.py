@@ -6,6 +6,7 @@ import pandas as pd
 
 from tdplan.report.listings.blocks import Listing, Note, dollars, warning
 from tdplan.report.options import assignment
+from tdplan.report.study import OPERATION, asset_cost_table
 from tdplan.report.tables import addition_table, cost_table, planned_systems
 from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
@@ -46,6 +47,8 @@ def advice(run: Run, name: str) -> Iterator[Note]:
         yield Note("Ask for a wider --gap, or try another --method.")
     elif ended != "optimal":
         yield Note(f"To go on: tdplan solve {name} --resume")
+    elif run.verification is not None and not run.verification.attrs["passed"]:
+        yield Note("To mend the plan, solve the case again with --secure.")
 
 
 def warnings(run: Run) -> Iterator[Note]:
@@ -110,3 +113,18 @@ def costs(run: Run) -> Iterator[Listing]:
     if rows:
         total = "Total", dollars(run.summary.total_cost_usd), ""
         yield Listing("Discounted cost", ("Part", "$", "Share"), "lrr", rows, total)
+
+
+def asset_costs(run: Run) -> Iterator[Listing]:
+    table = asset_cost_table(run)
+    if len(table):
+        musd = table.pivot_table("cost_usd", "system", "kind", "sum", sort=False) / 1e6
+        invested = musd.drop(columns=OPERATION)
+        musd = invested.assign(investment=invested.sum(axis=1), operation=musd[OPERATION])
+
+        def cells(values: pd.Series) -> list[str]:
+            return ["-" if pd.isna(value) else f"{value:z,.3f}" for value in values]
+
+        rows = [[f"system {system}" if system else "transmission", *cells(row)] for system, row in musd.iterrows()]
+        heads = ["Where", *musd.columns.str.capitalize()]
+        yield Listing("Cost by asset, M$", heads, "l" + "r" * musd.shape[1], rows, ["Total", *cells(musd.sum())])

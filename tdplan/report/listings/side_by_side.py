@@ -39,7 +39,8 @@ def _side_by_side(
     for key, (group, *others) in sorted(zip(keys, labels, strict=True), key=lambda row: groups[row[1][0]]):
         rows.append(["" if others and group == above else group, *others, *(each.get(key, "-") for each in found)])
         above = group
-    yield Listing(title, [*heads, *run_names(runs)], "l" * len(heads) + ("l" if text else "r") * len(runs), rows)
+    names = run_names(runs) if len(runs) > 1 else ["Total"]
+    yield Listing(title, [*heads, *names], "l" * len(heads) + ("l" if text else "r") * len(runs), rows)
 
 
 def _totals(run: Run) -> pd.Series:

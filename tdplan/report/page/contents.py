@@ -61,7 +61,7 @@ def _answer(run: Run, name: str) -> Iterator[Item]:
     yield from one_run.advice(run, name)
     if run.plan is not None:
         yield answer.what_to_build(run)
-        yield from one_run.plans(run)
+        yield from one_run.plans(run) if len(run.plan) else ()
 
 
 def _verification(run: Run) -> Iterator[Item]:
@@ -76,7 +76,7 @@ def _run_part(run: Run, name: str, title: str) -> Part:
         "The answer": _answer(run, name),
         "Transmission grid": grid_map(run),
         "Distribution systems": [*feeder_map(run), *energy_chart(run)],
-        "Costs": [*one_run.costs(run), *cost_charts(run), *side_by_side.asset_costs([run])],
+        "Costs": [*one_run.costs(run), *cost_charts(run), *one_run.asset_costs(run)],
         "Operation": [*operation_charts(run), *side_by_side.energy([run])],
         "The year and its periods": year_charts(run),
         "Verification": _verification(run),

@@ -105,7 +105,7 @@ class Drawing:
         taken, spots = np.full((1, 2), np.inf), {}
         for place, kind in (*self.marked, *((place, "") for place in labelled)):
             half_px = np.array([_MARK_PX if kind else _LETTER_PX * len(shortened(place, _LONGEST_NAME)), _MARK_PX]) / 2
-            gaps_px = self.place_px / 2 + np.array([4, 10, 17])[:, None, None]
+            gaps_px = self.place_px / 2 + np.array([6, 12, 19])[:, None, None]
             options = (self.xy_px[self.places.get_loc(place)] + _AROUND * (gaps_px + half_px)).reshape(-1, 2)
             cover = options[:, None] + np.linspace(-1, 1, 5)[:, None] * [max(half_px[0] - half_px[1], 0), 0]
             to_taken = np.linalg.norm(cover[:, :, None] - taken, axis=3).min(axis=2)
@@ -129,8 +129,14 @@ class Drawing:
         return [trace | {"visible": visible} for trace in self.links(chosen, name, color=PALE, width=1.2, dash="dot")]
 
     def new_links(self, stands: np.ndarray, is_added: np.ndarray, what: str) -> list[Json]:
-        earlier = self.links(stands & ~is_added, f"{what} of an earlier stage", color="#cfe8f8", width=13)
-        return earlier + self.links(is_added, f"{what} new in this stage", color=SKY, width=13)
+        earlier = self.links(stands & ~is_added, f"{what} built earlier", color="#c5e3f6", width=14)
+        added = self.links(is_added, f"{what} built in this stage", color=SKY, width=14)
+        # The link's own colour needs a white ground.
+        return (
+            earlier
+            + added
+            + [trace | {"showlegend": False} for trace in self.links(stands, "", color="white", width=6)]
+        )
 
     def labels(self) -> Json:
         spots = {place: spot for (place, kind), spot in self._beside_px.items() if not kind}

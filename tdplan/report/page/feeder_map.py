@@ -71,7 +71,7 @@ def _nodes(
     }
     template = "%{hovertext}<br>Voltage %{marker.color:.3f} p.u.<extra></extra>"
     idle = {"color": "white", "size": size_px - 4, "line": {"color": PALE, "width": 1.5}}
-    ring = {"color": SKY, "size": size_px + 11}
+    ring = {"color": SKY, "size": size_px + 8}
     return [
         points(drawing.xy_px[~connected], tips[~connected].tolist(), marker=idle),
         points(

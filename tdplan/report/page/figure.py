@@ -36,7 +36,6 @@ SOURCE_COLOURS = {
     "charging": BLUE,
     "load": GREY,
 }
-_DASHES = ("solid", "dash", "dot", "dashdot")
 _LONGEST_LABEL = 24
 
 
@@ -90,8 +89,3 @@ def named_axis(names: Sequence[str], **more: object) -> Json:
     """Names at the positions 0, 1, 2 and so on. On an axis of their own, plotly would read `007` or `1-2` as numbers
     or dates, and join those that are shortened alike."""
     return {"tickvals": list(range(len(names))), "ticktext": list(map(label, names)), "showgrid": False, **more}
-
-
-def line_style(number: int) -> Json:
-    """Dashes as well as colours, so that lines that coincide all show."""
-    return {"color": COLOURS[number % len(COLOURS)], "dash": _DASHES[number % len(_DASHES)], "width": 1.6}

@@ -1,10 +1,18 @@
 "use strict";
 
-const AXIS = { gridcolor: "#e8ecf0", zerolinecolor: "#a9b4c0", automargin: true, title: { standoff: 8 }, exponentformat: "none" };
+const AXIS = {
+  gridcolor: "#e8ecf0",
+  zerolinecolor: "#a9b4c0",
+  automargin: true,
+  title: { standoff: 8 },
+  ticklabelstandoff: 5,
+  exponentformat: "none",
+  separatethousands: true,
+};
 const TEMPLATE = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1c2430" },
-    margin: { l: 70, r: 16, t: 56, b: 48 },
+    margin: { l: 70, r: 16, t: 44, b: 48 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     showlegend: true,
     hoverlabel: { namelength: -1, bgcolor: "white", font: { color: "#1c2430" } },

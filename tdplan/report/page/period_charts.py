@@ -19,7 +19,6 @@ from tdplan.report.page.figure import (
     Views,
     axis,
     label,
-    line_style,
     plain,
     rounded,
 )
@@ -27,6 +26,7 @@ from tdplan.results.run import Run
 
 _NOISE = 1e-6
 _MOST_BLOCK_LINES = 40
+_DASHES = ("solid", "dash", "dot", "dashdot")
 Traces = Callable[[dict[str, np.ndarray]], list[Json]]
 
 
@@ -39,15 +39,21 @@ def _steps(name: str, values: np.ndarray, line: Json) -> Json:
     return {"mode": mode, "name": label(name), "y": rounded(values), "line": line | {"shape": "hvh"}}
 
 
+def _line_style(every: np.ndarray, number: int) -> Json:
+    """A line that often covers earlier ones is dashed, so that they show through."""
+    covered = int((np.isclose(every[:number], every[number], rtol=1e-3).mean(axis=1) > 0.25).sum())
+    return {"color": COLOURS[number], "dash": _DASHES[covered % len(_DASHES)], "width": 1.6}
+
+
 def lines(series: dict[str, np.ndarray]) -> list[Json]:
     """More series than colours are shown by their range."""
-    if len(series) <= len(COLOURS):
-        return [_steps(name, values, line_style(number)) for number, (name, values) in enumerate(series.items())]
     every, edge = np.array(list(series.values())), {"color": PALE, "width": 1}
+    if len(series) <= len(COLOURS):
+        return [_steps(name, every[number], _line_style(every, number)) for number, name in enumerate(series)]
     return [
         _steps(f"Lowest of {len(series)}", every.min(axis=0), edge),
         _steps(f"Highest of {len(series)}", every.max(axis=0), edge) | {"fill": "tonexty"},
-        _steps("Median", np.median(every, axis=0), line_style(0)),
+        _steps("Median", np.median(every, axis=0), _line_style(every, 0)),
     ]
 
 

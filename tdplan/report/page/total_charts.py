@@ -29,7 +29,7 @@ from tdplan.report.study import OPERATION, asset_cost_table, system_energy_table
 from tdplan.report.tables import cost_table
 from tdplan.results.run import Run
 
-_ROW_PX, _FRAME_PX = 30, 130
+_ROW_PX, _FRAME_PX = 30, 110
 _ASSETS = {
     "line": "Circuits",
     "wind": "Wind",
@@ -61,7 +61,7 @@ def _bars(table: pd.DataFrame, colours: Sequence[str], unit: str) -> list[Json]:
             "name": plain(part),
             "x": rounded(values, 7),
             "y": list(range(len(table))),
-            "marker": {"color": colour, "line": {"color": "white", "width": 1}},
+            "marker": {"color": colour, "line": {"width": 0}},
             "hovertext": [hover(row, f"{part}: {value:z,.3f} {unit}") for row, value in values.items()],
             "hoverinfo": "text",
         }
@@ -69,21 +69,25 @@ def _bars(table: pd.DataFrame, colours: Sequence[str], unit: str) -> list[Json]:
     ]
 
 
+def _totals(musd: pd.DataFrame) -> Json:
+    """Each bar's sum at its end, since the small ones cannot be read off the axis."""
+    texts = [f" {total:z,.3f}" for total in musd.sum(axis=1)]
+    place = {"x": rounded(musd.clip(lower=0).sum(axis=1)), "y": list(range(len(musd))), "textposition": "middle right"}
+    return {"mode": "text", "text": texts, **place, "cliponaxis": False, "showlegend": False, "hoverinfo": "skip"}
+
+
+def _cost_bars(name: str, title: str, musd: pd.DataFrame, colours: Sequence[str]) -> Figure:
+    layout = _rows(list(musd.index), "Discounted cost, M$") | {"margin": {"r": 80}}
+    return Figure(name, title, {(): {"data": [*_bars(musd, colours, "M$"), _totals(musd)]}}, layout=layout)
+
+
 def _by_stage(name: str, title: str, costs: pd.DataFrame, rows: pd.Series) -> Iterator[Figure]:
-    musd = (
-        costs["cost_usd"].groupby([rows, costs["stage"]], sort=False).sum().unstack(fill_value=0).sort_index(axis=1)
-        / 1e6
-    )
-    musd = musd.reindex(rows.unique()).rename(columns="Stage {}".format)
+    usd = costs["cost_usd"].groupby([rows, costs["stage"]]).sum().unstack(fill_value=0)
+    musd = usd.reindex(rows.unique()).rename(columns="Stage {}".format) / 1e6
     musd = musd[musd.abs().sum(axis=1) > 1e-9]
     if len(musd):
         shades = sample_colorscale("Blues", np.linspace(0.95, 0.4, musd.shape[1]).tolist())
-        yield Figure(
-            name,
-            title,
-            {(): {"data": _bars(musd, shades, "M$")}},
-            layout=_rows(list(musd.index), "Discounted cost, M$"),
-        )
+        yield _cost_bars(name, title, musd, shades)
 
 
 def cost_charts(run: Run) -> Iterator[Figure]:
@@ -159,9 +163,4 @@ def comparison_charts(runs: Sequence[Run]) -> Iterator[Figure]:
     }
     if costs:
         musd = pd.DataFrame(costs).T.rename(columns=lambda part: part.replace("_", " ").capitalize())
-        yield Figure(
-            "totals",
-            "Cost by part",
-            {(): {"data": _bars(musd, COLOURS, "M$")}},
-            layout=_rows(list(costs), "Discounted cost, M$"),
-        )
+        yield _cost_bars("totals", "Cost by part", musd, COLOURS)

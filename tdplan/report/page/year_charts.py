@@ -53,11 +53,11 @@ def year_charts(run: Run) -> Iterator[Figure]:
         layout = {
             "xaxis": axis("Date", type="date", domain=[0, 0.68]),
             "xaxis2": axis("Hours a year at or above", domain=[0.72, 1]),
-            "yaxis": axis("Value, p.u.", rangemode="tozero"),
+            "yaxis": axis("Value, p.u."),
             "height": 270,
         }
         view = {"data": _profile(own, periods[periods["profile"] == name])}
-        yield Figure(f"year{number}", f"The profile {name}", {(): view}, layout=layout)
+        yield Figure(f"year{number}", f"Profile: {name}", {(): view}, layout=layout)
     if len(periods) and (hours.empty or hours["period"].isna().all()):
         charts = PeriodCharts.of(run)
         view = {
@@ -75,14 +75,14 @@ def verification_charts(found: xr.Dataset) -> Iterator[Figure]:
         column: name for column, name in unserved.items() if days[column].max() > found.attrs["tolerance_unserved_mw"]
     }
     voltages = {"highest_voltage_pu": "Highest", "lowest_voltage_pu": "Lowest"} if found.sizes["area"] > 1 else {}
-    for name, title, unit, columns in (
-        ("unserved", f"The most that goes unserved in each {step}", "Power, MW", unserved),
-        ("ac", f"AC voltages of all systems in each {step}", "Voltage, p.u.", voltages),
+    for name, title, yaxis, columns in (
+        ("unserved", f"The most that goes unserved in each {step}", axis("Power, MW", rangemode="tozero"), unserved),
+        ("ac", f"AC voltages of all systems in each {step}", axis("Voltage, p.u."), voltages),
     ):
         if columns:
             views: Views = {
                 (stage - 1,): {"data": lines({series: rows[column].to_numpy() for column, series in columns.items()})}
                 for stage, rows in days.groupby("stage")
             }
-            layout = {"xaxis": xaxis, "yaxis": axis(unit), "hovermode": "x unified"}
+            layout = {"xaxis": xaxis, "yaxis": yaxis, "hovermode": "x unified"}
             yield Figure(name, title, views, ("stage",), layout=layout, x=when)
