@@ -13,8 +13,8 @@ from tdplan.results.run import Run
 # From this loading on: (name, colour, width). Darker and wider go together, so no hue is needed.
 _LOADINGS = {
     0.0: ("Loaded under 50%", "#a9b4c0", 1.6),
-    0.5: ("50 to 75%", ORANGE, 2.4),
-    0.75: ("75 to 99%", RED, 3.2),
+    0.5: ("Loaded 50 to 75%", ORANGE, 2.4),
+    0.75: ("Loaded 75 to 99%", RED, 3.2),
     0.99: ("At its rating", "#4a0d67", 4.2),
 }
 

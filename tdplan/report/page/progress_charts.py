@@ -30,10 +30,8 @@ def progress_charts(run: Run) -> Iterator[Figure]:
     if 0 < span < known.max() - known.min():
         yaxis["range"] = [known.max() - span, known.max() + span / 20]
         caption = "The first bounds lie below the chart. Double-click to see them all."
-    traces = [
-        _series(progress, cost, "Best plan", RED, "square"),
-        _series(progress, bound, "Proven bound", BLUE, "circle"),
-    ]
+    both = (cost, "Best plan", RED, "square"), (bound, "Proven bound", BLUE, "circle")
+    traces = [_series(progress, values, *style) for values, *style in both if values.notna().any()]
     yield Figure(
         "bounds", "Bound and cost", {(): {"data": traces}}, caption=caption, layout={"xaxis": time, "yaxis": yaxis}
     )
