@@ -10,7 +10,7 @@ from tdplan.errors import InputError
 
 
 def command(
-    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The folders of runs that have ended.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="The folders of runs that have ended.")],
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write one page with maps and charts, which needs no network.")
     ] = None,
