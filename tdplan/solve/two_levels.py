@@ -9,6 +9,7 @@ from tdplan.solve.dispatch import Dispatched
 from tdplan.solve.partition import Partition
 from tdplan.solve.reinforcing import reinforce
 from tdplan.solve.search import Search
+from tdplan.solve.specks import without_specks
 from tdplan.solve.stage import Dispatch, Stage, StageEvaluation, local_cost_usd
 from tdplan.solve.system import DistributionSystem
 from tdplan.solve.workers import Workers
@@ -74,6 +75,13 @@ class TwoLevels(Partition):
         return list(np.moveaxis(np.array(by_stage), -1, 0))
 
     def find_plan(self, point: np.ndarray, tolerance_usd: float) -> None:
+        cleared, cost_usd = without_specks(self.master, point), self.search.cost_usd
+        if cleared is not None:
+            self._plan_near(cleared, tolerance_usd)
+        if self.search.cost_usd == cost_usd:
+            self._plan_near(point, tolerance_usd)
+
+    def _plan_near(self, point: np.ndarray, tolerance_usd: float) -> None:
         """Each system chooses its own investments at the point's prices. A price cannot say that the grid depends
         on a system's generators, so if that falls short, the systems choose again but keep them."""
         prices = self._by_system([evaluation.exchange_usd for evaluation in self.evaluate(point)])

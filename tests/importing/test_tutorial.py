@@ -62,10 +62,11 @@ def test_the_tutorial_leads_to_a_verified_plan(tmp_path, monkeypatch):
     printed = shell(commands(after), folder)
 
     assert re.findall(r"^tdplan (\w+)", commands(steps), re.MULTILINE) == [
-        *("import", "import", "cluster", "check", "solve", "report", "verify")
+        *("import", "import", "cluster", "check", "solve", "report", "verify", "report")
     ]
     assert "No errors and no warnings." in printed
     assert summary_of(folder / "run")["status"] == "optimal"
+    assert "<strong>Verified</strong>" in (folder / "report.html").read_text(encoding="utf-8")
     plan = pd.read_csv(folder / "run" / "plan.csv")
     assert {"line", "wind"} <= set(plan["kind"]) and "town" in set(plan["system"])
 
