@@ -9,7 +9,6 @@ from tdplan.results.run import Run
 
 OPERATION = "operation"
 SUPPLIES = ("import", "generators", "wind", "lost load")
-USES = ("load", "shift", "charging", "export")
 
 
 def asset_cost_table(run: Run) -> pd.DataFrame:

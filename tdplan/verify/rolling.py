@@ -21,17 +21,14 @@ from tdplan.verify.standing import with_hours, with_perfect_networks
 
 WINDOW_H = 24
 MOST_LOOK_AHEAD_H = 24
-# A battery must see the next morning from midnight, however quick it is.
-_NIGHT_H = 12
 # A model is built for many windows at once, as many as make about this many columns.
 _COLUMNS_PER_MODEL = 350_000
 
 
 def look_ahead_h(case: Case) -> int:
-    """Long enough for the slowest unit to ramp, and for each battery to fill and empty."""
-    ramp_h = (case.generators["p_max_mw"] / case.generators["ramp_mw_per_h"]).fillna(0)
-    cycle_h = (2 * case.storage["energy_mwh"] / case.storage["power_mw"]).fillna(0).clip(lower=_NIGHT_H)
-    return int(min(np.ceil(max([0, *ramp_h, *cycle_h])), MOST_LOOK_AHEAD_H))
+    """Long enough for the slowest unit to ramp, and a day with batteries."""
+    ramp_h = np.max((case.generators["p_max_mw"] / case.generators["ramp_mw_per_h"]).fillna(0).to_numpy(), initial=0)
+    return MOST_LOOK_AHEAD_H if len(case.storage) else int(min(np.ceil(ramp_h), MOST_LOOK_AHEAD_H))
 
 
 def _hours_per_model(case: Case) -> int:

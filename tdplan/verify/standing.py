@@ -20,6 +20,14 @@ def _stations(assets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(chargers=table["chargers"] * (_amounts(assets, "station", table) > 0))
 
 
+def _pooled(batteries: pd.DataFrame) -> pd.DataFrame:
+    """With their either-or relaxed, batteries at one bus that differ only in size act as one."""
+    full_h = (batteries["energy_mwh"] / batteries["power_mw"]).round(9)
+    alike = batteries.groupby(["bus", "charge_efficiency", "discharge_efficiency", full_h], dropna=False)
+    sizes = {name: alike[name].transform("sum") for name in ("power_mw", "energy_mwh")}
+    return batteries.assign(**sizes)[alike.cumcount() == 0]
+
+
 def _network(network: Network, assets: pd.DataFrame) -> Network:
     nodes, feeders = network.nodes, network.feeders
     nodes = nodes[nodes["existing"] | (_amounts(assets, "node", nodes) > 0)]
@@ -51,7 +59,7 @@ def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
         settings=replace(settings, horizon=horizon, policy=Policy(), ev=taxis, demand_response=None),
         lines=lines[lines["existing"] > 0],
         wind=case.wind.assign(max_mw=_amounts(grid, "wind", case.wind)),
-        storage=case.storage[_amounts(grid, "storage", case.storage) > 0],
+        storage=_pooled(case.storage[_amounts(grid, "storage", case.storage) > 0]),
         stations=_stations(grid, case.stations),
         prices=None,
     )

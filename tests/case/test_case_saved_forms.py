@@ -125,7 +125,7 @@ def test_units_and_totals_are_left_out_with_a_warning(copy):
 
 
 @pytest.mark.parametrize(
-    ("line", "cause"), [('F,"1,', "row 7: a quotation mark"), ("F,1,5,load", "row 7: 'load' is under no heading")]
+    ("line", "cause"), [('F,"1,', "row 7: a quotation mark"), ("F,1,5,0,0,load", "row 7: 'load' is under no heading")]
 )
 def test_a_row_that_falls_apart(copy, line, cause):
     copy.append("buses.csv", line)

@@ -86,6 +86,20 @@ def test_a_battery_carries_its_energy_from_window_to_window(tmp_path):
     assert float(found["unserved_load"].sum()) == pytest.approx(92 - 51 - 40)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "given_mw"),
+    [([(10, 5), (30, 15)], 5 + 15), ([(2, 30), (30, 3)], 2 + 3)],
+    ids=["alike", "one short of power and one of energy"],
+)
+def test_batteries_at_one_bus_give_what_each_can(tmp_path, sizes, given_mw):
+    batteries = [tiny.battery("B", power_mw, energy_mwh) for power_mw, energy_mwh in sizes]
+    parts = CORRIDOR | {"lines": [tiny.line("A", "B", rating_mw=60)], "storage": batteries}
+    case = case_with_hours(tmp_path, {"peak_load": 0.92}, **parts)
+    (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n,storage,storage2,1,1\n")
+    found = verified(solve(case, tmp_path / "run", "--plan", tmp_path / "plan.csv"), code=1)
+    assert float(found["unserved_load"].sum()) == pytest.approx(92 - 60 - given_mw)
+
+
 def test_charging_and_reserve_are_measured(tmp_path):
     stations = [tiny.station("A", 3, 10), tiny.station("A", 3, 10)]
     parts = {"buses": [tiny.bus("A", 100)], "generators": [tiny.unit("A", 10, 105)], "stations": stations}
