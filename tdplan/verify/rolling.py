@@ -17,7 +17,7 @@ from tdplan.solve.commitment import by_period
 from tdplan.solve.linear import ParametricLp
 from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
 from tdplan.verify.operation import FeederOperation, GridOperation
-from tdplan.verify.standing import with_hours, with_perfect_networks
+from tdplan.verify.standing import with_hours, with_perfect_networks, with_pooled_batteries
 
 WINDOW_H = 24
 MOST_LOOK_AHEAD_H = 24
@@ -129,6 +129,7 @@ def operate_year(
     case: Case, hours: pd.DataFrame, coordinated: bool, advance: Callable[[int], None]
 ) -> tuple[GridOperation, list[FeederOperation]]:
     """A standing case over consecutive hours, with commitment relaxed."""
+    case = with_pooled_batteries(case)
     networks = [case.networks[name] for name in case.systems["network"]] if coordinated else []
     reduced = with_perfect_networks(case) if coordinated else case
     ahead_h, step_h, penalty = look_ahead_h(case), _hours_per_model(case), penalty_usd_per_mwh(case)

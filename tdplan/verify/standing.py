@@ -20,14 +20,6 @@ def _stations(assets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(chargers=table["chargers"] * (_amounts(assets, "station", table) > 0))
 
 
-def _pooled(batteries: pd.DataFrame) -> pd.DataFrame:
-    """With their either-or relaxed, batteries at one bus that differ only in size act as one."""
-    full_h = (batteries["energy_mwh"] / batteries["power_mw"]).round(9)
-    alike = batteries.groupby(["bus", "charge_efficiency", "discharge_efficiency", full_h], dropna=False)
-    sizes = {name: alike[name].transform("sum") for name in ("power_mw", "energy_mwh")}
-    return batteries.assign(**sizes)[alike.cumcount() == 0]
-
-
 def _network(network: Network, assets: pd.DataFrame) -> Network:
     nodes, feeders = network.nodes, network.feeders
     nodes = nodes[nodes["existing"] | (_amounts(assets, "node", nodes) > 0)]
@@ -59,7 +51,7 @@ def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
         settings=replace(settings, horizon=horizon, policy=Policy(), ev=taxis, demand_response=None),
         lines=lines[lines["existing"] > 0],
         wind=case.wind.assign(max_mw=_amounts(grid, "wind", case.wind)),
-        storage=_pooled(case.storage[_amounts(grid, "storage", case.storage) > 0]),
+        storage=case.storage[_amounts(grid, "storage", case.storage) > 0],
         stations=_stations(grid, case.stations),
         prices=None,
     )
@@ -77,6 +69,15 @@ def with_hours(case: Case, hours: pd.DataFrame, linked: bool) -> Case:
     labels = pd.Index([str(number) for number in range(len(hours))], dtype=object, name="period")
     periods = hours.set_axis(labels).assign(block="" if linked else labels, weight_h=1.0, duration_h=1.0)
     return replace(case, periods=periods)
+
+
+def with_pooled_batteries(case: Case) -> Case:
+    """With their either-or relaxed, batteries at one bus that differ only in size act as one."""
+    batteries = case.storage
+    full_h = (batteries["energy_mwh"] / batteries["power_mw"]).round(9)
+    alike = batteries.groupby(["bus", "charge_efficiency", "discharge_efficiency", full_h], dropna=False)
+    sizes = {name: alike[name].transform("sum") for name in ("power_mw", "energy_mwh")}
+    return replace(case, storage=batteries.assign(**sizes)[alike.cumcount() == 0])
 
 
 def _without_impedance(network: Network) -> Network:

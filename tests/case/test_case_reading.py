@@ -24,7 +24,7 @@ def test_bundled_cases_have_no_warnings(name):
 
 def test_blanks_hold_their_defaults(tmp_path):
     copy = CaseCopy(tmp_path)
-    copy.write("buses.csv", (copy.folder / "buses.csv").read_text().replace("A,0,,0,1", "A,0,,,"))
+    copy.replace("buses.csv", "A,0,,0,1", "A,0,,,")
     case = copy.read()
     assert case.generators.loc["oil", "ramp_mw_per_h"] == math.inf
     assert case.lines.loc["A-B", "cost_usd"] == 0
