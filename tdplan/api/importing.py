@@ -9,10 +9,10 @@ from pathlib import Path
 
 from tdplan.api.starting import case_files, write_files
 from tdplan.case import Case, bundled_cases, find_case, is_bundled, limits, read_case, schema
-from tdplan.case.cells import nearest, parse_name
-from tdplan.case.decoding import read_bytes
 from tdplan.case.folder import find_entry
 from tdplan.case.settings import SETTINGS_FILE
+from tdplan.case.sheets.cells import nearest, parse_name
+from tdplan.case.sheets.decoding import read_bytes
 from tdplan.errors import Fault, InputError
 from tdplan.importing.appending import with_rows
 from tdplan.importing.case_files import NOTES_FILE, PERIODS, note_lines, notes_text, settings_text, table_text

@@ -22,11 +22,11 @@ from tdplan.results.problem import Problem
 from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
 from tdplan.solve.diagnosis import explain_infeasibility
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import Rounds, solve_round
 from tdplan.solve.search import History, Search
 from tdplan.solve.sequential import sequential_investments, without_shifts
 from tdplan.solve.stop import Stop, Stopped, current_stop
-from tdplan.solve.workers import Workers
 
 _POLL_S = 0.05
 _GRACE_S = 1.0

@@ -15,9 +15,9 @@ from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.saving import save_results
 from tdplan.results.summary import Summary
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.stop import Stop
-from tdplan.solve.workers import Workers
 
 
 def claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> Problem:

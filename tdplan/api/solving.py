@@ -18,9 +18,9 @@ from tdplan.results.folder import RunFolder
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.tightening import Tightening
-from tdplan.solve.cluster import ClusterWorkers
+from tdplan.solve.parallel.dask import ClusterWorkers
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.stop import Stop
-from tdplan.solve.workers import Workers
 
 DEFAULT_OUTPUT = "run"
 

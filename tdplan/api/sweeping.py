@@ -26,9 +26,9 @@ from tdplan.results.folder import RunFolder
 from tdplan.results.plan import as_spreadsheet_text
 from tdplan.results.problem import Problem
 from tdplan.results.summary import COST_PARTS, EXIT_CODES, Summary
-from tdplan.solve.cluster import connect
+from tdplan.solve.parallel.dask import connect
+from tdplan.solve.parallel.threads import cores
 from tdplan.solve.stop import Stop
-from tdplan.solve.workers import cores
 
 MOST_RUNS = 10_000
 TABLE = "sweep.csv"

@@ -18,8 +18,8 @@ from tdplan.periods import hourly_profiles
 from tdplan.results.folder import RunFolder
 from tdplan.results.netcdf import write_dataset
 from tdplan.results.run import Run, open_run
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.stop import Stop, current_stop
-from tdplan.solve.workers import Workers
 
 _POLL_S = 0.1
 

@@ -1,9 +1,9 @@
 """Reading and checking a case."""
 
+from tdplan.case.checks.periods import check_periods
 from tdplan.case.compare import differences
 from tdplan.case.folder import bundled_cases, find_case, is_bundled
 from tdplan.case.inventory import inventory
-from tdplan.case.period_rules import check_periods
 from tdplan.case.reader import read_case
 from tdplan.case.serialise import case_from_json, case_to_json
 from tdplan.case.settings import parse_overrides

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from tdplan.case.decoding import ASSUMED_ENCODING
+from tdplan.case.sheets.decoding import ASSUMED_ENCODING
 from tdplan.errors import Fault, InputError
 
 MOST_PER_COLUMN = 20

@@ -4,9 +4,9 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from tdplan.case.cells import nearest
 from tdplan.case.findings import Findings
 from tdplan.case.settings import SETTINGS_FILE
+from tdplan.case.sheets.cells import nearest
 from tdplan.errors import Fault, InputError
 
 STARTER_CASE = Path(__file__).with_name("starter")

@@ -6,20 +6,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from tdplan.case import rules, schema, timeseries
-from tdplan.case.adequacy import adequacy_warnings
-from tdplan.case.cells import column_key, nearest, parse_name
-from tdplan.case.conventions import Conventions
-from tdplan.case.doubts import doubts
+from tdplan.case import schema, timeseries
+from tdplan.case.checks import rules
+from tdplan.case.checks.adequacy import adequacy_warnings
+from tdplan.case.checks.doubts import doubts
+from tdplan.case.checks.periods import check_periods, clustering_warnings
+from tdplan.case.checks.reach import reach_warnings
+from tdplan.case.checks.rules import Sheets
 from tdplan.case.fields import Table
 from tdplan.case.findings import Findings, abridged
 from tdplan.case.folder import entries, find_case, find_entry, find_periods, table_files
 from tdplan.case.keys import OPTIONAL_SECTION
-from tdplan.case.period_rules import check_periods, clustering_warnings
-from tdplan.case.reach import reach_warnings
-from tdplan.case.rules import Sheets
 from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
-from tdplan.case.table import Sheet, read_sheet
+from tdplan.case.sheets.cells import column_key, nearest, parse_name
+from tdplan.case.sheets.conventions import Conventions
+from tdplan.case.sheets.table import Sheet, read_sheet
 from tdplan.case.types import Case, Network
 from tdplan.errors import Fault, InputError
 

@@ -8,10 +8,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tdplan.case.cells import nearest, shown
 from tdplan.case.fields import FRACTION, REQUIRED, Field, Kind
 from tdplan.case.findings import Findings
 from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS
+from tdplan.case.sheets.cells import nearest, shown
 from tdplan.case.toml_file import TOML_ERRORS, read_toml
 from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Settings, Taxis
 from tdplan.errors import Fault, InputError

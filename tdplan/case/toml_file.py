@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tdplan.case import limits
-from tdplan.case.cells import shown
-from tdplan.case.decoding import decode, read_bytes
+from tdplan.case.sheets.cells import shown
+from tdplan.case.sheets.decoding import decode, read_bytes
 from tdplan.errors import Fault, InputError
 
 TOML_ERRORS = (ValueError, RecursionError)

@@ -67,7 +67,7 @@ def profile_options(
 
 
 def _pairs(option: str, meaning: str, texts: list[str] | None) -> dict[str, str]:
-    from tdplan.case.grid import column_key
+    from tdplan.case.sheets.rows import column_key
 
     pairs: dict[str, str] = {}
     for text in texts or []:

@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from tdplan.case import limits
-from tdplan.case.cells import column_key, parse_name
-from tdplan.case.conventions import Conventions
-from tdplan.case.decoding import read_bytes
 from tdplan.case.fields import Kind, Table
 from tdplan.case.findings import Findings
-from tdplan.case.grid import Grid, read_grid
+from tdplan.case.sheets.cells import column_key, parse_name
+from tdplan.case.sheets.conventions import Conventions
+from tdplan.case.sheets.decoding import read_bytes
+from tdplan.case.sheets.rows import Grid, read_grid
 from tdplan.errors import Fault, InputError
 from tdplan.importing.case_files import cell_text, table_text
 from tdplan.importing.source import Row

@@ -7,7 +7,7 @@ import math
 import tomlkit
 
 from tdplan.case import limits, schema
-from tdplan.case.cells import is_ambiguous
+from tdplan.case.sheets.cells import is_ambiguous
 from tdplan.importing.source import Notes, Row
 
 NOTES_FILE = "import-notes.md"

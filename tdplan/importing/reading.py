@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tdplan.case import limits
-from tdplan.case.decoding import decode, read_bytes
+from tdplan.case.sheets.decoding import decode, read_bytes
 from tdplan.errors import Fault, InputError
 from tdplan.importing.m_file import read_m_file
 from tdplan.importing.mat_file import read_mat_file

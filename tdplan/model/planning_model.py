@@ -11,9 +11,11 @@ from scipy import sparse
 
 from tdplan.case import Case
 from tdplan.errors import SolverError
-from tdplan.model import balance, demand_response, feeders, lines, stations, storage, thermal, topology, wind
+from tdplan.model.assets import demand_response, stations, storage, thermal
+from tdplan.model.assets import renewables as wind
 from tdplan.model.builder import ZERO, Builder
 from tdplan.model.inputs import TRANSMISSION, Inputs
+from tdplan.model.network import balance, feeders, lines, topology
 from tdplan.model.program import ABSENT, Labels, Program
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import tomlkit
 
-from tdplan.case.cells import nearest, shown
 from tdplan.case.fields import ANY, FRACTION, Field, Kind
 from tdplan.case.keys import KEYS, OPTIONAL_SECTION
+from tdplan.case.sheets.cells import nearest, shown
 from tdplan.case.toml_file import read_toml
 from tdplan.errors import Fault, InputError
 from tdplan.options import Mode

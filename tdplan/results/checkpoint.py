@@ -9,7 +9,7 @@ import numpy as np
 
 from tdplan.errors import Fault, InputError
 from tdplan.model import PlanningModel
-from tdplan.solve.cuts import Cut
+from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.search import Iteration, Solution
 

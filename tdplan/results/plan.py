@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
-from tdplan.case.cells import nearest
-from tdplan.case.conventions import Conventions
 from tdplan.case.fields import Field, Kind, Range, Table
 from tdplan.case.findings import Findings
-from tdplan.case.grid import read_grid
-from tdplan.case.table import Record, Sheet, read_sheet
+from tdplan.case.sheets.cells import nearest
+from tdplan.case.sheets.conventions import Conventions
+from tdplan.case.sheets.rows import read_grid
+from tdplan.case.sheets.table import Record, Sheet, read_sheet
 from tdplan.errors import Fault, InputError
 from tdplan.model import Inputs, PlanningModel
 

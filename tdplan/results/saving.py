@@ -18,7 +18,7 @@ from tdplan.results.plan import plan_table, write_plan
 from tdplan.results.problem import Problem
 from tdplan.results.result_file import result_dataset
 from tdplan.results.summary import Summary
-from tdplan.solve.highs import write_program
+from tdplan.solve.lp.highs import write_program
 from tdplan.solve.rounds import Rounds
 
 

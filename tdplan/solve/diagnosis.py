@@ -11,12 +11,12 @@ from contextlib import suppress
 import numpy as np
 
 from tdplan.model import ABSENT, PlanningModel, Program
-from tdplan.solve import coarse
+from tdplan.solve.benders.two_levels import distribution_systems
 from tdplan.solve.check import TOLERANCE
-from tdplan.solve.highs import Highs
-from tdplan.solve.slack import SERVICE_ROWS, SLACK, least_violation
+from tdplan.solve.lp.highs import Highs
+from tdplan.solve.lp.slack import SERVICE_ROWS, SLACK, least_violation
+from tdplan.solve.reductions import pooling as coarse
 from tdplan.solve.stop import Stop, Stopped, current_stop
-from tdplan.solve.two_levels import distribution_systems
 
 _MOST_SECONDS = 90
 _FEW_INTEGERS = 2000

@@ -4,11 +4,11 @@ import numpy as np
 
 from tdplan.errors import SolverError
 from tdplan.model import Program
-from tdplan.solve.dispatch import decided
-from tdplan.solve.highs import Highs
-from tdplan.solve.linear import solve_with_fixed
+from tdplan.solve.lp.highs import Highs
+from tdplan.solve.lp.parametric import solve_with_fixed
 from tdplan.solve.search import Search
 from tdplan.solve.stop import Stop, current_stop
+from tdplan.solve.transmission.dispatch import decided
 
 _SECONDS_BETWEEN_RECORDS = 5.0
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tdplan.model import PlanningModel
-from tdplan.solve.benders import Benders
-from tdplan.solve.carry_over import carried_over
-from tdplan.solve.classic import Classic
+from tdplan.solve.benders.carry_over import carried_over
+from tdplan.solve.benders.classic import Classic
+from tdplan.solve.benders.loop import Benders
+from tdplan.solve.benders.two_levels import TwoLevels
 from tdplan.solve.monolithic import branch_and_cut
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.search import Search, Solution
-from tdplan.solve.two_levels import TwoLevels
-from tdplan.solve.workers import Workers
 
 MOST_ROUNDS = 5
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from tdplan.errors import SolverError
 from tdplan.model import PlanningModel
+from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.check import checked_cost_usd
-from tdplan.solve.cuts import Cut
 from tdplan.solve.stop import Stopped
 
 # Below this, cost and bound differ by the solver's rounding alone.

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from tdplan.model import PlanningModel
+from tdplan.solve.benders.two_levels import distribution_systems
+from tdplan.solve.distribution.system import DistributionSystem
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import bus_prices
 from tdplan.solve.search import Search
-from tdplan.solve.system import DistributionSystem
-from tdplan.solve.two_levels import distribution_systems
-from tdplan.solve.workers import Workers
 
 
 def without_shifts(model: PlanningModel) -> PlanningModel:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tdplan.case import Case
 from tdplan.model import PlanningModel, Program, build_model
-from tdplan.solve.slack import SLACK, with_slack
+from tdplan.solve.lp.slack import SLACK, with_slack
 
 _LEAST_PENALTY_USD_PER_MWH = 1000.0
 # In multiples of the penalty: reserve gives way first, then charging, then load.

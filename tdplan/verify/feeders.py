@@ -8,8 +8,8 @@ import pandas as pd
 from tdplan.case import Case
 from tdplan.model import Inputs, Program
 from tdplan.options import Tolerances
+from tdplan.solve.distribution.system import DistributionSystem
 from tdplan.solve.stop import current_stop
-from tdplan.solve.system import DistributionSystem
 from tdplan.verify.ac_flow import AcFlow, RadialNetwork
 from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
 from tdplan.verify.operation import FeederOperation

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tdplan.case import Case
 from tdplan.model import Inputs
-from tdplan.model.stations import open_stations
+from tdplan.model.assets.stations import open_stations
 from tdplan.results.findings import CHECKS, beyond_limit, fails_plan
 from tdplan.results.tightening import Tightening
 from tdplan.verify.standing import with_hours

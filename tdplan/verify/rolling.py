@@ -12,9 +12,9 @@ import pandas as pd
 from tdplan.case import Case, Network
 from tdplan.errors import SolverError
 from tdplan.model import TRANSMISSION, Program
-from tdplan.solve import coarse
-from tdplan.solve.commitment import by_period
-from tdplan.solve.linear import ParametricLp
+from tdplan.solve.lp.parametric import ParametricLp
+from tdplan.solve.reductions import pooling as coarse
+from tdplan.solve.transmission.commitment import by_period
 from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
 from tdplan.verify.operation import FeederOperation, GridOperation
 from tdplan.verify.standing import with_hours, with_perfect_networks, with_pooled_batteries

@@ -12,7 +12,7 @@ from tdplan.model import money
 from tdplan.options import Tolerances
 from tdplan.periods.hours import HOURS_PER_YEAR
 from tdplan.results.findings import FORMAT_VERSION, has_failed
-from tdplan.solve.workers import Workers
+from tdplan.solve.parallel.threads import Workers
 from tdplan.verify.as_solved import known_topologies, solved_operation
 from tdplan.verify.feeders import FeederYear
 from tdplan.verify.outages import screen

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tdplan.case import bundled_cases, case_from_json, case_to_json, parse_overrides
-from tdplan.case.cells import parse_number
 from tdplan.case.keys import KEYS, SECTIONS
+from tdplan.case.sheets.cells import parse_number
 from tdplan.case.timeseries import read_profiles
 from tdplan.errors import InputError
 

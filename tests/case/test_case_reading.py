@@ -10,7 +10,7 @@ import pytest
 from case_editing import CaseCopy
 
 from tdplan.case import bundled_cases, check_periods, find_case, is_bundled, limits, read_case
-from tdplan.case.period_rules import estimated_columns
+from tdplan.case.checks.periods import estimated_columns
 from tdplan.cli.app import run
 from tdplan.errors import InputError
 

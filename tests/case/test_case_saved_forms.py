@@ -9,8 +9,8 @@ from case_editing import CaseCopy, csv_text
 from small_case import solve, tdplan
 
 from tdplan.case import differences, read_case
-from tdplan.case.cells import is_number, parse_number
-from tdplan.case.grid import read_grid
+from tdplan.case.sheets.cells import is_number, parse_number
+from tdplan.case.sheets.rows import read_grid
 
 
 @pytest.fixture

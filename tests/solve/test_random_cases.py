@@ -10,10 +10,10 @@ from contextlib import closing
 import pytest
 import tiny
 
-from tdplan.solve.cuts import FEASIBILITY
+from tdplan.solve.benders.cuts import FEASIBILITY
+from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import solve_round
 from tdplan.solve.search import Search
-from tdplan.solve.workers import Workers
 
 # In 13 only a battery or a new circuit makes the case feasible. 21, 41 and 47 are infeasible.
 SEEDS = [*range(10), 13, 21, 41, 47]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiny import bus, site, tiny_model, unit
 
-from tdplan.solve.specks import without_specks
+from tdplan.solve.benders.tiny_capacities import without_specks
 
 
 @pytest.fixture

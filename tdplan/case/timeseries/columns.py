@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from tdplan.case.grid import column_key
+from tdplan.case.sheets.rows import column_key
 from tdplan.case.timeseries.sheet import Sheet
 from tdplan.errors import Fault, InputError
 

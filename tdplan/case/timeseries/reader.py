@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tdplan.case.grid import column_key
+from tdplan.case.sheets.rows import column_key
 from tdplan.case.timeseries.clock import Clock, read_clock, wall_s
 from tdplan.case.timeseries.columns import USUAL_PROFILES, Source, choose_columns
 from tdplan.case.timeseries.options import ProfileOptions

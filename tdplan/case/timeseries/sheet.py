@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tdplan.case.cells import decimal_mark
-from tdplan.case.grid import Row, is_number, parse_number, read_grid
+from tdplan.case.sheets.cells import decimal_mark
+from tdplan.case.sheets.rows import Row, is_number, parse_number, read_grid
 from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps, parse_stamps
 from tdplan.case.timeseries.time_columns import TimeColumns, find_time_columns
 from tdplan.errors import Fault, InputError

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tdplan.case.grid import Grid, column_key, is_number
+from tdplan.case.sheets.rows import Grid, column_key, is_number
 from tdplan.case.timeseries.stamps import has_clock, is_clock, is_stamp
 from tdplan.case.timeseries.zones import labelled_zone
 from tdplan.errors import Fault, InputError

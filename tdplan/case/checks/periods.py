@@ -1,0 +1,84 @@
+"""Whether the periods fit the case: its profiles, its prices and the limit on size."""
+
+from collections.abc import Iterator
+from itertools import product
+
+from tdplan.case import limits
+from tdplan.case.sheets.cells import nearest
+from tdplan.case.types import PERIOD_COLUMNS, Case
+from tdplan.errors import Fault
+
+PRICES_FILE = "prices.csv"
+
+
+def estimated_columns(case: Case) -> int:
+    """About how many variables the model has; for one period, if there are none yet."""
+    segments = case.settings.operation.cost_segments
+    hourly = 2 * len(case.buses) + len(case.lines) + int(case.lines["max_new"].sum())
+    hourly += (segments + 3) * len(case.generators) + len(case.wind) + 4 * len(case.storage) + len(case.stations)
+    for network in map(case.networks.__getitem__, case.systems["network"]):
+        hourly += 2 + 2 * len(network.nodes) + 3 * len(network.feeders) + len(network.stations)
+        hourly += (segments + 1) * len(network.generators)
+    return hourly * case.settings.horizon.stages * (1 if case.periods is None else len(case.periods))
+
+
+def _price_faults(case: Case) -> Iterator[Fault]:
+    if case.prices is None or case.periods is None:
+        return
+    stages = range(1, case.settings.horizon.stages + 1)
+    axes = {
+        "system": (list(case.systems.index), "systems.csv"),
+        "stage": (list(stages), f"the horizon of {len(stages)} stages"),
+        "period": (list(case.periods.index), case.periods_file),
+    }
+    for column, (labels, source) in axes.items():
+        if unknown := case.prices[column][~case.prices[column].isin(labels)].unique().tolist():
+            listed = ", ".join(map(repr, unknown[:5])) + (f" and {len(unknown) - 5} more" if unknown[5:] else "")
+            yield Fault(f"{listed}: not in {source}", PRICES_FILE, column=column)
+    given = set(case.prices[list(axes)].itertuples(index=False, name=None))
+    wanted = product(*(labels for labels, _ in axes.values()))
+    if lacking := next((key for key in wanted if key not in given), None):
+        system, stage, period = lacking
+        cause = f"has no price for system {system!r}, stage {stage}, period {period!r}"
+        yield Fault(f"{cause}; it must cover every period of {case.periods_file}, or be removed", PRICES_FILE)
+
+
+def _window_faults(case: Case) -> Iterator[Fault]:
+    if case.periods is None or (response := case.settings.demand_response) is None:
+        return
+    pairs = sum(size * min(2 * response.window, size - 1) for size in case.periods["block"].value_counts().tolist())
+    if pairs > limits.MAX_WINDOW_PAIRS:
+        cause = f"demand_response.window joins {pairs:,} pairs of periods, and the limit is {limits.MAX_WINDOW_PAIRS:,}"
+        yield Fault(f"{cause}; use a shorter window or shorter blocks", case.periods_file)
+
+
+def check_periods(case: Case) -> list[Fault]:
+    """The errors in how `case.periods` fits the rest of the case."""
+    faults = []
+    if (columns := estimated_columns(case)) > limits.MAX_MODEL_COLUMNS:
+        cause = f"the model would have about {columns:,} variables, and the limit is {limits.MAX_MODEL_COLUMNS:,}"
+        faults.append(Fault(f"{cause}; use fewer periods, stages or cost segments"))
+    if case.periods is None:
+        return faults
+    if not 0 < len(case.periods) <= limits.MAX_PERIODS:
+        faults.append(Fault(f"must have from 1 to {limits.MAX_PERIODS:,} periods", case.periods_file))
+    profiles, used = [name for name in case.periods if name not in PERIOD_COLUMNS], case.used_profiles()
+    for name in used:
+        if name not in profiles:
+            meant = nearest(name, set(profiles) - set(used))
+            cause = "is missing, and the case uses this profile" + (f"; is it {meant!r}?" if meant else "")
+            faults.append(Fault(cause, case.periods_file, column=name))
+        elif not (case.periods[name] >= 0).all():
+            faults.append(Fault("must be at least 0 in every period", case.periods_file, column=name))
+    return [*faults, *_window_faults(case), *_price_faults(case)]
+
+
+def clustering_warnings(case: Case) -> Iterator[Fault]:
+    """What would stop a case with no periods from getting them. The user may still name other files."""
+    if case.profiles is None:
+        yield Fault("there is neither periods.csv nor profiles.csv; `solve` needs one of them, or --periods")
+        return
+    for name in case.used_profiles():
+        if name not in case.profiles and not (name == "ev" and case.ev_pattern is not None):
+            alternative = ", or ev_pattern.csv" if name == "ev" else ""
+            yield Fault(f"is missing, and clustering needs it{alternative}", "profiles.csv", column=name)

@@ -1,0 +1,66 @@
+"""Warnings about a network's shape: what nothing can reach, and loops that cannot be opened."""
+
+from collections.abc import Iterable, Iterator
+
+from tdplan.case.checks.rules import Sheets
+from tdplan.case.types import Case, Network
+from tdplan.errors import Fault
+
+
+class _Islands:
+    """Which places are joined so far."""
+
+    def __init__(self, edges: Iterable[tuple[str, str]] = ()) -> None:
+        self._parent: dict[str, str] = {}
+        for ends in edges:
+            self.join(*ends)
+
+    def of(self, place: str) -> str:
+        while (parent := self._parent.get(place, place)) != place:
+            self._parent[place] = self._parent.get(parent, parent)
+            place = self._parent[place]
+        return place
+
+    def join(self, one: str, other: str) -> bool:
+        """False if the two were joined already."""
+        one, other = self.of(one), self.of(other)
+        self._parent[one] = other
+        return one != other
+
+
+def _bus_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
+    lines = case.lines[case.lines["existing"] + case.lines["max_new"] > 0]
+    islands = _Islands(zip(lines["from_bus"], lines["to_bus"], strict=True))
+    on_a_line = {*lines["from_bus"], *lines["to_bus"]}
+    sources = [*case.generators["bus"], *case.wind["bus"], *case.buses.index[case.buses["peak_mw"] < 0]]
+    supplied = set(map(islands.of, sources))
+    loaded = {*case.buses.index[case.buses["peak_mw"] > 0], *case.systems["bus"]}
+    for bus, record in grid["buses"].by_name().items():
+        if bus in loaded and islands.of(bus) not in supplied and (sources or bus not in on_a_line):
+            cause = f"{bus!r} has load, but no line, existing or candidate, leads from it to a generator or wind site"
+            yield grid["buses"].fault(cause, record, "bus")
+        elif bus not in on_a_line and len(case.buses) > 1:
+            yield grid["buses"].fault(f"no line, existing or candidate, reaches {bus!r}", record, "bus")
+
+
+def _network_warnings(network: Network, roots: Iterable[str], sheets: Sheets) -> Iterator[Fault]:
+    feeders, fixed = network.feeders, _Islands()
+    records = sheets["feeders"].by_name()
+    for feeder in feeders[feeders["existing"] & ~feeders["switchable"]].itertuples():
+        if not fixed.join(feeder.from_node, feeder.to_node):
+            cause = (
+                f"{feeder.Index!r} closes a loop of fixed feeders, so the network cannot be a tree; make one switchable"
+            )
+            yield sheets["feeders"].fault(cause, records[feeder.Index], "switchable")
+    islands = _Islands(zip(feeders["from_node"], feeders["to_node"], strict=True))
+    for node, record in sheets["nodes"].by_name().items():
+        if root := next((root for root in roots if islands.of(root) != islands.of(node)), None):
+            cause = f"no feeder, existing or candidate, leads from the root {root!r} to {node!r}"
+            yield sheets["nodes"].fault(cause, record, "node")
+
+
+def reach_warnings(case: Case, grid: Sheets, networks: dict[str, Sheets]) -> Iterator[Fault]:
+    yield from _bus_warnings(case, grid)
+    for name, network in case.networks.items():
+        roots = case.systems["root"][case.systems["network"] == name].unique().tolist()
+        yield from _network_warnings(network, roots, networks[name])

@@ -1,0 +1,1 @@
+"""The networks: flows, topology and balances."""

@@ -1,0 +1,104 @@
+"""Which feeders are closed and which nodes connected: one tree in every period."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from tdplan.model.builder import Builder
+from tdplan.model.inputs import Inputs, along
+from tdplan.model.network.feeders import root_labels
+from tdplan.model.terms import Terms
+
+
+def switching(b: Builder) -> None:
+    """Every feeder that is switchable or a candidate has a state. A candidate may close only once built."""
+    closed = b.operation("closed", b.inputs["switch"].index, upper=1, integer=True)
+    candidates = b.inputs["candidate_feeder"]
+    if len(candidates):
+        built = b.investment("feeder_built", candidates, "feeder", "cost_usd")
+        b.require("switching_needs_feeder", b.pick(closed, "switch", candidates.index, candidates.index) - built <= 0)
+
+
+def _fixed_feeders(inputs: Inputs) -> pd.DataFrame:
+    return inputs["feeder"].drop(inputs["switch"].index)
+
+
+def candidate_nodes(b: Builder) -> None:
+    """Nothing closes onto, or is built at, a candidate node until it is connected.
+
+    `node_supply` follows from the tree. It tells the investments alone that a connected node needs a feeder.
+    """
+    inputs, nodes = b.inputs, b.inputs["candidate_node"]
+    connected = b.investment("node_connected", nodes, "feeder", "substation_usd")
+
+    def only_if_connected(name: str, dim: str, column: str, variable: str, size: object = None) -> None:
+        table = inputs[dim]
+        if len(table):
+            allowed = b.pick(connected, "candidate_node", table[column], table.index)
+            allowed = allowed if size is None else allowed * along(table, size)
+            b.require(name, b[variable] - allowed <= 0, along(table, table[column].isin(nodes.index)))
+
+    only_if_connected("candidate_node_from", "switch", "from_node", "closed")
+    only_if_connected("candidate_node_to", "switch", "to_node", "closed")
+    only_if_connected("candidate_node_generator", "local_generator", "node", "local_generator_built")
+    only_if_connected("candidate_node_station", "local_station", "node", "local_station_built")
+    only_if_connected("candidate_node_wind", "local_site", "node", "local_wind_capacity", "max_mw")
+
+    def touched_by(feeders: pd.DataFrame) -> np.ndarray:
+        return nodes.index.isin(feeders["from_node"]) | nodes.index.isin(feeders["to_node"])
+
+    b.require("candidate_node_fixed_feeder", connected >= 1, along(nodes, touched_by(_fixed_feeders(inputs))))
+    candidates = inputs["candidate_feeder"]
+    if len(candidates):
+        ends = [
+            b.gather(b["feeder_built"], "candidate_feeder", candidates[c], nodes.index)
+            for c in ("from_node", "to_node")
+        ]
+        needs_new = along(nodes, ~touched_by(inputs["feeder"].query("existing")))
+        b.require("node_supply", ends[0] + ends[1] - connected >= 0, needs_new)
+
+
+def tree_size(b: Builder) -> None:
+    """The closed feeders number one less than the existing and connected nodes."""
+    inputs, systems = b.inputs, b.inputs["system"]
+    terms = [
+        b.gather(b[name] * sign, dim, inputs[dim]["system"], systems.index)
+        for sign, name, dim in ((1, "closed", "switch"), (-1, "node_connected", "candidate_node"))
+        if len(inputs[dim])
+    ]
+    tables = inputs["node"].query("existing"), _fixed_feeders(inputs)
+    nodes, fixed = (np.bincount(table["owner"], minlength=len(systems)) for table in tables)
+    b.require("tree_size", b.total(terms, [*inputs.time, systems.index]) == along(systems, nodes - 1 - fixed))
+
+
+def _section_of_node(inputs: Inputs) -> pd.Series:
+    """Nodes joined by feeders that never open are one section, labelled by its first node."""
+    nodes, fixed = inputs["node"].index, _fixed_feeders(inputs)
+    ends = tuple(nodes.get_indexer(fixed[column]).astype(np.int32) for column in ("from_node", "to_node"))
+    graph = sparse.csr_array((np.ones(len(fixed)), ends), shape=(len(nodes), len(nodes)))
+    return nodes.to_series().groupby(connected_components(graph, directed=False)[1]).transform("first")
+
+
+def tree_reach(b: Builder) -> None:
+    """The root sends one token over closed feeders to every section in service, so none is an island.
+
+    With `tree_size` that makes a tree. The count alone would admit a loop plus an island fed by a generator.
+    """
+    inputs, switches = b.inputs, b.inputs["switch"]
+    section = _section_of_node(inputs)
+    labels = pd.Index(section[~section.isin(section[root_labels(inputs)])].unique(), dtype=object, name="section")
+    if labels.empty:
+        return
+    sections = b.tables["section"] = inputs["node"].loc[labels].set_axis(labels)
+    terms: list[Terms] = []
+    if len(switches):
+        most = along(switches, np.bincount(sections["owner"], minlength=len(inputs["system"]))[switches["owner"]])
+        tokens = b.operation("tree_tokens", switches.index, lower=-most, upper=most)
+        b.require("tree_reach_forward", tokens - b["closed"] * most <= 0)
+        b.require("tree_reach_backward", tokens + b["closed"] * most >= 0)
+        terms.append(b.gather(tokens, "switch", section[switches["to_node"]], labels))
+        terms.append(b.gather(-tokens, "switch", section[switches["from_node"]], labels))
+    if len(inputs["candidate_node"]):
+        terms.append(b.pick(-b["node_connected"], "candidate_node", labels, labels))
+    b.require("tree_reach", b.total(terms, [*inputs.time, labels]) == along(sections, "existing") * 1.0)

@@ -1,0 +1,1 @@
+"""The master, the cuts and the loop that joins them."""

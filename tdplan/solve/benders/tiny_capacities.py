@@ -1,0 +1,29 @@
+"""Clearing a master's point of the few watts of wind that the cuts' tolerances leave at sites it does not want."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tdplan.model import Program
+from tdplan.solve.lp.highs import Highs
+
+_SPECK_MW = 1e-4
+_NOISE_MW = 1e-10
+
+
+def without_specks(master: Program, point: np.ndarray) -> np.ndarray | None:
+    """The point with its specks moved to additions of some size. None if it has none, or they cannot be moved."""
+    size_mw = ~master.integer
+    is_addition = master.rows.of("wind_capacity_stays", "local_wind_capacity_stays")
+    added_mw = master.matrix @ point
+    is_empty, adds_nothing = size_mw & (point < _SPECK_MW), is_addition & (added_mw < _SPECK_MW)
+    if max(point[is_empty].max(initial=0), added_mw[adds_nothing].max(initial=0)) <= _NOISE_MW:
+        return None
+    cleared = replace(
+        master,
+        lower=np.where(is_empty, master.lower, point),
+        upper=np.where(is_empty, master.lower, np.where(size_mw, master.upper, point)),
+        row_upper=np.where(adds_nothing, 0, master.row_upper),
+    )
+    found = Highs(cleared).solve_lp()
+    return None if found is None else found.values.clip(cleared.lower, cleared.upper)

@@ -1,0 +1,1 @@
+"""The subproblem of a distribution system: design and switching."""

@@ -1,0 +1,162 @@
+"""Operating one distribution system's real network over one stage, period by period."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from tdplan.model import Program
+from tdplan.solve.lp.highs import FEASIBILITY, LEAN_SEARCH, WARM_LP, Highs
+from tdplan.solve.transmission.commitment import by_period
+
+# Searching ends once this many of the dearest periods in a row have found no better topology.
+_FRUITLESS_SEARCHES = 3
+_FOLLOWING_COLUMNS = ("feeder_flow", "feeder_reactive", "voltage_squared", "reactive_import")
+_SETTING_COLUMNS = ("closed", "tree_tokens", "local_reactive")
+
+
+class Switching:
+    """`program` has the stage's operation with investments and shifts fixed, so that its periods are independent
+    and differ only in bounds and costs. One small LP then serves them all, and a few topologies serve most.
+
+    `ideal` is the best operation without the network: a period that can do just that needs no search.
+    """
+
+    def __init__(self, program: Program, ideal: np.ndarray, periods: int, topologies: list[np.ndarray]) -> None:
+        self._program, self._topologies = program, topologies
+        self._columns, self._rows = (
+            np.array(by_period(each.period, periods)) for each in (program.columns, program.rows)
+        )
+        self._first = first = program.take(self._rows[0], self._columns[0])
+        self._switch, self._exchange = first.columns.of("closed"), first.columns.of("exchange")
+        self._lp, self._mip = Highs(first, None, **WARM_LP), Highs(first, None, **LEAN_SEARCH)
+        self._ideal = ideal[self._columns]
+        self._least_usd = (program.cost[self._columns] * self._ideal).sum(axis=1)
+        self._latest = 0
+        self.values = np.zeros(len(program.cost))
+        self.excess_usd = np.full(periods, np.inf)
+
+    def _load(self, solver: Highs, period: int, topology: np.ndarray | None, as_ideal: bool = False) -> None:
+        program, columns, rows = self._program, self._columns[period], self._rows[period]
+        lower, upper = program.lower[columns], program.upper[columns]
+        if topology is not None:
+            lower[self._switch] = upper[self._switch] = topology
+        if as_ideal:
+            lower[self._exchange] = upper[self._exchange] = self._ideal[period, self._exchange]
+        solver.set_bounds(np.arange(len(columns)), lower, upper)
+        solver.set_row_bounds(np.arange(len(rows)), program.row_lower[rows], program.row_upper[rows])
+        solver.set_cost(program.cost[columns])
+
+    def _try(self, period: int, topology: np.ndarray, as_ideal: bool = False) -> bool:
+        """Dispatch a period on a topology, and keep that if it is the period's best. `as_ideal` holds the exchange."""
+        self._load(self._lp, period, topology, as_ideal)
+        integer, to_beat_usd = self._first.integer, self._least_usd[period] + self.excess_usd[period]
+        cost_usd = self._lp.optimise()
+        if cost_usd is None or cost_usd >= to_beat_usd:
+            return False
+        values = self._lp.values()
+        if np.abs(values - values.round())[integer].max(initial=0) > FEASIBILITY:
+            self._load(self._mip, period, topology, as_ideal)
+            whole = self._mip.solve_mip(integer)
+            if whole.values is None or whole.cost_usd >= to_beat_usd:
+                return False
+            values, cost_usd = whole.values, whole.cost_usd
+        self.values[self._columns[period]] = np.where(integer, values.round(), values)
+        self.excess_usd[period] = cost_usd - self._least_usd[period]
+        return True
+
+    def _supporting_mvar(self, periods: np.ndarray) -> np.ndarray:
+        """The generators' reactive output when they meet as much of the reactive load as they can."""
+        limits, rows = self._program.row_upper[self._rows[periods]], self._first.rows
+        most_mvar, load_mvar = (
+            limits[:, rows.of("local_generator_reactive_max")],
+            limits[:, rows.of("reactive_balance")],
+        )
+        return most_mvar * (load_mvar.sum(axis=1) / np.maximum(most_mvar.sum(axis=1), 1e-9)).clip(0, 1)[:, None]
+
+    def _spread(self, source: int, periods: np.ndarray, supporting: bool) -> None:
+        """Give periods their ideal dispatch on the source's topology, where that meets every row.
+
+        On a tree, flows and voltages follow from one linear system once the reactive output is chosen: `supporting`,
+        or else the source's.
+        """
+        first, program, template = self._first, self._program, self.values[self._columns[source]]
+        rows = first.rows
+        is_closed = np.isin(rows.item, first.columns.item[self._switch & (template == 1)])
+        equal = rows.of("node_balance", "reactive_balance", "voltage_drop")
+        equal |= np.where(
+            is_closed,
+            rows.of("voltage_drop_switched_upper"),
+            rows.of("feeder_flow_open_forward", "feeder_reactive_open_forward"),
+        )
+        following = first.columns.of(*_FOLLOWING_COLUMNS)
+        unknown = following & (first.lower < first.upper)
+        values = np.where(following | first.columns.of(*_SETTING_COLUMNS), template, self._ideal[periods])
+        if supporting:
+            values[:, first.columns.of("local_reactive")] = self._supporting_mvar(periods)
+        own_rows, own_columns, equations = self._rows[periods], self._columns[periods], first.matrix[equal]
+        system = equations[:, unknown]
+        # Least squares, since one balance is redundant and a node that is not connected has no equation.
+        factor = splu(sparse.csc_array(system.T @ system + 1e-12 * sparse.eye_array(system.shape[1])))
+        for _ in range(3):
+            values[:, unknown] += factor.solve(
+                system.T @ (program.row_upper[own_rows[:, equal]].T - equations @ values.T)
+            ).T
+        activity = (first.matrix @ values.T).T
+        outside = [program.row_lower[own_rows] - activity, activity - program.row_upper[own_rows]]
+        outside += [program.lower[own_columns] - values, values - program.upper[own_columns]]
+        outside.append(np.abs(values - values.round()) * first.integer)
+        holds = np.hstack(outside).max(axis=1) <= FEASIBILITY
+        self.values[own_columns[holds]] = np.where(first.integer, values.round(), values)[holds]
+        self.excess_usd[periods[holds]] = 0.0
+
+    def _try_known(self, period: int, enough_usd: float, as_ideal: bool) -> None:
+        for number in np.roll(np.arange(len(self._topologies)), -self._latest):
+            if self._try(period, self._topologies[number], as_ideal) and self.excess_usd[period] <= enough_usd:
+                self._latest = int(number)
+                return
+
+    def _search(self, period: int, enough_usd: float) -> np.ndarray | None:
+        """A topology that serves the period better than any known one."""
+        self._load(self._mip, period, None)
+        found = self._mip.solve_mip(self._first.integer, gap_usd=enough_usd)
+        if found.values is None or found.cost_usd - self._least_usd[period] >= self.excess_usd[period] - enough_usd:
+            return None
+        topology = found.values[self._switch]
+        if not self._try(period, topology):
+            return None
+        self._topologies.append(topology)
+        return topology
+
+    def _serve_with_known(self, enough_usd: float, keep_exchange: bool) -> None:
+        """The most loaded first, since what serves them serves most. Spreading is tried less often while it fails."""
+        load_mw = self._program.row_upper[self._rows[:, self._first.rows.of("node_balance")]].sum(axis=1)
+        waiting, pause, countdown = np.ones(len(load_mw), bool), 0, 0
+        for period in map(int, np.argsort(-load_mw)):
+            waiting[period] = False
+            for as_ideal in (True, False)[not keep_exchange :]:
+                if self.excess_usd[period] > enough_usd:
+                    self._try_known(period, enough_usd, as_ideal)
+                    countdown -= 1
+            if countdown < 0 and np.isfinite(self.excess_usd[period]):
+                unserved = np.isinf(self.excess_usd).sum()
+                for supporting in (True, False):
+                    if len(others := np.flatnonzero(waiting & np.isinf(self.excess_usd))):
+                        self._spread(period, others, supporting)
+                pause = countdown = 0 if np.isinf(self.excess_usd).sum() < 0.9 * unserved else 2 * pause + 1
+
+    def run(self, tolerance_usd: float, keep_exchange: bool) -> int | None:
+        """Operate every period, at the ideal exchange if asked and possible. Gives a period that fails, if any."""
+        enough_usd = tolerance_usd / len(self.excess_usd)
+        self._serve_with_known(enough_usd, keep_exchange)
+        searched, fruitless = np.zeros(len(self.excess_usd), bool), 0
+        while fruitless < _FRUITLESS_SEARCHES and self.excess_usd[~searched].sum() > tolerance_usd:
+            period = int(np.argmax(np.where(searched, -np.inf, self.excess_usd)))
+            searched[period] = True
+            topology = self._search(period, enough_usd)
+            if np.isinf(self.excess_usd[period]):
+                return period
+            fruitless = fruitless + 1 if topology is None else 0
+            if topology is not None:
+                for other in np.flatnonzero(~searched & (self.excess_usd > enough_usd)):
+                    self._try(int(other), topology)
+        return None

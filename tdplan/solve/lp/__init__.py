@@ -1,0 +1,1 @@
+"""LPs and small MILPs in HiGHS."""

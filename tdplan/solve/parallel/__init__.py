@@ -1,0 +1,1 @@
+"""Running subproblems side by side."""

@@ -1,0 +1,1 @@
+"""The subproblem of a stage: economic dispatch and unit commitment."""
