@@ -6,10 +6,10 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from tdplan.case import schema
+from tdplan.case.fields import Table
 from tdplan.case.serialise import CASE_TABLES, NETWORK_TABLES
-from tdplan.case.settings import SETTINGS_FILE
-from tdplan.case.types import Case, Settings
+from tdplan.case.settings import SETTINGS_FILE, dotted
+from tdplan.case.types import Case, Level
 
 _MOST_PER_TABLE = 20
 
@@ -24,21 +24,14 @@ def _shown(value: object) -> str:
     return str(list(value) if isinstance(value, tuple) else value)
 
 
-def _dotted(settings: Settings) -> dict[str, object]:
-    keys: dict[str, object] = {}
-    for name, value in asdict(settings).items():
-        keys |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
-    return keys
-
-
-def _named_rows(frame: pd.DataFrame, table: str) -> pd.DataFrame:
-    """The table with a unique name for each row."""
-    if table == "prices":
-        keys = frame[schema.PRICES.key].itertuples(index=False)
-        names = [f"system {system}, stage {stage}, period {period}" for system, stage, period in keys]
-        return frame.drop(columns=schema.PRICES.key).set_axis(names).sort_index()
-    if table == "profiles":
+def _named_rows(frame: pd.DataFrame, table: Table | None) -> pd.DataFrame:
+    """The table with a unique name for each row. The profiles have no `table`."""
+    if table is None:
         return frame.set_axis([f"hour {number} ({time})" for number, time in enumerate(frame.index, 1)])
+    if len(key := table.key) > 1:
+        rows = frame[key].itertuples(index=False)
+        names = [", ".join(f"{column} {value}" for column, value in zip(key, row, strict=True)) for row in rows]
+        return frame.drop(columns=key).set_axis(names).sort_index()
     return frame.set_axis([f"{frame.index.name} {name}" for name in frame.index])
 
 
@@ -55,13 +48,14 @@ def _table_changes(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
             yield f"{rows[row]}, column {column}: was {_shown(before[row])}, now {_shown(after[row])}"
 
 
-def _file_changes(old: object, new: object, table: str, prefix: str = "") -> list[str]:
+def _file_changes(old: Level, new: Level, table: str, prefix: str = "") -> list[str]:
     file, before, after = f"{prefix}{table}.csv", getattr(old, table), getattr(new, table)
     if before is None or after is None:
         return [] if before is after else [f"{file}: {'added' if before is None else 'removed'}"]
     if before.equals(after):
         return []
-    changes = list(_table_changes(_named_rows(before, table), _named_rows(after, table)))
+    declared = next((known for known in old.TABLES if known.name == table), None)
+    changes = list(_table_changes(_named_rows(before, declared), _named_rows(after, declared)))
     if changes[_MOST_PER_TABLE:]:
         changes[_MOST_PER_TABLE:] = [f"and {len(changes) - _MOST_PER_TABLE:,} more changes"]
     return [f"{file}, {change}" for change in changes]
@@ -69,7 +63,7 @@ def _file_changes(old: object, new: object, table: str, prefix: str = "") -> lis
 
 def differences(old: Case, new: Case) -> list[str]:
     """One line for each change. Where a case came from, and its warnings, do not count."""
-    before, after = _dotted(old.settings), _dotted(new.settings)
+    before, after = dotted(asdict(old.settings)), dotted(asdict(new.settings))
     changes = [
         f"{SETTINGS_FILE}, {key}: was {_shown(before.get(key))}, now {_shown(after.get(key))}"
         for key in before | after

@@ -1,8 +1,11 @@
 """The vocabulary of the schema: what can be said of a column, a key or a table."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
+
+import pandas as pd
 
 from tdplan.case import limits
 
@@ -22,6 +25,7 @@ class _Required(Enum):
 
 
 REQUIRED = _Required.REQUIRED
+_DTYPES = {Kind.NUMBER: "float64", Kind.COUNT: "int64", Kind.FLAG: "bool"}
 FRACTION, HOUR_OF_DAY = "fraction", "h of the day"
 
 
@@ -59,6 +63,10 @@ class Field:
     blank: str = ""
     refers_to: str | None = None
 
+    @property
+    def dtype(self) -> str:
+        return _DTYPES.get(self.kind, "object")
+
     def checked(self, value: float) -> float:
         """The value in the field's own type. Raises ValueError with the rule that it breaks."""
         if not abs(value) <= limits.MAX_MAGNITUDE:
@@ -77,7 +85,7 @@ class Field:
         return int(value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """The first `key_width` columns identify a row.
 
@@ -96,3 +104,27 @@ class Table:
     @property
     def key(self) -> list[str]:
         return [column.name for column in self.columns[: self.key_width]]
+
+    def frame(self, rows: Sequence[Mapping[str, object]] = (), other_columns: Iterable[Field] = ()) -> pd.DataFrame:
+        """The rows as a `Case` holds them, with defaults for what they leave out."""
+        columns = {
+            column.name: pd.Series([row.get(column.name, column.default) for row in rows], dtype=column.dtype)
+            for column in (*self.columns, *other_columns)
+        }
+        if self.key_width > 1:
+            return pd.DataFrame(columns)
+        names = columns.pop(self.key[0])
+        return pd.DataFrame(columns).set_axis(pd.Index(names, dtype=names.dtype, name=self.key[0]))
+
+    def completed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with each optional column that it lacks, at its default and in its place."""
+        lacking = {
+            column.name: pd.Series([column.default] * len(frame), index=frame.index, dtype=column.dtype)
+            for column in self.columns
+            if column.name not in frame and column.default is not REQUIRED
+        }
+        if not lacking:
+            return frame
+        frame = frame.assign(**lacking)
+        known = [column.name for column in self.columns if column.name in frame]
+        return frame[[*known, *(name for name in frame if name not in known)]]

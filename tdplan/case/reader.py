@@ -129,11 +129,10 @@ def read_case(
         findings.errors += rules.settings_faults(values, grid, networks)
     findings.raise_errors()
 
-    read = Case(
+    read = Case.from_tables(
+        _frames(grid) | {name: sheet.frame() for name, sheet in time.items() if sheet.records},
         settings=settings_from(values or {}, folder.resolve().name),
-        **_frames(grid),
-        networks={name: Network(**_frames(sheets)) for name, sheets in networks.items()},
-        **{name: sheet.frame() for name, sheet in time.items() if sheet.records},
+        networks={name: Network.from_tables(_frames(sheets)) for name, sheets in networks.items()},
         profiles=profiles,
         folder=folder,
         periods_file=time["periods"].file,

@@ -42,6 +42,7 @@ def _candidate_cost(description: str) -> tuple[Field, ...]:
 
 
 _BUS, _NODE = _name("bus", "Where it connects", "buses"), _name("node", "Where it connects", "nodes")
+_BUS_ENDS = _name("from_bus", "One end", "buses"), _name("to_bus", "The other end", "buses")
 _PEAK = Field("peak_mw", "Peak load before growth; negative for a fixed injection", "MW", ANY)
 _LOAD_PROFILE = _profile("load", "The profile that scales the load")
 _COORDINATES = tuple(Field(axis, "Position on a map", allowed=ANY, default=math.nan, blank="none") for axis in "xy")
@@ -70,14 +71,26 @@ LINES = Table(
     "Corridors of identical circuits, existing or candidate.",
     (
         _name("line"),
-        _name("from_bus", "One end", "buses"),
-        _name("to_bus", "The other end", "buses"),
+        *_BUS_ENDS,
         Field("x_pu", "Reactance of one circuit on `base_mva`; not 0", "p.u.", ANY),
         _limit("rating_mw", "Rating of one circuit", "MW"),
         Field("existing", "Circuits that stand", "", _CIRCUITS, Kind.COUNT),
         Field("max_new", "Circuits that may be added", "", _CIRCUITS, Kind.COUNT, default=0),
         *_candidate_cost("Overnight cost of one new circuit"),
         Field("substation_usd", "Paid with the first new circuit", "$", default=0.0),
+    ),
+    different=(("from_bus", "to_bus"),),
+)
+LINKS = Table(
+    "links",
+    "DC lines, existing or candidate. Each carries any flow within its rating, without losses.",
+    (
+        _name("link"),
+        *_BUS_ENDS,
+        Field("rating_mw", "Rating of one link, either way", "MW", POSITIVE),
+        Field("existing", "Links that stand", "", _CIRCUITS, Kind.COUNT),
+        Field("max_new", "Links that may be added", "", _CIRCUITS, Kind.COUNT, default=0),
+        Field("cost_usd", "Overnight cost of one new link; a candidate needs it", "$", default=0.0, blank="none"),
     ),
     different=(("from_bus", "to_bus"),),
 )
@@ -224,6 +237,6 @@ PRICES = Table(
     key_width=3,
 )
 
-GRID_TABLES = (BUSES, LINES, GENERATORS, WIND, STORAGE, STATIONS, SYSTEMS)
+GRID_TABLES = (BUSES, LINES, LINKS, GENERATORS, WIND, STORAGE, STATIONS, SYSTEMS)
 NETWORK_TABLES = (NODES, FEEDERS, LOCAL_GENERATORS, LOCAL_WIND, LOCAL_STATIONS)
 TIME_TABLES = (EV_PATTERN, PERIODS, PRICES)

@@ -2,19 +2,20 @@
 
 import json
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
-from tdplan.case import schema
-from tdplan.case.types import Case, DemandResponse, Horizon, Network, Operation, Policy, Settings, Taxis
+from tdplan.case.keys import KEYS
+from tdplan.case.settings import dotted, settings_from
+from tdplan.case.types import Case, Level, Network, Settings
 from tdplan.errors import Fault, InputError
 
 FORMAT_VERSION = 1
-CASE_TABLES = (*(table.name for table in (*schema.GRID_TABLES, *schema.TIME_TABLES)), "profiles")
-NETWORK_TABLES = tuple(field.name for field in fields(Network))
+CASE_TABLES = (*(table.name for table in Case.TABLES), "profiles")
+NETWORK_TABLES = tuple(table.name for table in Network.TABLES)
 
 
 def _column_to_json(column: pd.Series | pd.Index) -> dict[str, Any]:
@@ -51,15 +52,22 @@ def _frame_from_json(frame: dict[str, Any] | None) -> pd.DataFrame | None:
     return pd.DataFrame(series, index=range(len(index))).set_axis(index)
 
 
+def _tables_to_json(level: Level, names: tuple[str, ...]) -> dict[str, Any]:
+    """A further table with no rows is left out, so a table that joins the schema changes no case's text."""
+    frames = {name: getattr(level, name) for name in names}
+    return {name: _frame_to_json(frame) for name, frame in frames.items() if name in vars(level) or len(frame)}
+
+
+def _tables_from_json(tables: dict[str, Any]) -> dict[str, pd.DataFrame | None]:
+    return {name: _frame_from_json(frame) for name, frame in tables.items()}
+
+
 def _settings_from_json(settings: dict[str, Any]) -> Settings:
-    sections: dict[str, Any] = {
-        "horizon": Horizon(**settings["horizon"]),
-        "policy": Policy(**settings["policy"]),
-        "operation": Operation(**settings["operation"]),
-        "ev": Taxis(**settings["ev"] | {"growth": tuple(settings["ev"]["growth"])}),
-        "demand_response": settings["demand_response"] and DemandResponse(**settings["demand_response"]),
-    }
-    return Settings(**settings | sections)
+    values = {key: value for key, value in dotted(settings).items() if value is not None}
+    if unknown := values.keys() - KEYS.keys():
+        raise KeyError(*sorted(unknown))
+    typed = {key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}
+    return settings_from(typed, settings["name"])
 
 
 def _numpy_scalar(value: Real) -> float:
@@ -71,11 +79,8 @@ def case_to_json(case: Case) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         "settings": asdict(case.settings),
-        "tables": {name: _frame_to_json(getattr(case, name)) for name in CASE_TABLES},
-        "networks": {
-            name: {table: _frame_to_json(getattr(network, table)) for table in NETWORK_TABLES}
-            for name, network in case.networks.items()
-        },
+        "tables": _tables_to_json(case, CASE_TABLES),
+        "networks": {name: _tables_to_json(network, NETWORK_TABLES) for name, network in case.networks.items()},
         "periods_file": case.periods_file,
         "overrides": case.overrides,
         "warnings": [asdict(warning) for warning in case.warnings],
@@ -84,17 +89,16 @@ def case_to_json(case: Case) -> str:
 
 
 def case_from_json(text: str) -> Case:
+    """A table, column or key that the text lacks is empty or at its default."""
     try:
         document = json.loads(text)
         if (version := document["format_version"]) != FORMAT_VERSION:
             raise InputError(f"the stored case has format {version}, and this tdplan reads format {FORMAT_VERSION}")
-        return Case(
+        networks = document["networks"].items()
+        return Case.from_tables(
+            _tables_from_json(document["tables"]),
             settings=_settings_from_json(document["settings"]),
-            **{name: _frame_from_json(document["tables"][name]) for name in CASE_TABLES},
-            networks={
-                name: Network(**{table: _frame_from_json(tables[table]) for table in NETWORK_TABLES})
-                for name, tables in document["networks"].items()
-            },
+            networks={name: Network.from_tables(_tables_from_json(tables)) for name, tables in networks},
             periods_file=document["periods_file"],
             overrides=document["overrides"],
             warnings=tuple(Fault(**warning) for warning in document["warnings"]),

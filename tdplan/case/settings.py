@@ -74,7 +74,8 @@ def _typed(field: Field, value: object) -> object:
     return tuple(_number(field, item) for item in (value if isinstance(value, list | tuple) else [value]))
 
 
-def _flattened(document: dict[str, Any]) -> dict[str, object]:
+def dotted(document: dict[str, Any]) -> dict[str, object]:
+    """The keys of every section, as `section.key`."""
     flat: dict[str, object] = {}
     for key, value in document.items():
         if isinstance(value, dict) and (value or key in SECTIONS):
@@ -88,7 +89,7 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
     """The keys that are set, dotted, with typed values. One whose value is wrong holds None."""
     document, notices = read_toml(path, SETTINGS_FILE)
     findings.warnings += notices
-    given = {key: (value, SETTINGS_FILE) for key, value in _flattened(document).items()}
+    given = {key: (value, SETTINGS_FILE) for key, value in dotted(document).items()}
     responsive = OPTIONAL_SECTION in document
     for key, value in overrides.items():
         if key == OPTIONAL_SECTION and value is None:

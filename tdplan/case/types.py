@@ -1,10 +1,15 @@
 """A case in memory: what reading gives, and what the model is built from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from tdplan.case import schema
+from tdplan.case.fields import Table
 from tdplan.errors import Fault
 
 PERIOD_COLUMNS = ("block", "hour", "weight_h", "duration_h")
@@ -66,9 +71,67 @@ class Settings:
     demand_response: DemandResponse | None = None
 
 
+@cache
+def _empty(table: Table) -> pd.DataFrame:
+    return table.frame()
+
+
 @dataclass(frozen=True, eq=False)
-class Network:
+class Level:
+    """The tables of the transmission grid or of one network.
+
+    A table of the schema needs no field of its own: it is kept in `more_tables` and reads as an attribute.
+    """
+
+    more_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
+    TABLES: ClassVar[tuple[Table, ...]] = ()
+
+    def __post_init__(self) -> None:
+        further = {table.name for table in self.TABLES} - self.__dataclass_fields__.keys()
+        if unknown := self.more_tables.keys() - further:
+            raise ValueError(f"{type(self).__name__} has no further table {', '.join(sorted(unknown))}")
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        table = next((table for table in self.TABLES if table.name == name), None)
+        if table is None:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return self.more_tables[name] if name in self.more_tables else _empty(table).copy()
+
+    def table(self, name: str | Table) -> pd.DataFrame:
+        """One of `TABLES`, with no rows if it is absent."""
+        table = next((table for table in self.TABLES if name in (table, table.name)), None)
+        if table is None:
+            raise KeyError(f"{type(self).__name__} has no such table: {getattr(name, 'name', name)}")
+        frame: pd.DataFrame | None = getattr(self, table.name)
+        return _empty(table).copy() if frame is None else frame
+
+    def with_tables(self, **frames: pd.DataFrame | None) -> Self:
+        """A copy with these tables replaced."""
+        return replace(self, **self._arguments({**self.more_tables, **frames}))
+
+    @classmethod
+    def from_tables(cls, frames: Mapping[str, pd.DataFrame | None], **others: Any) -> Self:
+        """From frames by name. A table that is left out has no rows, and a column that is left out its default."""
+        tables = dict(frames)
+        for table in cls.TABLES:
+            if (frame := frames.get(table.name)) is not None:
+                tables[table.name] = table.completed(frame)
+            elif table not in schema.TIME_TABLES:
+                tables[table.name] = table.frame()
+        return cls(**cls._arguments(tables), **others)
+
+    @classmethod
+    def _arguments(cls, frames: Mapping[str, pd.DataFrame | None]) -> dict[str, Any]:
+        own = {name: frame for name, frame in frames.items() if name in cls.__dataclass_fields__}
+        further = {name: frame for name, frame in frames.items() if name not in own and frame is not None}
+        return {**own, "more_tables": further}
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Level):
     """One folder under `networks/`. Its tables are as described on `Case`."""
+
+    TABLES: ClassVar[tuple[Table, ...]] = schema.NETWORK_TABLES
 
     nodes: pd.DataFrame
     feeders: pd.DataFrame
@@ -78,7 +141,7 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Case(Level):
     """A checked case.
 
     A table is indexed by its name column and has every other column of the schema, even with no rows. Names are
@@ -89,6 +152,8 @@ class Case:
     `prices` has the columns system, stage, period and usd_per_mwh. `profiles` has one row per consecutive hour in
     per unit, indexed by the wall-clock `time`, which may repeat or skip an hour. `ev_pattern` is indexed by hour.
     """
+
+    TABLES: ClassVar[tuple[Table, ...]] = (*schema.GRID_TABLES, *schema.TIME_TABLES)
 
     settings: Settings
     buses: pd.DataFrame

@@ -18,7 +18,6 @@ from tdplan.case.sheets.rows import Grid, read_grid
 from tdplan.errors import Fault, InputError
 
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
-_DTYPES = {Kind.NUMBER: "float64", Kind.COUNT: "int64", Kind.FLAG: "bool"}
 _NUMERIC = (Kind.NUMBER, Kind.COUNT)
 _NO_NUMBER = ("-", "–", "—", "na", "n/a", "nan", "null", "none")
 _NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
@@ -50,17 +49,7 @@ class Sheet:
         return {record.values[name]: record for record in self.records if record.values[name] is not None}
 
     def frame(self) -> pd.DataFrame:
-        columns = {
-            column.name: pd.Series(
-                [record.values.get(column.name, column.default) for record in self.records],
-                dtype=_DTYPES.get(column.kind, object),
-            )
-            for column in (*self.table.columns, *self.profiles)
-        }
-        if self.table.key_width > 1:
-            return pd.DataFrame(columns)
-        names = columns.pop(self.table.key[0])
-        return pd.DataFrame(columns).set_axis(pd.Index(names, dtype=names.dtype, name=self.table.key[0]))
+        return self.table.frame([record.values for record in self.records], self.profiles)
 
 
 def _parse(column: Field, text: str, decimal: str | None) -> object:
