@@ -19,11 +19,11 @@ from tdplan.api.job import stop_on_signals
 from tdplan.api.problems import make_problem
 from tdplan.api.session import claim
 from tdplan.case import find_case, parse_overrides
+from tdplan.case.sheets.formulas import without_formulas
 from tdplan.errors import InputError
 from tdplan.files import write_text
 from tdplan.options import Effort, Method
 from tdplan.results.folder import RunFolder
-from tdplan.results.plan import as_spreadsheet_text
 from tdplan.results.problem import Problem
 from tdplan.results.summary import COST_PARTS, EXIT_CODES, Summary
 from tdplan.solve.parallel.dask import connect
@@ -179,6 +179,5 @@ def sweep_case(
         written = table.assign(
             **{key: table[key].map(lambda v: v if isinstance(v, int | float) else _text(v)) for key in values}
         )
-        written = written.map(lambda cell: as_spreadsheet_text(cell) if isinstance(cell, str) else cell)
-        write_text(output / TABLE, written.to_csv(index=False, lineterminator="\n"))
+        write_text(output / TABLE, without_formulas(written).to_csv(index=False, lineterminator="\n"))
     return table

@@ -13,7 +13,7 @@ from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import column_key, parse_name
 from tdplan.case.sheets.conventions import Conventions
 from tdplan.case.sheets.decoding import read_bytes
-from tdplan.case.sheets.rows import Grid, read_grid
+from tdplan.case.sheets.rows import Spreadsheet, read_spreadsheet
 from tdplan.errors import Fault, InputError
 from tdplan.importing.case_files import cell_text, table_text
 from tdplan.importing.source import Row
@@ -25,21 +25,23 @@ _FRAGILE_PARTS = re.compile(r"xl/(?:charts|media|pivotTables|externalLinks|table
 
 def with_rows(path: Path, table: Table, rows: list[Row]) -> bytes:
     """The file with `rows` at the end of its table, in place of any earlier ones of the same system."""
-    grid = read_grid(path, known=[column.name for column in table.columns])
+    spreadsheet = read_spreadsheet(path, known=[column.name for column in table.columns])
     data = read_bytes(path, path.name, limits.MAX_FILE_BYTES)
-    if not grid.header:
-        if grid.separator == "xlsx" or grid.preamble:
+    if not spreadsheet.header:
+        if spreadsheet.separator == "xlsx" or spreadsheet.preamble:
             raise InputError(Fault("has no header; give it one, or remove the file", path.name))
         return table_text(table.name, rows).encode()
-    keys = [_key(heading) for heading in grid.header]
-    stale = [row.number for row in grid.rows if parse_name(row.cells[keys.index("system")]) == rows[0]["system"]]
-    last = grid.rows[-1].number if grid.rows else grid.header_row
-    if grid.separator == "xlsx":
-        return _workbook_with(data, grid, rows, stale, last)
+    keys = [_key(heading) for heading in spreadsheet.header]
+    stale = [row.number for row in spreadsheet.rows if parse_name(row.cells[keys.index("system")]) == rows[0]["system"]]
+    last = spreadsheet.rows[-1].number if spreadsheet.rows else spreadsheet.header_row
+    if spreadsheet.separator == "xlsx":
+        return _workbook_with(data, spreadsheet, rows, stale, last)
     numeric = {_key(column.name) for column in table.columns if column.kind is not Kind.NAME}
     positions = [position for position, key in enumerate(keys) if key in numeric]
-    decimal = Conventions(path.parent).decimal(grid, positions, Findings()) or ("," if grid.separator == ";" else ".")
-    return _text_with(data, grid, rows, stale, last, decimal)
+    decimal = Conventions(path.parent).decimal(spreadsheet, positions, Findings()) or (
+        "," if spreadsheet.separator == ";" else "."
+    )
+    return _text_with(data, spreadsheet, rows, stale, last, decimal)
 
 
 def _key(heading: object) -> str:
@@ -51,20 +53,22 @@ def _in_order(row: Row, header: list[str]) -> list[str | float | None]:
     return [by_key.get(_key(heading)) for heading in header]
 
 
-def _decoded(data: bytes, grid: Grid) -> tuple[str, str]:
-    heading = next(heading for heading in grid.header if _key(heading) == "system")
+def _decoded(data: bytes, spreadsheet: Spreadsheet) -> tuple[str, str]:
+    heading = next(heading for heading in spreadsheet.header if _key(heading) == "system")
     for encoding in _ENCODINGS:
         with suppress(UnicodeDecodeError):
             if heading in (text := data.decode(encoding)):
                 return text, encoding
-    raise InputError(Fault("cannot be added to in its encoding; save it as UTF-8", grid.file))
+    raise InputError(Fault("cannot be added to in its encoding; save it as UTF-8", spreadsheet.file))
 
 
-def _text_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last: int, decimal: str) -> bytes:
-    text, encoding = _decoded(data, grid)
+def _text_with(
+    data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale: list[int], last: int, decimal: str
+) -> bytes:
+    text, encoding = _decoded(data, spreadsheet)
     mark = "\ufeff" if text.startswith("\ufeff") else ""
     lines = io.StringIO(text.removeprefix(mark).rstrip("\x1a\0"), newline="").readlines()
-    reader = csv.reader(lines, delimiter=grid.separator, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=spreadsheet.separator, skipinitialspace=True)
     # A quoted cell may span lines, so rows are cut where the reader cuts them.
     records, start = [], 0
     for cells in reader:
@@ -72,8 +76,8 @@ def _text_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last:
         start = reader.line_num
     line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
     added = io.StringIO()
-    csv.writer(added, delimiter=grid.separator, lineterminator=line_end).writerows(
-        [cell_text(value, decimal) for value in _in_order(row, records[grid.header_row - 1][0])] for row in rows
+    csv.writer(added, delimiter=spreadsheet.separator, lineterminator=line_end).writerows(
+        [cell_text(value, decimal) for value in _in_order(row, records[spreadsheet.header_row - 1][0])] for row in rows
     )
     kept = ["" if number in stale else spelt for number, (_, spelt) in enumerate(records, 1)]
     before = "".join(kept[:last])
@@ -81,10 +85,10 @@ def _text_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last:
     try:
         return (mark + before + added.getvalue() + "".join(kept[last:])).encode(encoding)
     except UnicodeEncodeError:
-        raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", grid.file)) from None
+        raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", spreadsheet.file)) from None
 
 
-def _workbook_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], last: int) -> bytes:
+def _workbook_with(data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale: list[int], last: int) -> bytes:
     import openpyxl  # Slow to import, and most cases have no workbook.
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -92,12 +96,12 @@ def _workbook_with(data: bytes, grid: Grid, rows: list[Row], stale: list[int], l
         has_formulas = any(b"</f>" in archive.read(name) for name in names if "worksheets/" in name)
     if has_formulas or any(map(_FRAGILE_PARTS.match, names)):
         cause = "has formulas, charts, pictures or table ranges, which adding a row would damage; save it as .csv"
-        raise InputError(Fault(cause, grid.file))
+        raise InputError(Fault(cause, spreadsheet.file))
     book = openpyxl.load_workbook(io.BytesIO(data), rich_text=True)
-    wanted = {_key(heading) for heading in grid.header}
+    wanted = {_key(heading) for heading in spreadsheet.header}
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    sheet = max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[grid.header_row]}))
-    header = [str(cell.value) for cell in sheet[grid.header_row]]
+    sheet = max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[spreadsheet.header_row]}))
+    header = [str(cell.value) for cell in sheet[spreadsheet.header_row]]
     sheet.insert_rows(last + 1, len(rows))
     for number, row in enumerate(rows, last + 1):
         for column, value in enumerate(_in_order(row, header), 1):

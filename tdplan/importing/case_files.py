@@ -8,6 +8,7 @@ import tomlkit
 
 from tdplan.case import limits, schema
 from tdplan.case.sheets.cells import is_ambiguous
+from tdplan.case.sheets.formulas import as_spreadsheet_text
 from tdplan.importing.source import Notes, Row
 
 NOTES_FILE = "import-notes.md"
@@ -69,8 +70,7 @@ def note_lines(notes: Notes, *, abridged: bool) -> list[str]:
 def cell_text(value: str | float | None, decimal: str = ".") -> str:
     """No limit is a blank."""
     if isinstance(value, str):
-        # A spreadsheet takes such a start for a formula, but not after a space, which the case's reader trims.
-        return f" {value}" if value.startswith(("=", "+", "-", "@")) else value
+        return as_spreadsheet_text(value)
     if value is None or not math.isfinite(value):
         return ""
     text = f"{value:z.12g}"

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tdplan.case.sheets.formulas import without_formulas
 from tdplan.files import replacing
 
 
@@ -15,7 +16,9 @@ def write_tables(tables: Mapping[Path, pd.DataFrame]) -> None:
     with ExitStack() as replacements:
         for path, table in tables.items():
             with replacements.enter_context(replacing(path)).open("w", encoding="utf-8", newline="") as file:
-                table.to_csv(file, lineterminator="\n", date_format="%Y-%m-%d %H:%M", float_format=_shortest_exact)
+                without_formulas(table.reset_index()).to_csv(
+                    file, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M", float_format=_shortest_exact
+                )
 
 
 def _shortest_exact(value: float) -> str:

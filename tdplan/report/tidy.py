@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from tdplan.case.sheets.formulas import without_formulas
 from tdplan.report import networks, operation, study, tables, year
 from tdplan.report.comparison import plan_difference_table, run_names, saving_table
 from tdplan.results import findings
-from tdplan.results.plan import as_spreadsheet_text
 from tdplan.results.run import Run
 
 _SUMMARY = ("case", "mode", "demand_response", "periods", "status", "total_cost_usd", "lower_bound_usd", "bound_scope")
@@ -68,10 +68,8 @@ def tidy_tables(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    def as_text(value: object) -> object:
-        return as_spreadsheet_text(value) if isinstance(value, str) else value
-
-    texts = {name: column.map(as_text) for name, column in table.items() if column.dtype.kind == "O"}
     # Adding zero turns -0.0 into 0.0.
     numbers = {name: column + 0.0 for name, column in table.items() if column.dtype.kind == "f"}
-    table.assign(**texts, **numbers).to_csv(path, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M")
+    without_formulas(table.assign(**numbers)).to_csv(
+        path, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M"
+    )

@@ -1,7 +1,6 @@
 """`plan.csv`: what is added in each stage."""
 
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,8 @@ from tdplan.case.fields import Field, Kind, Range, Table
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import nearest
 from tdplan.case.sheets.conventions import Conventions
-from tdplan.case.sheets.rows import read_grid
+from tdplan.case.sheets.formulas import without_formulas
+from tdplan.case.sheets.rows import read_spreadsheet
 from tdplan.case.sheets.table import Record, Sheet, read_sheet
 from tdplan.errors import Fault, InputError
 from tdplan.model import Inputs, PlanningModel
@@ -35,7 +35,6 @@ Asset = tuple[str, str, str]
 _ASSET = ["system", "kind", "name"]
 _NOISE_MW = 1e-9
 _ROUNDING_MW = 1e-6
-_FORMULA = r"'*[=+\-@]"
 _TABLE = Table(
     "plan",
     "The investments.",
@@ -69,19 +68,9 @@ def plan_table(result: xr.Dataset) -> pd.DataFrame:
     return added[list(PLAN_COLUMNS)].reset_index(drop=True)
 
 
-def as_spreadsheet_text(text: str) -> str:
-    """With an apostrophe in front, where a spreadsheet would take the text for a formula."""
-    return f"'{text}" if re.match(_FORMULA, text) else text
-
-
-def _without_apostrophe(text: str) -> str:
-    return re.sub(f"^'(?={_FORMULA})", "", text)
-
-
 def write_plan(plan: pd.DataFrame, path: Path) -> None:
     amounts = [np.format_float_positional(amount, trim="-") for amount in plan["amount"]]
-    names = {column: plan[column].map(as_spreadsheet_text) for column in ("system", "name")}
-    plan.assign(amount=amounts, **names).to_csv(path, index=False, lineterminator="\n")
+    without_formulas(plan.assign(amount=amounts)).to_csv(path, index=False, lineterminator="\n")
 
 
 def _most_by_asset(case: Case) -> dict[Asset, float]:
@@ -111,7 +100,7 @@ def _plan_sheet(path: Path, findings: Findings) -> Sheet:
         raise InputError(Fault("is not a file; --plan takes a plan.csv, such as the one in a run's folder", str(path)))
     # A plan stands alone: no neighbouring table may settle its decimal mark, and under a file there are none.
     sheet = read_sheet(path, str(path), _TABLE, Conventions(path), findings)
-    if not (sheet.records or findings.errors or read_grid(path, known=PLAN_COLUMNS).header):
+    if not (sheet.records or findings.errors or read_spreadsheet(path, known=PLAN_COLUMNS).header):
         raise InputError(sheet.fault(f"is empty; a plan that builds nothing is the header {','.join(PLAN_COLUMNS)}"))
     return sheet
 
@@ -120,7 +109,7 @@ def _asset(record: Record) -> Asset | None:
     system, kind, name = (record.values.get(column, "") for column in _ASSET)
     if None in (system, kind, name):
         return None
-    return _without_apostrophe(system), kind.lower(), _without_apostrophe(name)
+    return system, kind.lower(), name
 
 
 def _amount_fault(asset: Asset, amount: float, earlier: float, most: float) -> str | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tdplan.case.sheets.formulas import without_formulas
 from tdplan.errors import Fault, InputError
 from tdplan.files import replace_together, replacing
 from tdplan.model import PlanningModel
@@ -66,6 +67,6 @@ def save_results(problem: Problem, rounds: Rounds | None, summary: Summary, fold
                 prices = (
                     result["response_price"].transpose("system", "stage", "period").to_series().rename("usd_per_mwh")
                 )
-                writers[folder / "prices.csv"] = prices.to_csv
+                writers[folder / "prices.csv"] = partial(without_formulas(prices.reset_index()).to_csv, index=False)
     writers[folder / "summary.json"] = summary.write
     replace_together(writers)

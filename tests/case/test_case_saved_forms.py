@@ -10,7 +10,7 @@ from small_case import solve, tdplan
 
 from tdplan.case import differences, read_case
 from tdplan.case.sheets.cells import is_number, parse_number
-from tdplan.case.sheets.rows import read_grid
+from tdplan.case.sheets.rows import read_spreadsheet
 
 
 @pytest.fixture
@@ -141,9 +141,9 @@ def test_settings_as_notepad_saves_them(copy):
 def test_a_grid_finds_its_header_without_known_headings(tmp_path):
     path = tmp_path / "series.csv"
     path.write_text("Export of 2024\n\ntime;load\n00:00;1,5\n\n01:00;2\n")
-    grid = read_grid(path)
-    assert (grid.header, grid.header_row, grid.decimal) == (["time", "load"], 3, ",")
-    assert [row.number for row in grid.rows] == [4, 6]
+    spreadsheet = read_spreadsheet(path)
+    assert (spreadsheet.header, spreadsheet.header_row, spreadsheet.decimal) == (["time", "load"], 3, ",")
+    assert [row.number for row in spreadsheet.rows] == [4, 6]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import is_ambiguous, proved_decimals, shown
-from tdplan.case.sheets.rows import Grid, read_grid
+from tdplan.case.sheets.rows import Spreadsheet, read_spreadsheet
 from tdplan.errors import Fault, InputError
 
 
@@ -22,22 +22,22 @@ class Conventions:
             # Profiles are downloads, and say nothing of how the user saves a table.
             if not path.name.startswith((".", "profiles")):
                 with suppress(InputError):
-                    grid = read_grid(path)
-                    cells = {cell for row in grid.rows for cell in row.cells}
-                    decimals.setdefault(grid.separator, set()).update(proved_decimals(cells))
+                    spreadsheet = read_spreadsheet(path)
+                    cells = {cell for row in spreadsheet.rows for cell in row.cells}
+                    decimals.setdefault(spreadsheet.separator, set()).update(proved_decimals(cells))
         return decimals
 
-    def decimal(self, grid: Grid, numeric: list[int], findings: Findings) -> str | None:
-        """The grid's own decimal mark, or else the one on which all tables with its separator agree."""
-        if own := grid.decimal_of(numeric):
+    def decimal(self, spreadsheet: Spreadsheet, numeric: list[int], findings: Findings) -> str | None:
+        """The spreadsheet's own decimal mark, or else the one on which all tables with its separator agree."""
+        if own := spreadsheet.decimal_of(numeric):
             return own
-        cells = [(row.number, row.cells[column]) for row in grid.rows for column in numeric]
+        cells = [(row.number, row.cells[column]) for row in spreadsheet.rows for column in numeric]
         doubtful = next(((number, cell) for number, cell in cells if is_ambiguous(cell)), None)
         if not doubtful or proved_decimals(cell for _, cell in cells):
             return None
-        if len(decimals := self._decimals_by_separator.get(grid.separator, set())) != 1:
+        if len(decimals := self._decimals_by_separator.get(spreadsheet.separator, set())) != 1:
             return None
         (mark,), (number, cell) = decimals, doubtful
         cause = f"{shown(cell)} and its like are read with {mark!r} as the decimal mark, as in the case's other tables"
-        findings.warnings.append(Fault(cause, grid.file, number))
+        findings.warnings.append(Fault(cause, spreadsheet.file, number))
         return mark

@@ -4,7 +4,7 @@ import math
 
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import is_number, parse_number
-from tdplan.case.sheets.rows import Grid, Row
+from tdplan.case.sheets.rows import Row, Spreadsheet
 from tdplan.errors import Fault
 
 TOTAL_LABELS = ("total", "totals", "total:", "sum", "grand total")
@@ -34,17 +34,19 @@ def _is_total_row(row: Row, above: list[Row], numeric: list[int], decimal: str |
         return False
 
 
-def data_rows(grid: Grid, numeric: list[int], decimal: str | None, findings: Findings) -> list[Row]:
+def data_rows(spreadsheet: Spreadsheet, numeric: list[int], decimal: str | None, findings: Findings) -> list[Row]:
     """The rows that hold data. Whatever is left out, and might have been data, is warned about."""
-    rows = grid.rows
-    for row in grid.preamble:
+    rows = spreadsheet.rows
+    for row in spreadsheet.preamble:
         if sum(map(bool, row.cells)) > 1 and any(map(is_number, row.cells)):
-            findings.warnings.append(Fault("is above the header, and is ignored", grid.file, row.number))
+            findings.warnings.append(Fault("is above the header, and is ignored", spreadsheet.file, row.number))
     if rows and _is_units_row(rows[0], numeric):
         cause = "is taken for a row of units, and is ignored; each column's name gives the unit it is read in"
-        findings.warnings.append(Fault(cause, grid.file, rows[0].number))
+        findings.warnings.append(Fault(cause, spreadsheet.file, rows[0].number))
         rows = rows[1:]
     if rows and _is_total_row(rows[-1], rows[:-1], numeric, decimal):
-        findings.warnings.append(Fault("is the total of the rows above, and is ignored", grid.file, rows[-1].number))
+        findings.warnings.append(
+            Fault("is the total of the rows above, and is ignored", spreadsheet.file, rows[-1].number)
+        )
         rows = rows[:-1]
     return rows

@@ -14,10 +14,11 @@ from typing import NamedTuple
 from tdplan.case import limits
 from tdplan.case.sheets.cells import column_key, decimal_mark, is_number, parse_number
 from tdplan.case.sheets.decoding import decode, read_bytes
+from tdplan.case.sheets.formulas import from_spreadsheet_text
 from tdplan.case.sheets.workbook import read_sheets
 from tdplan.errors import Fault, InputError
 
-__all__ = ["Grid", "Row", "column_key", "is_number", "parse_number", "read_grid"]
+__all__ = ["Row", "Spreadsheet", "column_key", "is_number", "parse_number", "read_spreadsheet"]
 
 # The comma comes last, since it also occurs inside the numbers of files that use another.
 _DELIMITERS = "\t;|,"
@@ -36,8 +37,8 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Cells are trimmed, every row is as long as the header, and empty rows and columns are gone.
+class Spreadsheet:
+    """Cells are trimmed and unescaped, every row is as long as the header, and empty rows and columns are gone.
 
     A column with values but no heading has "" in `header`. `preamble` holds the rows above the header. `decimal` is
     the decimal mark for `parse_number`, or None where the file does not show it.
@@ -74,7 +75,7 @@ def _filled_rows(records: Iterable[list[str]], label: str) -> list[Row]:
         cell_count += len(record)
         if number > limits.MAX_ROWS or cell_count > limits.MAX_CELLS:
             raise InputError(Fault(f"has more than {limits.MAX_ROWS:,} rows or {limits.MAX_CELLS:,} cells", label))
-        cells = [cell.strip(_PADDING) for cell in record]
+        cells = [from_spreadsheet_text(cell.strip(_PADDING)) for cell in record]
         if any(cells):
             rows.append(Row(number, cells))
     return rows
@@ -144,7 +145,7 @@ def _workbook_rows(data: bytes, label: str, known: Collection[str]) -> tuple[lis
     return sheets[chosen], [Fault(f"has {len(sheets)} sheets; only {chosen!r} was read", label)]
 
 
-def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = None) -> Grid:
+def read_spreadsheet(path: Path, *, known: Collection[str] = (), label: str | None = None) -> Spreadsheet:
     """Read a table. `known` headings, as `column_key` spells them, help to find the header; `label` names the file."""
     label = label or path.name
     data = read_bytes(path, label, limits.MAX_FILE_BYTES)
@@ -161,7 +162,7 @@ def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = No
             delimiter = _delimiter(text, known)
         rows = _text_rows(text, delimiter, label)
     if all(_is_comment(row.cells) for row in rows):
-        return Grid(label, [], 1, [], rows, delimiter, notices)
+        return Spreadsheet(label, [], 1, [], rows, delimiter, notices)
 
     position = _header_position(rows, known)
     table = [rows[position], *(row for row in rows[position + 1 :] if not _is_comment(row.cells))]
@@ -171,4 +172,4 @@ def read_grid(path: Path, *, known: Collection[str] = (), label: str | None = No
     header, *body = (
         Row(number, [cells[column] if column < len(cells) else "" for column in used]) for number, cells in table
     )
-    return Grid(label, header.cells, header.number, body, rows[:position], delimiter, notices)
+    return Spreadsheet(label, header.cells, header.number, body, rows[:position], delimiter, notices)

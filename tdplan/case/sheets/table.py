@@ -14,7 +14,7 @@ from tdplan.case.findings import Findings
 from tdplan.case.sheets import cells
 from tdplan.case.sheets.conventions import Conventions
 from tdplan.case.sheets.margins import data_rows
-from tdplan.case.sheets.rows import Grid, read_grid
+from tdplan.case.sheets.rows import Spreadsheet, read_spreadsheet
 from tdplan.errors import Fault, InputError
 
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
@@ -81,25 +81,25 @@ def _meant_column(key: str, absent: list[str]) -> str | None:
     return cells.nearest(key, absent, cutoff=0.75) or next(without_unit, None)
 
 
-def _match_header(grid: Grid, sheet: Sheet, findings: Findings) -> dict[int, Field]:
-    """The schema's column at each position of the grid."""
+def _match_header(spreadsheet: Spreadsheet, sheet: Sheet, findings: Findings) -> dict[int, Field]:
+    """The schema's column at each position of the spreadsheet."""
     known = {column.name: column for column in sheet.table.columns}
     squeezed = {name.replace("_", ""): name for name in known}
-    keys = [cells.column_key(heading.lstrip("#")) for heading in grid.header]
+    keys = [cells.column_key(heading.lstrip("#")) for heading in spreadsheet.header]
     keys = [squeezed.get(key.replace("_", ""), key) for key in keys]
     absent = [name for name in known if name not in keys]
     matched: dict[int, Field] = {}
 
     def fault(cause: str, heading: str | None = None) -> Fault:
-        return Fault(cause, sheet.file, grid.header_row, heading)
+        return Fault(cause, sheet.file, spreadsheet.header_row, heading)
 
     if len(absent) == len(known):
-        found = cells.shown(", ".join(grid.header))
+        found = cells.shown(", ".join(spreadsheet.header))
         findings.errors.append(fault(f"no header found: expected {', '.join(known)}, but the row has {found}"))
         return {}
-    for position, (key, heading) in enumerate(zip(keys, grid.header, strict=True)):
+    for position, (key, heading) in enumerate(zip(keys, spreadsheet.header, strict=True)):
         if not key or key.startswith("unnamed:"):
-            _check_unheaded(grid, position, findings)
+            _check_unheaded(spreadsheet, position, findings)
         elif key in keys[:position]:
             findings.errors.append(fault("appears twice", heading))
         elif key in known:
@@ -120,25 +120,25 @@ def _match_header(grid: Grid, sheet: Sheet, findings: Findings) -> dict[int, Fie
     return matched
 
 
-def _check_unheaded(grid: Grid, position: int, findings: Findings) -> None:
-    filled = [row for row in grid.rows if row.cells[position]]
+def _check_unheaded(spreadsheet: Spreadsheet, position: int, findings: Findings) -> None:
+    filled = [row for row in spreadsheet.rows if row.cells[position]]
     row_counter = position == 0 and all(row.cells[0].isdigit() for row in filled)
     if filled and not row_counter:
         cause = f"{cells.shown(filled[0].cells[position])} is under no heading"
         advice = "name the column `notes` if it is a remark, and quote a number or name that holds the separator"
-        findings.errors.append(Fault(f"{cause}; {advice}", grid.file, filled[0].number))
+        findings.errors.append(Fault(f"{cause}; {advice}", spreadsheet.file, filled[0].number))
 
 
-def _read_records(grid: Grid, sheet: Sheet, conventions: Conventions, findings: Findings) -> None:
-    matched = _match_header(grid, sheet, findings)
+def _read_records(spreadsheet: Spreadsheet, sheet: Sheet, conventions: Conventions, findings: Findings) -> None:
+    matched = _match_header(spreadsheet, sheet, findings)
     columns = {position: column for position, column in matched.items() if position >= 0}
     numeric = [position for position, column in columns.items() if column.kind in _NUMERIC]
-    decimal = conventions.decimal(grid, numeric, findings)
+    decimal = conventions.decimal(spreadsheet, numeric, findings)
     # A column that is missing or misspelt has been reported once, and is not reported again in every row.
     lacking = [column for column in sheet.table.columns if column not in columns.values()]
     unreadable = [column.name for column in lacking if column.default is REQUIRED or column in matched.values()]
     sheet.whole = sheet.table.key[0] not in unreadable
-    for number, texts in data_rows(grid, numeric, decimal, findings):
+    for number, texts in data_rows(spreadsheet, numeric, decimal, findings):
         record = Record(number, dict.fromkeys(unreadable))
         for position, column in columns.items():
             try:
@@ -157,14 +157,14 @@ def read_sheet(path: Path | None, label: str, table: Table, conventions: Convent
     sheet = Sheet(table, label, whole=path is None)
     if path is not None:
         with findings.collecting():
-            grid = read_grid(path, known=[column.name for column in table.columns], label=label)
-            findings.warnings += grid.notices
+            spreadsheet = read_spreadsheet(path, known=[column.name for column in table.columns], label=label)
+            findings.warnings += spreadsheet.notices
             # Parsing the cells is the slow part. The two spare rows are for units and a total.
-            if table.name == "periods" and len(grid.rows) > limits.MAX_PERIODS + 2:
+            if table.name == "periods" and len(spreadsheet.rows) > limits.MAX_PERIODS + 2:
                 raise InputError(sheet.fault(f"must have from 1 to {limits.MAX_PERIODS:,} periods"))
             sheet.whole = True
-            if grid.header:
-                _read_records(grid, sheet, conventions, findings)
+            if spreadsheet.header:
+                _read_records(spreadsheet, sheet, conventions, findings)
             else:
                 findings.warnings.append(sheet.fault("is empty, so the table has no rows"))
     return sheet

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tdplan.case.sheets.cells import decimal_mark
-from tdplan.case.sheets.rows import Row, is_number, parse_number, read_grid
+from tdplan.case.sheets.rows import Row, is_number, parse_number, read_spreadsheet
 from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps, parse_stamps
 from tdplan.case.timeseries.time_columns import TimeColumns, find_time_columns
 from tdplan.errors import Fault, InputError
@@ -70,30 +70,30 @@ class Sheet:
 
 
 def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
-    grid = read_grid(path, known=KNOWN_HEADERS, label=label)
+    spreadsheet = read_spreadsheet(path, known=KNOWN_HEADERS, label=label)
     # Files pasted below each other repeat their header.
-    rows = [row for row in grid.rows if row.cells != grid.header]
+    rows = [row for row in spreadsheet.rows if row.cells != spreadsheet.header]
     if not rows:
         raise InputError(Fault("has no rows of values", label))
-    time = find_time_columns(grid, time_header)
+    time = find_time_columns(spreadsheet, time_header)
     first, end = _body(rows, time)
-    notices = list(grid.notices)
+    notices = list(spreadsheet.notices)
     notices += [Fault("has no time, and is skipped", label, row.number) for row in rows[end:][:MOST_FAULTS]]
     columns = list(zip(*(row.cells for row in rows[first:end]), strict=True))
 
     cells: dict[str, Sequence[str]] = {}
     units = {}
-    for place, header in enumerate(grid.header):
+    for place, header in enumerate(spreadsheet.header):
         if not header and place > max(time.places) and any(map(is_number, columns[place])):
             row = next(row for row in rows if row.cells[place])
             cause = f"'{row.cells[place]}' is under no header; is a decimal comma splitting a number?"
             raise InputError(Fault(cause, label, row.number))
         if header and place not in time.ignored:
             if cells.setdefault(header, columns[place]) != columns[place]:
-                raise InputError(Fault("two columns have this header", label, grid.header_row, header))
+                raise InputError(Fault("two columns have this header", label, spreadsheet.header_row, header))
             units[header] = " ".join(row.cells[place] for row in rows[:first])
     numbers = np.array([row.number for row in rows[first:end]])
-    return Sheet(label, numbers, time.header, time.texts(columns), cells, units, grid.usual_decimal, notices)
+    return Sheet(label, numbers, time.header, time.texts(columns), cells, units, spreadsheet.usual_decimal, notices)
 
 
 def _body(rows: list[Row], time: TimeColumns) -> tuple[int, int]:

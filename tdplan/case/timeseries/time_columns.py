@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tdplan.case.sheets.rows import Grid, column_key, is_number
+from tdplan.case.sheets.rows import Spreadsheet, column_key, is_number
 from tdplan.case.timeseries.stamps import has_clock, is_clock, is_stamp
 from tdplan.case.timeseries.zones import labelled_zone
 from tdplan.errors import Fault, InputError
@@ -37,10 +37,10 @@ class TimeColumns:
         return is_stamp(cells[self.places[0]]) or is_number(cells[self.places[0]])
 
 
-def find_time_columns(grid: Grid, named: str | None) -> TimeColumns:
+def find_time_columns(spreadsheet: Spreadsheet, named: str | None) -> TimeColumns:
     """`named` is the header that the user gave. It need fit only one of several files."""
-    keys = [column_key(header) for header in grid.header]
-    sample = [row.cells for row in grid.rows[:ROWS_SAMPLED]]
+    keys = [column_key(header) for header in spreadsheet.header]
+    sample = [row.cells for row in spreadsheet.rows[:ROWS_SAMPLED]]
 
     def mostly(test: Callable[[str], bool], place: int) -> bool:
         return 2 * sum(test(cells[place]) for cells in sample) >= len(sample)
@@ -61,7 +61,7 @@ def find_time_columns(grid: Grid, named: str | None) -> TimeColumns:
     if chosen and (chosen[0] in timed or not clocks or chosen[0] not in (*stamps, *clocks)):
         places, form = chosen[:1], "{}"
     elif timed:
-        places, form = [_local_first(grid.header, sample[len(sample) // 2], timed)], "{}"
+        places, form = [_local_first(spreadsheet.header, sample[len(sample) // 2], timed)], "{}"
     elif stamps and clocks:
         places, form = [stamps[0], clocks[0]], "{} {}"
     elif clocks and set(DATE_PARTS) <= set(keys):
@@ -70,13 +70,15 @@ def find_time_columns(grid: Grid, named: str | None) -> TimeColumns:
         places, form = counters[:1], "{}"
     else:
         cause = 'no column holds times like 2019-01-31 23:00; add one, or name it with --column time="HEADER"'
-        raise InputError(Fault(cause, grid.file, grid.header_row))
+        raise InputError(Fault(cause, spreadsheet.file, spreadsheet.header_row))
     if len(places) > 1 and not mostly(is_time_of_day, places[-1]):
         minutes = [keys.index("minute")] if "minute" in keys else []
         places, form = places + minutes, form + (":{:0>2}" if minutes else ":00")
-    if is_stamp(grid.header[places[0]]):
-        raise InputError(Fault("has no header; add a first row such as time,load,wind", grid.file, grid.header_row))
-    return TimeColumns(" ".join(grid.header[place] for place in places), places, form, ignored | set(places))
+    if is_stamp(spreadsheet.header[places[0]]):
+        raise InputError(
+            Fault("has no header; add a first row such as time,load,wind", spreadsheet.file, spreadsheet.header_row)
+        )
+    return TimeColumns(" ".join(spreadsheet.header[place] for place in places), places, form, ignored | set(places))
 
 
 def _local_first(header: list[str], cells: list[str], timed: list[int]) -> int:
