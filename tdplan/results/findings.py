@@ -11,24 +11,44 @@ CHECKS = {
     "unmet charging": ("unmet_charging", "unserved_mw"),
     "unmet reserve": ("unmet_reserve", "unserved_mw"),
     "spilled power": ("spilled", "unserved_mw"),
+    "avoidable spill": ("avoidable_spill", "unserved_mw"),
+    "no AC solution": ("no_ac_solution", None),
     "low voltage": ("lowest_voltage", "voltage_pu"),
     "high voltage": ("highest_voltage", "voltage_pu"),
     "overload": ("loading", "loading"),
 }
 
 
+def upgraded(found: xr.Dataset) -> xr.Dataset:
+    """A file without `no_ac_solution` has 0 p.u. for it, and its verdict allowed any spill."""
+    if "no_ac_solution" in found:
+        return found
+    unsolved = found["highest_voltage"] == 0
+    of_flow = ("lowest_voltage", "highest_voltage", "loading", "losses", "linear_error")
+    return found.assign(
+        **{name: found[name].where(~unsolved) for name in of_flow},
+        no_ac_solution=unsolved.astype(np.float32).drop_attrs().assign_attrs(units="1"),
+        avoidable_spill=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"),
+    ).assign_attrs(spill_allowed=1)
+
+
 def beyond_limit(found: xr.Dataset, check: str) -> np.ndarray:
     """By stage, step and area, how far a check's limit is passed; 0 where that is within its tolerance."""
     name, tolerance = CHECKS[check]
-    values = found[name].to_numpy().astype(float)
+    values = upgraded(found)[name].to_numpy().astype(float)
     limit = {"low voltage": found["v_min_pu"].to_numpy(), "high voltage": found["v_max_pu"].to_numpy(), "overload": 1}
     beyond = (values - limit.get(check, 0)) * (-1 if check == "low voltage" else 1)
-    return np.where(beyond > found.attrs[f"tolerance_{tolerance}"], beyond, 0)
+    return np.where(beyond > (found.attrs[f"tolerance_{tolerance}"] if tolerance else 0), beyond, 0)
 
 
 def fails_plan(found: xr.Dataset, check: str) -> bool:
-    """Spilled power is only reported, and so is lost load where the case has a price for it."""
-    return check != "spilled power" and not (check == "unserved load" and found.attrs["lost_load_allowed"])
+    """Avoidable spill is only reported, and so is lost load where the case has a price for it."""
+    allowed = {
+        "avoidable spill": True,
+        "spilled power": upgraded(found).attrs.get("spill_allowed"),
+        "unserved load": found.attrs["lost_load_allowed"],
+    }
+    return not allowed.get(check)
 
 
 def has_failed(found: xr.Dataset) -> bool:
@@ -38,6 +58,7 @@ def has_failed(found: xr.Dataset) -> bool:
 def finding_table(found: xr.Dataset) -> pd.DataFrame:
     """One row for each check, stage and system (blank for transmission) that passes its limit, with its hours and
     energy in a year, and whether it fails the plan."""
+    found = upgraded(found)
     rows, weight_h = [], found["weight_h"].to_numpy()
     for check, (name, _) in CHECKS.items():
         beyond, is_power = beyond_limit(found, check), found[name].attrs["units"] == "MW"
@@ -50,7 +71,7 @@ def finding_table(found: xr.Dataset) -> pd.DataFrame:
 
 def worst_hour_table(found: xr.Dataset, count: int = 5) -> pd.DataFrame:
     """The worst steps of each check: check, stage, time, system, place, value and unit."""
-    rows = []
+    found, rows = upgraded(found), []
     for check, (name, _) in CHECKS.items():
         beyond = beyond_limit(found, check)
         worst = beyond.max(axis=2)
@@ -65,7 +86,8 @@ def worst_hour_table(found: xr.Dataset, count: int = 5) -> pd.DataFrame:
 
 def day_table(found: xr.Dataset) -> pd.DataFrame:
     """For each stage and day, or period if there were no hours, the most that goes unserved in all areas together,
-    and the extremes of every system's AC power flow."""
+    and the extremes of every system's AC power flow, and the most systems in which that has no solution."""
+    found = upgraded(found)
     times = found["time"].to_numpy().astype(str)
     when = xr.DataArray([time[:10] for time in times] if found.attrs["steps"] == "hours" else times, dims="step")
     columns = {f"{name}_mw": found[name].sum("area") for name in ("unserved_load", "unmet_charging", "unmet_reserve")}
@@ -73,8 +95,9 @@ def day_table(found: xr.Dataset) -> pd.DataFrame:
         "highest_voltage_pu": found["highest_voltage"].max("area"),
         "highest_loading": found["loading"].max("area"),
     }
-    extremes = dict.fromkeys(columns, "max") | {"lowest_voltage_pu": "min"}
+    extremes = dict.fromkeys(columns, "max") | {"lowest_voltage_pu": "min", "systems_without_ac_solution": "max"}
     columns |= {"lowest_voltage_pu": found["lowest_voltage"].min("area"), "when": when}
+    columns["systems_without_ac_solution"] = found["no_ac_solution"].sum("area").astype(int)
     table = xr.Dataset(columns).to_dataframe(["stage", "step"]).reset_index()
     return table.groupby(["stage", "when"], sort=False, as_index=False).agg(extremes)
 
@@ -92,13 +115,14 @@ def year_table(found: xr.Dataset) -> pd.DataFrame:
 
 
 def ac_table(found: xr.Dataset) -> pd.DataFrame:
-    """For each system and stage, the extremes of the AC power flow, its losses, and the linear model's error."""
-    systems = found.isel(area=slice(1, None)).rename(area="system")
+    """For each system and stage, the extremes of the AC power flow, its losses, and the linear model's error,
+    over the hours in which it has a solution."""
+    systems = upgraded(found).isel(area=slice(1, None)).rename(area="system")
     columns = {
         "lowest_voltage_pu": systems["lowest_voltage"].min("step"),
         "highest_voltage_pu": systems["highest_voltage"].max("step"),
         "highest_loading": systems["loading"].max("step"),
-        "losses_mwh_per_year": (systems["losses"] * found["weight_h"]).sum("step"),
+        "losses_mwh_per_year": (systems["losses"] * found["weight_h"]).sum("step", min_count=1),
         "linear_error_pu": systems["linear_error"].max("step"),
         "redispatched_hours": (systems["redispatched"] * found["weight_h"]).sum("step"),
     }

@@ -47,7 +47,7 @@ class Run:
     @cached_property
     def verification(self) -> xr.Dataset | None:
         path = self.folder / "verify.nc"
-        return read_dataset(path, findings.FORMAT_VERSION) if path.exists() else None
+        return findings.upgraded(read_dataset(path, findings.FORMAT_VERSION)) if path.exists() else None
 
 
 def open_run(folder: str | Path) -> Run:

@@ -6,19 +6,21 @@ import numpy as np
 import power_grid_model as pgm
 from power_grid_model import ComponentType as Part
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from tdplan.case import Network
 from tdplan.verify.operation import Hourly
 
 _STIFF_SOURCE_VA = 1e20
-_LEAST_OHM = 1e-6
+# Newton's method drowns in rounding on a feeder that would drop less than this under the network's whole load.
+_LEAST_DROP_PU = 1e-7
 _MEGA = 1e6
 
 
 @dataclass(eq=False)
 class AcFlow(Hourly):
-    """By hour, and node or feeder. Where the flow has no solution, the voltages have collapsed and are 0."""
+    """By hour, and node or feeder. Where the flow has no solution, its voltages, flows and losses are NaN."""
 
     voltage_pu: np.ndarray
     flow_mva: np.ndarray
@@ -26,6 +28,10 @@ class AcFlow(Hourly):
     linear_voltage_pu: np.ndarray
     linear_mw: np.ndarray
     linear_mvar: np.ndarray
+
+    @property
+    def has_no_solution(self) -> np.ndarray:
+        return np.isnan(self.losses_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +71,23 @@ class RadialNetwork:
         flow.linear_voltage_pu[:, below] = np.sqrt((self.v_root_pu**2 - inflow.solve(drop, "T").T).clip(min=0))
         flow.linear_mw[:, closed], flow.linear_mvar[:, closed] = active.T, reactive.T
 
-    def _model(self, closed: np.ndarray) -> pgm.PowerGridModel:
-        nodes, feeders, (start, end) = self.network.nodes, self.network.feeders[closed], self._ends(closed)
-        count, data, used = len(nodes), {}, 0
-        impedance = {
-            "r1": feeders["r_ohm"],
-            "x1": feeders["x_ohm"].where(feeders["x_ohm"] != 0, _LEAST_OHM),
-            "c1": 0,
-            "tan1": 0,
-        }
-        source = {"node": nodes.index.get_loc(self.root), "status": 1, "u_ref": self.v_root_pu, "sk": _STIFF_SOURCE_VA}
+    def _merged(self, closed: np.ndarray, load_mva: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The closed feeders of almost no impedance, and a number for each node that is shared across them."""
+        feeders, count = self.network.feeders, len(self.network.nodes)
+        ohm = np.hypot(feeders["r_ohm"], feeders["x_ohm"]).to_numpy()
+        short = closed & (ohm * np.abs(load_mva).sum(axis=1).max() / self.base_kv**2 < _LEAST_DROP_PU)
+        joins = sparse.csr_matrix((np.ones(short.sum()), tuple(self._ends(short))), (count, count))
+        return short, connected_components(joins, directed=False)[1]
+
+    def _model(self, lines: np.ndarray, merged: np.ndarray) -> pgm.PowerGridModel:
+        """The feeders in `lines`, between the merged nodes. Each node keeps a load of its own."""
+        feeders, (start, end) = self.network.feeders[lines], (merged[ends] for ends in self._ends(lines))
+        root, data, used = merged[self.network.nodes.index.get_loc(self.root)], {}, 0
+        impedance = {"r1": feeders["r_ohm"], "x1": feeders["x_ohm"], "c1": 0, "tan1": 0}
+        source = {"node": root, "status": 1, "u_ref": self.v_root_pu, "sk": _STIFF_SOURCE_VA}
         for part, size, attributes in (
-            (Part.node, count, {"u_rated": self.base_kv * 1e3}),
-            (Part.sym_load, count, {"node": np.arange(count), "status": 1, "type": pgm.LoadGenType.const_power}),
+            (Part.node, merged.max() + 1, {"u_rated": self.base_kv * 1e3}),
+            (Part.sym_load, len(merged), {"node": merged, "status": 1, "type": pgm.LoadGenType.const_power}),
             (
                 Part.line,
                 len(feeders),
@@ -91,29 +101,45 @@ class RadialNetwork:
             used += size
         return pgm.PowerGridModel(data)
 
+    def _newton(self, lines: np.ndarray, merged: np.ndarray, load_mva: np.ndarray) -> list[np.ndarray]:
+        """By hour, each node's voltage, and the complex power that enters each line at its start and at its end."""
+        model = self._model(lines, merged)
+        loads = {
+            "p_specified": np.ascontiguousarray(load_mva.real * _MEGA),
+            "q_specified": np.ascontiguousarray(load_mva.imag * _MEGA),
+        }
+        found = model.calculate_power_flow(
+            update_data={Part.sym_load: loads},
+            output_component_types={Part.node: ["u_pu"], Part.line: ["p_from", "q_from", "p_to", "q_to"]},
+            continue_on_batch_error=True,
+        )
+        if model.batch_error is not None:
+            for values in (*found[Part.node].values(), *found[Part.line].values()):
+                values[model.batch_error.failed_scenarios] = np.nan
+        ends_mva = [
+            (found[Part.line][f"p_{end}"] + 1j * found[Part.line][f"q_{end}"]) / _MEGA for end in ("from", "to")
+        ]
+        return [found[Part.node]["u_pu"][:, merged], *ends_mva]
+
     def _on_topology(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray) -> AcFlow:
         voltage, by_feeder = np.full(load_mw.shape, self.v_root_pu), np.zeros((len(load_mw), len(closed)))
         flow = AcFlow(voltage, by_feeder, np.zeros(len(load_mw)), voltage.copy(), by_feeder.copy(), by_feeder.copy())
         if not closed.any():
             return flow
         self._linear(closed, load_mw, load_mvar, flow)
-        model = self._model(closed)
-        loads = {
-            "p_specified": np.ascontiguousarray(load_mw * _MEGA),
-            "q_specified": np.ascontiguousarray(load_mvar * _MEGA),
-        }
-        found = model.calculate_power_flow(
-            update_data={Part.sym_load: loads},
-            output_component_types={Part.node: ["u_pu"], Part.line: ["s_from", "s_to", "p_from", "p_to"]},
-            continue_on_batch_error=True,
-        )
-        lines = found[Part.line]
-        flow.voltage_pu = found[Part.node]["u_pu"]
-        flow.flow_mva[:, closed] = np.maximum(lines["s_from"], lines["s_to"]) / _MEGA
-        flow.losses_mw = (lines["p_from"] + lines["p_to"]).sum(axis=1) / _MEGA
-        if model.batch_error is not None:
-            for values in (flow.voltage_pu, flow.flow_mva, flow.losses_mw):
-                values[model.batch_error.failed_scenarios] = 0
+        drawn_mva = load_mw + 1j * load_mvar
+        short, merged = self._merged(closed, drawn_mva)
+        if (lines := closed & ~short).any():
+            flow.voltage_pu, *ends_mva = self._newton(lines, merged, drawn_mva)
+            flow.flow_mva[:, lines] = np.abs(ends_mva).max(axis=0)
+            flow.losses_mw = np.sum(ends_mva, axis=(0, 2)).real
+            for nodes, end_mva in zip(self._ends(lines), ends_mva, strict=True):
+                np.add.at(drawn_mva, (slice(None), nodes), end_mva)
+        if short.any():
+            # A merged feeder loses nothing, so it carries what the loads and lines beyond it draw.
+            inflow, below = splu(self._incidence(closed)), drawn_mva[:, self.network.nodes.index != self.root].T
+            flow.flow_mva[:, short] = np.hypot(inflow.solve(below.real), inflow.solve(below.imag))[short[closed]].T
+        flow.flow_mva[flow.has_no_solution] = np.nan
         return flow
 
     def flow(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray) -> AcFlow:

@@ -11,6 +11,8 @@ from tdplan.solve.lp.slack import SLACK, with_slack
 _LEAST_PENALTY_USD_PER_MWH = 1000.0
 # In multiples of the penalty: reserve gives way first, then charging, then load.
 _RESERVE, _CHARGING, _LOAD, _BALANCE = 1, 2, 4, 8
+# Dearer than at a bus, so that a system spills only what its own limits hold back.
+_NODE_BALANCE = 9
 
 
 def penalty_usd_per_mwh(case: Case) -> float:
@@ -41,8 +43,8 @@ class Elastic:
         """The model's program, or a reduction of it, with slack and without the investments, which all stand."""
         inputs, rows = self.model.inputs, program.rows
         kinds = [rows.of("reserve_need"), rows.of("charging_need", "local_charging_need")]
-        kinds.append(rows.of("bus_balance", "node_balance", "reactive_balance"))
-        multiple = np.select(kinds, [_RESERVE, _CHARGING * inputs.settings.ev.charger_mw, _BALANCE])
+        kinds += [rows.of("bus_balance"), rows.of("node_balance", "reactive_balance")]
+        multiple = np.select(kinds, [_RESERVE, _CHARGING * inputs.settings.ev.charger_mw, _BALANCE, _NODE_BALANCE])
         hourly = replace(program, cost=program.cost / float(inputs.discounted_hours[0, 0]))
         slack = with_slack(hourly, multiple > 0, multiple * self.penalty_usd_per_mwh)
         free = slack.without(slack.is_investment, slack.upper[slack.is_investment])

@@ -21,6 +21,8 @@ _SEARCHED_HOURS, _MOST_EXCHANGES = 4, 8
 _NODE_HOURS_PER_MODEL = 40_000
 # An hour's network cost below this share of the price of a lost MW is not worth another topology.
 _GOOD_ENOUGH = 0.01
+# Worse than any hour whose AC flow has a solution.
+_NO_SOLUTION_STRESS = 1e6
 
 
 class FeederYear:
@@ -79,7 +81,9 @@ class FeederYear:
         (low, high, loading), allowed = self._beyond(flow), self._tolerances
         reactive_mvar = np.abs(self._net_loads(hours, operation)[1].sum(axis=1)) - self._limits["limit_mvar"]
         stresses = [np.maximum(low, high) - allowed.voltage_pu, loading.max(axis=1, initial=0) - 1 - allowed.loading]
-        return np.max([*stresses, reactive_mvar - allowed.unserved_mw], axis=0)
+        stress = np.max([*stresses, reactive_mvar - allowed.unserved_mw], axis=0)
+        # The linear voltage tells which of two operations with no solution is nearer to having one.
+        return np.where(flow.has_no_solution, _NO_SOLUTION_STRESS - flow.linear_voltage_pu.min(axis=1), stress)
 
     def _broken(self) -> np.ndarray:
         every = np.arange(len(self._hours))
@@ -167,9 +171,10 @@ class FeederYear:
         (low, high, loading), spare = self._beyond(flow), self._tolerances.voltage_pu / 2
         voltages = program.columns.of("voltage_squared") & (program.lower < program.upper)
         hour, lower, upper = program.columns.period[voltages], program.lower[voltages], program.upper[voltages]
-        floor = np.where((low > 0) & flow.voltage_pu.any(axis=1), flow.linear_voltage_pu.min(axis=1) + low + spare, 0)
+        root, lowest = self._limits["v_root_pu"], flow.linear_voltage_pu.min(axis=1)
+        # With no solution there is no excess to go by, so a quarter of the linear drop is taken back.
+        floor = np.select([flow.has_no_solution, low > 0], [lowest + (root - lowest) / 4, lowest + low + spare])
         ceiling = np.where(high > 0, flow.linear_voltage_pu.max(axis=1) - high - spare, np.inf)
-        root = self._limits["v_root_pu"]
         lower, upper = (
             np.maximum(lower, floor.clip(max=root - 1e-9)[hour] ** 2),
             np.minimum(upper, ceiling.clip(min=root)[hour] ** 2),
@@ -214,7 +219,9 @@ class FeederYear:
             trial, old = self._read(elastic, program, found, hours), self.operation[hours]
             flow = self._ac(hours, trial)
             before, after = self._stress(hours, old, self.flow[hours]), self._stress(hours, trial, flow)
-            serves = elastic.prices_lost_load | (trial.failing_mw <= old.failing_mw + self._tolerances.unserved_mw / 2)
+            spare_mw = self._tolerances.unserved_mw / 2
+            serves = elastic.prices_lost_load | (trial.failing_mw <= old.failing_mw + spare_mw)
+            serves &= trial.spilled_mw.sum(axis=1) <= old.spilled_mw.sum(axis=1) + spare_mw
             usable = (before > 0) & (serves | (margins == 0))
             wanted = usable & ((after < before) | (margins == 0))
             self._adopt(hours, trial, flow, wanted)

@@ -15,8 +15,10 @@ from tdplan.verify.standing import with_hours
 
 _HOURS_PER_FAILURE = 2
 _SPARE_PU, _SPARE_LOADING = 0.0005, 0.005
-# A collapsed or far-off voltage mostly says that the hour is new to the model, not that its limit is wrong.
+# A far-off voltage mostly says that the hour is new to the model, not that its limit is wrong.
 _LARGEST_STEP_PU = 0.01
+# A feeder has no AC solution once its linear voltage is below this share of the root's.
+_COLLAPSE_SHARE = 0.5**0.5
 
 
 def _opening_pattern(case: Case, hours: pd.DataFrame, system: str) -> np.ndarray:
@@ -47,14 +49,18 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
     """Leave room for the linear model's error. Where an hour that the model already had still fails, leave more."""
     now, notes = tighter.applied_to(case), []
     low, high, overload = (beyond_limit(found, check) for check in ("low voltage", "high voltage", "overload"))
+    unsolved = beyond_limit(found, "no AC solution")[:, known].any(axis=(0, 1))
     for area, system in enumerate(found["area"].to_numpy()[1:], 1):
         given, limits = case.systems.loc[system], now.systems.loc[system]
         for name, beyond, inwards in (("v_min_pu", low[..., area], 1), ("v_max_pu", high[..., area], -1)):
+            earlier, steps = (limits[name] - given[name]) * inwards, []
             if beyond.any():
-                earlier = (limits[name] - given[name]) * inwards
                 error = float(found["linear_error"].to_numpy()[..., area][beyond > 0].max())
-                step = min(max(beyond[:, known].max(initial=0), error - earlier), _LARGEST_STEP_PU)
-                margin = min(earlier + step + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
+                steps.append(min(max(beyond[:, known].max(initial=0), error - earlier), _LARGEST_STEP_PU))
+            if unsolved[area] and name == "v_min_pu":
+                steps.append(max(_COLLAPSE_SHARE * given["v_root_pu"] - limits[name], 0) + _LARGEST_STEP_PU)
+            if steps:
+                margin = min(earlier + max(steps) + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
                 if (moved := round(float(given[name] + inwards * margin), 6)) != limits[name]:
                     tighter.voltages_pu.setdefault(system, {})[name] = moved
                     notes.append(f"{name} of system {system} is {moved:g}")

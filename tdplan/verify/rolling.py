@@ -23,6 +23,8 @@ WINDOW_H = 24
 MOST_LOOK_AHEAD_H = 24
 # A model is built for many windows at once, as many as make about this many columns.
 _COLUMNS_PER_MODEL = 350_000
+# In multiples of the penalty: too little to be worth any shortfall over a window.
+_CARRIED_COST = 1e-3
 
 
 def look_ahead_h(case: Case) -> int:
@@ -40,11 +42,18 @@ def _hours_per_model(case: Case) -> int:
     return WINDOW_H * max(1, _COLUMNS_PER_MODEL // (WINDOW_H * max(columns, 100)))
 
 
+def _keeping_room(window: Program, columns_per_hour: int, rows_per_hour: int) -> Program:
+    """Make a window carry as little energy and output from hour to hour as it can, and fall short as late as it can."""
+    is_carried = abs(window.matrix[:rows_per_hour, :columns_per_hour]).sum(axis=0) > 0
+    cost = window.cost.reshape(-1, columns_per_hour)
+    return replace(window, cost=(cost * np.linspace(2, 1, len(cost))[:, None] + _CARRIED_COST * is_carried).ravel())
+
+
 class _Windows:
     """All windows have one matrix, so one LP serves them, each from the last one's basis."""
 
-    def __init__(self, length_h: int) -> None:
-        self._length_h = length_h
+    def __init__(self, length_h: int, avoids_spill: bool) -> None:
+        self._length_h, self._avoids_spill = length_h, avoids_spill
         self._lp: ParametricLp | None = None
         self._state = np.zeros(0)
 
@@ -63,10 +72,13 @@ class _Windows:
             )
             row_upper = program.row_upper[own_rows]
             if self._lp is None:
-                self._lp = ParametricLp(program.take(own_rows, own), np.arange(len(own)) < columns.shape[1])
+                window = program.take(own_rows, own)
+                window = _keeping_room(window, columns.shape[1], rows.shape[1]) if self._avoids_spill else window
+                self._lp = ParametricLp(window, np.arange(len(own)) < columns.shape[1])
                 # The year begins with batteries half full, and with no earlier output to ramp from.
                 self._state = np.zeros(columns.shape[1])
-                self._state[first.columns.of("energy")] = first.row_upper[first.rows.of("storage_energy")] / 2
+                if not self._avoids_spill:
+                    self._state[first.columns.of("energy")] = first.row_upper[first.rows.of("storage_energy")] / 2
                 row_upper[np.flatnonzero(first.rows.of("ramp*"))] = np.inf
             bounds = {
                 "lower": program.lower[own],
@@ -126,14 +138,18 @@ def _feeder(elastic: Elastic, hour: Program, values: np.ndarray, owner: int, net
 
 
 def operate_year(
-    case: Case, hours: pd.DataFrame, coordinated: bool, advance: Callable[[int], None]
+    case: Case, hours: pd.DataFrame, coordinated: bool, advance: Callable[[int], None], avoids_spill: bool = False
 ) -> tuple[GridOperation, list[FeederOperation]]:
-    """A standing case over consecutive hours, with commitment relaxed."""
+    """A standing case over consecutive hours, with commitment relaxed.
+
+    Windows that run at least cost may fill a battery or raise a slow unit before a surplus that they cannot see.
+    With `avoids_spill` they ignore costs and begin with empty batteries, so what they still spill is the plan's fault.
+    """
     case = with_pooled_batteries(case)
     networks = [case.networks[name] for name in case.systems["network"]] if coordinated else []
     reduced = with_perfect_networks(case) if coordinated else case
     ahead_h, step_h, penalty = look_ahead_h(case), _hours_per_model(case), penalty_usd_per_mwh(case)
-    windows, grids, feeders = _Windows(WINDOW_H + ahead_h), [], []
+    windows, grids, feeders = _Windows(WINDOW_H + ahead_h, avoids_spill), [], []
     for start in range(0, len(hours), step_h):
         count = min(step_h, len(hours) - start)
         positions = np.arange(start - 1, start + -(-count // WINDOW_H) * WINDOW_H + ahead_h).clip(0, len(hours) - 1)
@@ -142,7 +158,10 @@ def operate_year(
         pooled = coarse.pooled_units(
             elastic.model.program, coarse.first_twin(inputs), inputs.settings.operation.cost_segments
         )
-        hour, values, duals = windows.run(elastic.operable(pooled), count, advance)
+        program = elastic.operable(pooled)
+        if avoids_spill:
+            program = replace(program, cost=(program.cost - elastic.real_cost(program)) / penalty)
+        hour, values, duals = windows.run(program, count, advance)
         grids.append(_grid(elastic, hour, values, duals))
         feeders.append([_feeder(elastic, hour, values, owner, network) for owner, network in enumerate(networks)])
     return GridOperation.joined(grids), [FeederOperation.joined(list(parts)) for parts in zip(*feeders, strict=True)]

@@ -25,8 +25,10 @@ HOURLY = {
     "unmet_charging": ("MW", "charging need that is not met"),
     "unmet_reserve": ("MW", "reserve that is not held"),
     "spilled": ("MW", "power that has nowhere to go"),
+    "avoidable_spill": ("MW", "power spilled only because the windows ran at least cost and saw too little ahead"),
+    "no_ac_solution": ("1", "the AC power flow has no solution, so its voltages, loading and losses are missing"),
     "curtailed": ("MW", "wind curtailed"),
-    "lowest_voltage": ("p.u.", "lowest AC voltage; 0 where the power flow has no solution"),
+    "lowest_voltage": ("p.u.", "lowest AC voltage"),
     "highest_voltage": ("p.u.", "highest AC voltage"),
     "loading": ("1", "highest AC apparent power over a feeder's rating"),
     "losses": ("MW", "AC losses"),
@@ -58,7 +60,8 @@ class _StageCheck:
         if not labels:
             return {}
         at = values.argmin(axis=1) if lowest else values.argmax(axis=1)
-        return {name: values[np.arange(len(values)), at], f"{name}_at": self.places.get_indexer(labels)[at]}
+        worst = values[np.arange(len(values)), at]
+        return {name: worst, f"{name}_at": np.where(np.isnan(worst), 0, self.places.get_indexer(labels)[at])}
 
     def _unserved(self, lost_mw: np.ndarray, labels: list[str]) -> dict[str, np.ndarray]:
         return self._worst("unserved_load", lost_mw, labels) | {"unserved_load": lost_mw.sum(axis=1)}
@@ -85,10 +88,20 @@ class _StageCheck:
             "unmet_charging": operation.unmet_charging_mw,
             "spilled": operation.spilled_mw.sum(axis=1),
             "losses": flow.losses_mw,
-            "linear_error": (np.abs(flow.linear_voltage_pu - flow.voltage_pu) * (flow.voltage_pu > 0)).max(axis=1),
+            "linear_error": np.abs(flow.linear_voltage_pu - flow.voltage_pu).max(axis=1),
+            "no_ac_solution": flow.has_no_solution,
             "redispatched": year.redispatched,
             "cost_usd": operation.cost_usd + lost_usd,
         }
+
+    def _grid_spill(self, standing: Case, spilled_mw: np.ndarray) -> dict[str, np.ndarray]:
+        """Spill at the buses counts against the plan only if it remains when the year is operated to avoid it."""
+        if spilled_mw.max() <= self.tolerances.unserved_mw:
+            return {"spilled": spilled_mw}
+        grid, _ = operate_year(
+            standing, self.steps, "exchange" in self.result, lambda _: self.advance(0), avoids_spill=True
+        )
+        return {"spilled": grid.spilled_mw, "avoidable_spill": (spilled_mw - grid.spilled_mw).clip(min=0)}
 
     def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float]:
         """Each area's series, the outages, and the wind that was available in a year, in MWh."""
@@ -107,7 +120,7 @@ class _StageCheck:
             "unmet_reserve": grid.unmet_reserve_mw,
             "cost_usd": grid.cost_usd,
         }
-        series |= {"spilled": grid.spilled_mw, "curtailed": grid.curtailed_mw}
+        series |= self._grid_spill(standing, grid.spilled_mw) | {"curtailed": grid.curtailed_mw}
         areas = [series | self._unserved(grid.lost_mw, [f"bus {bus}" for bus in case.buses.index])]
         for (system, bus), operation in zip(case.systems["bus"].items(), feeders, strict=False):
             prices = grid.usd_per_mwh[:, case.buses.index.get_loc(bus)]

@@ -7,9 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.report.listings.blocks import Block, Listing, Note
-from tdplan.results.findings import ac_table, finding_table, outage_table, worst_hour_table, year_table
+from tdplan.results.findings import (
+    CHECKS,
+    ac_table,
+    beyond_limit,
+    fails_plan,
+    finding_table,
+    outage_table,
+    worst_hour_table,
+    year_table,
+)
 
 _MOST_OUTAGES = 5
+_WORST_HOURS, _MOST_NAMED_HOURS = 5, 24
 Cell = Callable[[Any], object]
 
 
@@ -47,6 +57,23 @@ def _tolerance_note(found: xr.Dataset) -> str:
     return f"Tolerances: {mw:g} MW unserved in an hour, {pu:g} p.u. of voltage, {100 * loading:g}% of a rating."
 
 
+def _value(row: Any) -> str:
+    if row.check == "no AC solution":
+        return "-"
+    return f"{row.value:.1%}" if row.unit == "1" else f"{row.value:,.3f} {row.unit}"
+
+
+def _failing_hours(found: xr.Dataset) -> Iterator[Note]:
+    """Every hour of each failure that has more than the table of the worst shows, yet few enough to name."""
+    for check in (check for check in CHECKS if fails_plan(found, check)):
+        failing = beyond_limit(found, check) > 0
+        if failing.sum() <= _WORST_HOURS:
+            continue
+        for system, steps in zip(found["area"].to_numpy(), failing.any(axis=0).T, strict=True):
+            if 0 < steps.sum() <= _MOST_NAMED_HOURS:
+                yield Note(f"All hours with {check} in {where(system)}: {', '.join(found['time'].to_numpy()[steps])}.")
+
+
 def findings(found: xr.Dataset) -> Iterator[Block]:
     stage: dict[str, Cell] = {"Stage": lambda r: r.stage}
     yield from _shown(
@@ -62,10 +89,11 @@ def findings(found: xr.Dataset) -> Iterator[Block]:
     )
     yield from _shown(
         "Worst hours",
-        worst_hour_table(found),
+        worst_hour_table(found, _WORST_HOURS),
         {"Check": lambda r: r.check, **stage, "Time": lambda r: r.time, "Where": lambda r: where(r.system, r.place)},
-        {"Value": lambda r: f"{r.value:.1%}" if r.unit == "1" else f"{r.value:,.3f} {r.unit}"},
+        {"Value": _value},
     )
+    yield from _failing_hours(found)
     yield from _shown(
         "Operation",
         year_table(found),

@@ -75,9 +75,12 @@ def verification_charts(found: xr.Dataset) -> Iterator[Figure]:
         column: name for column, name in unserved.items() if days[column].max() > found.attrs["tolerance_unserved_mw"]
     }
     voltages = {"highest_voltage_pu": "Highest", "lowest_voltage_pu": "Lowest"} if found.sizes["area"] > 1 else {}
+    unsolved = {"systems_without_ac_solution": "Systems"} if days["systems_without_ac_solution"].any() else {}
+    voltages = voltages if days["lowest_voltage_pu"].notna().any() else {}
     for name, title, yaxis, columns in (
         ("unserved", f"The most that goes unserved in each {step}", axis("Power, MW", rangemode="tozero"), unserved),
         ("ac", f"AC voltages of all systems in each {step}", axis("Voltage, p.u."), voltages),
+        ("unsolved", f"Systems with no AC solution in each {step}", axis("Systems", rangemode="tozero"), unsolved),
     ):
         if columns:
             views: Views = {
