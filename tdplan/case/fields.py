@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from enum import Enum
+from itertools import chain
 
 import pandas as pd
 
@@ -85,21 +86,103 @@ class Field:
         return int(value)
 
 
+@dataclass(frozen=True)
+class Candidates:
+    """Which rows of a table can be built, and what they then need.
+
+    A row can be built if its column `when` is not 0, or its column `unless` is 0; with neither, every row can. It
+    needs the key `lifetime_years.<lifetime>`, the other `keys` of `case.toml`, and a value in the optional column
+    `cost`. The product of the two columns `cost_by_length` may stand for that value.
+    """
+
+    lifetime: str
+    when: str | None = None
+    unless: str | None = None
+    cost: str | None = None
+    cost_by_length: tuple[str, str] | None = None
+    keys: tuple[str, ...] = ()
+
+    @property
+    def needed_keys(self) -> tuple[str, ...]:
+        return (f"lifetime_years.{self.lifetime}", *self.keys)
+
+    def include(self, values: Mapping[str, object]) -> bool:
+        """Whether a row with these cells can be built. A cell that could not be read says no."""
+        if self.when:
+            return bool(values.get(self.when))
+        return not self.unless or values.get(self.unless) == 0
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The most that a unit can inject: `column_mw`, times its profile if it has one. What is `stored` is no source."""
+
+    column_mw: str
+    stored: bool = False
+
+
+@dataclass(frozen=True)
+class Variables:
+    """About how many variables a row makes in each period."""
+
+    per_row: int = 0
+    per_cost_segment: int = 0
+    per_new_unit: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The first `key_width` columns identify a row.
-
-    Each pair in `ordered` must not decrease, and each in `different` must differ. `other_columns` describes any
-    column that `columns` does not name.
-    """
+    """One file of a case, and what the checks need to know of it. A declared name that is no column raises."""
 
     name: str
     description: str
     columns: tuple[Field, ...]
-    ordered: tuple[tuple[str, str], ...] = ()
-    different: tuple[tuple[str, str], ...] = ()
+    _: KW_ONLY
+    # What one row, or one of its units, is called; and several.
+    nouns: tuple[str, str] = ("row", "rows")
+    # The first `key_width` columns identify a row.
     key_width: int = 1
+    # Describes any column that `columns` does not name.
     other_columns: Field | None = None
+    # Pairs of columns that must not decrease.
+    ordered: tuple[tuple[str, str], ...] = ()
+    # The two ends of a branch, which must differ.
+    joins: tuple[str, str] | None = None
+    # Where a row is several like units: the columns that count those that stand, and those that may be added.
+    units: tuple[str, str] | None = None
+    # The columns of peak load, active first.
+    load: tuple[str, ...] = ()
+    # The profile that every row follows, in a table with no column for one.
+    fixed_profile: str | None = None
+    candidates: Candidates | None = None
+    supply: Supply | None = None
+    variables: Variables = Variables()
+
+    def __post_init__(self) -> None:
+        named: list[str | None] = [*chain(*self.ordered), *(self.joins or ()), *(self.units or ()), *self.load]
+        if candidates := self.candidates:
+            named += [candidates.when, candidates.unless, candidates.cost, *(candidates.cost_by_length or ())]
+        if self.supply:
+            named.append(self.supply.column_mw)
+        if unknown := set(filter(None, named)) - {column.name for column in self.columns}:
+            raise ValueError(f"the table {self.name} has no column {', '.join(sorted(unknown))}")
+        if (self.supply and not self.place) or (self.variables.per_new_unit and not self.units):
+            raise ValueError(f"the table {self.name} needs a bus or node for `supply`, and `units` for `per_new_unit`")
+
+    @property
+    def place(self) -> str | None:
+        """The column that says where a row connects. A bus or node is its own place, and a branch has none."""
+        places = [column.name for column in self.columns if column.name in ("bus", "node")]
+        return places[0] if places else None
+
+    @property
+    def profile(self) -> Field | None:
+        """The column that names a row's profile."""
+        return next((column for column in self.columns if column.kind is Kind.PROFILE), None)
+
+    def most_units(self, frame: pd.DataFrame) -> pd.Series:
+        """For each row, how many units stand once all is built."""
+        return frame[list(self.units)].sum(axis="columns") if self.units else pd.Series(1, index=frame.index)
 
     @property
     def key(self) -> list[str]:

@@ -1,15 +1,22 @@
 """Finding a case, and the files in its folder."""
 
 import os
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
+from tdplan.case.fields import Table
 from tdplan.case.findings import Findings
+from tdplan.case.schema import FIRST_TABLES
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import nearest
+from tdplan.case.sheets.rows import read_spreadsheet
+from tdplan.case.sheets.table import heading_keys
 from tdplan.errors import Fault, InputError
 
 STARTER_CASE = Path(__file__).with_name("starter")
+_BYTES_SEARCHED = 4096
 _READ_SUFFIXES = (".csv", ".xlsx")
 _TABLE_SUFFIXES = (*_READ_SUFFIXES, ".xls", ".xlsm", ".ods", ".tsv", ".txt", ".cvs", ".gz", ".numbers", "")
 # Alternatives such as periods-days.csv, and plans for --plan, are read only when they are named.
@@ -74,29 +81,69 @@ def find_periods(periods: str | Path, folder: Path) -> Path:
     )
 
 
+def _is_unrelated(path: Path, table: Table) -> bool:
+    """Whether a file has a later table's name and none of its columns."""
+    if table in FIRST_TABLES:
+        return False
+    if not path.is_file():
+        return True
+    names = [column.name for column in table.columns]
+    try:
+        return not set(heading_keys(read_spreadsheet(path, known=names).header, table)).intersection(names)
+    except InputError:
+        # A damaged table must not be passed over, so only text that never names a column is.
+        with suppress(OSError), path.open("rb") as file:
+            start = file.read(_BYTES_SEARCHED).replace(b"\0", b"").decode("latin-1")
+            return path.suffix.casefold() == ".csv" and not set(re.findall(r"\w+", start.casefold())).intersection(
+                names
+            )
+        return False
+
+
+def _resembled(stem: str, names: Collection[str]) -> str | None:
+    starting = (name for name in names if stem.startswith(name) or (len(stem) > 2 and name.startswith(stem)))
+    return nearest(stem, names, cutoff=0.8) or next(starting, None)
+
+
 def table_files(
-    folder: Path, tables: Collection[str], prefix: str, findings: Findings, named: Path | None = None
+    folder: Path,
+    tables: Collection[Table],
+    prefix: str,
+    findings: Findings,
+    named: Path | None = None,
+    also: Collection[str] = (),
 ) -> dict[str, Path]:
-    """The file of each table that has one. Any other file that looks like a table is reported, except `named`."""
+    """The file of each table that has one, and of each name in `also`.
+
+    Any other file that looks like a table is reported, except `named`.
+    """
+    known = {table.name: table for table in tables} | dict.fromkeys(also)
     found: dict[str, Path] = {}
     others = []
     for path in entries(folder):
-        table, suffix = path.stem.strip().casefold(), path.suffix.casefold()
-        if table in tables and suffix in _READ_SUFFIXES:
-            if found.setdefault(table, path) != path:
-                findings.errors.append(Fault(f"{found[table].name} is the same table; keep one", prefix + path.name))
+        name, suffix = path.stem.strip().casefold(), path.suffix.casefold()
+        is_table = name in known and suffix in _READ_SUFFIXES
+        if is_table and (table := known[name]) and _is_unrelated(path, table):
+            cause = f"is ignored, since it has none of the columns {', '.join(column.name for column in table.columns)}"
+            findings.warnings.append(Fault(cause, prefix + path.name))
+        elif is_table:
+            if found.setdefault(name, path) != path:
+                findings.errors.append(Fault(f"{found[name].name} is the same table; keep one", prefix + path.name))
         elif suffix in _TABLE_SUFFIXES and path.is_file() and not (named and path.samefile(named)):
             others.append(path)
-    absent = [table for table in tables if table not in found]
+    absent = [name for name in known if name not in found]
+    first = [name for name in absent if known[name] is None or known[name] in FIRST_TABLES]
     for path in others:
         stem = path.name.casefold().partition(".")[0]
         if stem.startswith(_NAMED_ON_DEMAND) and stem not in absent:
             continue
-        starting = (table for table in absent if stem.startswith(table) or (len(stem) > 2 and table.startswith(stem)))
-        if meant := nearest(stem, absent, cutoff=0.8) or next(starting, None):
+        if meant := _resembled(stem, first):
             cause = f"is not read, and there is no {meant}.csv; save it as {meant}.csv or {meant}.xlsx, or move it away"
             findings.errors.append(Fault(cause, prefix + path.name))
+        elif meant := _resembled(stem, absent):
+            cause = f"is ignored; if it holds the case's {meant}, save it as {meant}.csv or {meant}.xlsx"
+            findings.warnings.append(Fault(cause, prefix + path.name))
         elif path.suffix.casefold() in _READ_SUFFIXES:
-            cause = f"is ignored: the tables here are {', '.join(tables)}"
+            cause = f"is ignored: the tables here are {', '.join(known)}"
             findings.warnings.append(Fault(cause, prefix + path.name))
     return found

@@ -1,6 +1,9 @@
 """What a case holds, in a few lines."""
 
-from tdplan.case.types import Case
+from collections.abc import Iterator
+
+from tdplan.case.schema import FIRST_TABLES
+from tdplan.case.types import Case, Network
 
 
 def _count(number: int, one: str, many: str | None = None) -> str:
@@ -22,23 +25,47 @@ def _demand_response(case: Case) -> str:
     return "at the model's own prices" if case.prices is None else "at the given prices"
 
 
+def _grid_entries(case: Case) -> Iterator[tuple[str, str]]:
+    """Load and existing plant in MW, what comes in units by its counts, and then all other candidates."""
+    capacities, counts, candidates = [], [], []
+    for table, frame in case.frames():
+        if frame.empty and table not in FIRST_TABLES:
+            continue
+        heading, rows = table.nouns[1].capitalize(), _count(len(frame), *table.nouns)
+        if table.load:
+            capacities.append(("Load", f"{frame[table.load[0]].sum():,.6g} MW at {rows}"))
+        elif table.units:
+            existing, new = (frame[column].sum() for column in table.units)
+            counts.append((heading, f"{existing:,} existing, {new:,} candidate"))
+        elif table.candidates:
+            candidates.append(rows)
+        elif table.supply:
+            capacities.append(
+                (heading, f"{frame[table.supply.column_mw].sum():,.6g} MW in {_count(len(frame), 'unit')}")
+            )
+    yield from (*capacities, *counts, ("Other candidates", ", ".join(candidates)))
+
+
+def _network(network: Network) -> str:
+    parts = []
+    for table, frame in network.frames():
+        rows = _count(len(frame), *table.nouns)
+        if table.load and len(frame):
+            parts.append(f"{frame[table.load[0]].sum():,.4g} MW at {rows}")
+        elif table.joins or (len(frame) and table not in FIRST_TABLES):
+            parts.append(rows)
+    return ", ".join(parts)
+
+
 def inventory(case: Case) -> list[tuple[str, str]]:
     """Pairs of a heading and its text."""
-    horizon, lines = case.settings.horizon, case.lines
+    horizon = case.settings.horizon
     entries = [
         ("Horizon", f"{_count(horizon.stages, 'stage')}, {horizon.stages * horizon.years_per_stage:g} years"),
         ("Periods", _periods(case)),
-        ("Load", f"{case.buses['peak_mw'].sum():,.6g} MW at {_count(len(case.buses), 'bus', 'buses')}"),
-        ("Thermal units", f"{case.generators['p_max_mw'].sum():,.6g} MW in {_count(len(case.generators), 'unit')}"),
-        ("Circuits", f"{lines['existing'].sum():,} existing, {lines['max_new'].sum():,} candidate"),
-        (
-            "Other candidates",
-            f"{_count(len(case.wind), 'wind site')}, {_count(len(case.storage), 'battery', 'batteries')}, "
-            f"{_count(len(case.stations), 'station')}",
-        ),
+        *_grid_entries(case),
     ]
     for name, network in case.networks.items():
         systems = _count(int((case.systems["network"] == name).sum()), "system")
-        load = f"{network.nodes['peak_mw'].sum():,.4g} MW at {_count(len(network.nodes), 'node')}"
-        entries.append((f"Network {name}", f"{systems} of {load}, {_count(len(network.feeders), 'feeder')}"))
+        entries.append((f"Network {name}", f"{systems} of {_network(network)}"))
     return [*entries, ("Demand response", _demand_response(case))]

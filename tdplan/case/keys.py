@@ -13,7 +13,7 @@ def _where_used(name: str, description: str, unit: str, allowed: Range, kind: Ki
 
 
 _ASSETS = {
-    "line": "new circuits and their substations",
+    "line": "new circuits, their substations, and links",
     "storage": "batteries",
     "wind": "wind, at both levels",
     "station": "charging stations, at both levels",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tdplan.case import schema, timeseries
 from tdplan.case.checks import rules
-from tdplan.case.checks.adequacy import adequacy_warnings
+from tdplan.case.checks.adequacy import adequacy_warnings, injection_warnings
 from tdplan.case.checks.doubts import doubts
 from tdplan.case.checks.periods import check_periods, clustering_warnings
 from tdplan.case.checks.reach import reach_warnings
@@ -24,7 +24,6 @@ from tdplan.case.sheets.table import Sheet, read_sheet
 from tdplan.case.types import Case, Network
 from tdplan.errors import Fault, InputError
 
-_TOP_LEVEL = (*(table.name for table in (*schema.GRID_TABLES, *schema.TIME_TABLES)), "profiles")
 PROFILES_REMEDY = (
     "only `tdplan cluster` takes options for this file; move it out of the case, and save a clean one with "
     "`tdplan cluster CASE --profiles MOVED_FILE --write-profiles CASE/profiles.csv` and those options"
@@ -49,11 +48,15 @@ def _read_networks(folder: Path, systems: Sheet, conventions: Conventions, findi
     # A name is only ever looked up among the folders that are there, so it cannot lead outside the case.
     present = {parse_name(path.name): path for path in entries(parent) if path.is_dir()} if parent else {}
     networks: dict[str, Sheets] = {}
+    if systems.records and not present:
+        cause = f"is absent or has no folders, but each row of {systems.file} needs its network there"
+        findings.errors.append(Fault(cause, "networks/"))
+        return networks
     for record in systems.records:
         name = record.values["network"]
         if name in present and name not in networks:
             prefix = f"networks/{name}/"
-            files = table_files(present[name], [table.name for table in schema.NETWORK_TABLES], prefix, findings)
+            files = table_files(present[name], Network.TABLES, prefix, findings)
             networks[name] = _read_sheets(schema.NETWORK_TABLES, files, prefix, conventions, findings)
         elif name is not None and name not in present:
             meant = nearest(name, present)
@@ -104,7 +107,7 @@ def read_case(
         values = read_values(find_entry(folder, SETTINGS_FILE) or folder / SETTINGS_FILE, overrides, findings)
     with findings.collecting():
         named_periods = find_periods(periods, folder) if periods is not None and read_periods else None
-    files = table_files(folder, _TOP_LEVEL, "", findings, named_periods)
+    files = table_files(folder, Case.TABLES, "", findings, named_periods, also=("profiles",))
     if named_periods:
         files["periods"] = named_periods
     responds = values is None or any(key.startswith(f"{OPTIONAL_SECTION}.") for key in values)
@@ -143,6 +146,7 @@ def read_case(
     findings.warnings += doubts(read, grid, networks)
     findings.warnings += reach_warnings(read, grid, networks)
     findings.warnings += adequacy_warnings(read, grid)
+    findings.warnings += injection_warnings(read, [*grid.values(), *local])
     if read_periods and read_profiles and read.periods is None:
         findings.warnings += clustering_warnings(read)
     return replace(read, warnings=tuple(abridged(findings.warnings)))

@@ -1,6 +1,7 @@
 """Every table of a case. Reading, checking and the reference in the docs all follow from this."""
 
 import math
+from collections.abc import Collection
 
 from tdplan.case import limits
 from tdplan.case.fields import (
@@ -10,11 +11,15 @@ from tdplan.case.fields import (
     HOUR_OF_DAY,
     NOT_NEGATIVE,
     POSITIVE,
+    Candidates,
     Field,
     Kind,
     Range,
+    Supply,
     Table,
+    Variables,
 )
+from tdplan.case.keys import KEYS
 
 
 def _name(name: str, description: str = "Unique name", refers_to: str | None = None) -> Field:
@@ -62,10 +67,19 @@ _STATION = (
     Field("cost_usd_per_charger", "Overnight cost of each charger", "$"),
 )
 _HOUR = Field("hour", "Hour of the day", HOUR_OF_DAY, Range(0, 23), Kind.COUNT)
+_BY_LENGTH = ("length_km", "cost_usd_per_km")
+_FLEET_KEYS = ("ev.trip_mwh", "ev.soc_arrival", "ev.soc_departure", "ev.charger_mw", "ev.growth")
 _CIRCUITS = Range(0, limits.MAX_CIRCUITS)
 _VOLTAGE = Range(0, 2, low_open=True)
 
-BUSES = Table("buses", "Transmission buses.", (_name("bus"), _PEAK, _LOAD_PROFILE, *_COORDINATES))
+BUSES = Table(
+    "buses",
+    "Transmission buses.",
+    (_name("bus"), _PEAK, _LOAD_PROFILE, *_COORDINATES),
+    nouns=("bus", "buses"),
+    load=("peak_mw",),
+    variables=Variables(2),
+)
 LINES = Table(
     "lines",
     "Corridors of identical circuits, existing or candidate.",
@@ -79,7 +93,11 @@ LINES = Table(
         *_candidate_cost("Overnight cost of one new circuit"),
         Field("substation_usd", "Paid with the first new circuit", "$", default=0.0),
     ),
-    different=(("from_bus", "to_bus"),),
+    nouns=("circuit", "circuits"),
+    joins=("from_bus", "to_bus"),
+    units=("existing", "max_new"),
+    candidates=Candidates("line", when="max_new", cost="cost_usd", cost_by_length=_BY_LENGTH),
+    variables=Variables(1, per_new_unit=1),
 )
 LINKS = Table(
     "links",
@@ -92,7 +110,11 @@ LINKS = Table(
         Field("max_new", "Links that may be added", "", _CIRCUITS, Kind.COUNT, default=0),
         Field("cost_usd", "Overnight cost of one new link; a candidate needs it", "$", default=0.0, blank="none"),
     ),
-    different=(("from_bus", "to_bus"),),
+    nouns=("link", "links"),
+    joins=("from_bus", "to_bus"),
+    units=("existing", "max_new"),
+    candidates=Candidates("line", when="max_new", cost="cost_usd"),
+    variables=Variables(1),
 )
 GENERATORS = Table(
     "generators",
@@ -106,6 +128,9 @@ GENERATORS = Table(
         *_FUEL,
     ),
     ordered=(("p_min_mw", "p_max_mw"),),
+    nouns=("thermal unit", "thermal units"),
+    supply=Supply("p_max_mw"),
+    variables=Variables(3, per_cost_segment=1),
 )
 WIND = Table(
     "wind",
@@ -117,6 +142,10 @@ WIND = Table(
         Field("curtailment_usd_per_mwh", "Cost of curtailed energy", "$/MWh"),
         _WIND_PROFILE,
     ),
+    nouns=("wind site", "wind sites"),
+    candidates=Candidates("wind"),
+    supply=Supply("max_mw"),
+    variables=Variables(1),
 )
 STORAGE = Table(
     "storage",
@@ -131,9 +160,19 @@ STORAGE = Table(
         Field("charge_efficiency", "Share of the charge that is stored", FRACTION, EFFICIENCY),
         Field("discharge_efficiency", "Share of the stored energy that reaches the bus", FRACTION, EFFICIENCY),
     ),
+    nouns=("battery", "batteries"),
+    candidates=Candidates("storage"),
+    supply=Supply("power_mw", stored=True),
+    variables=Variables(4),
 )
 STATIONS = Table(
-    "stations", "Candidate charging stations for the transmission fleet.", (_name("station"), _BUS, *_STATION)
+    "stations",
+    "Candidate charging stations for the transmission fleet.",
+    (_name("station"), _BUS, *_STATION),
+    nouns=("station", "stations"),
+    fixed_profile="ev",
+    candidates=Candidates("station", keys=("ev.taxis", *_FLEET_KEYS)),
+    variables=Variables(1),
 )
 SYSTEMS = Table(
     "systems",
@@ -153,6 +192,8 @@ SYSTEMS = Table(
         Field("taxis", "The system's own taxi fleet"),
     ),
     ordered=(("v_min_pu", "v_root_pu"), ("v_root_pu", "v_max_pu")),
+    nouns=("system", "systems"),
+    variables=Variables(2),
 )
 
 NODES = Table(
@@ -170,6 +211,10 @@ NODES = Table(
         _LOAD_PROFILE,
         *_COORDINATES,
     ),
+    nouns=("node", "nodes"),
+    load=("peak_mw", "peak_mvar"),
+    candidates=Candidates("feeder", unless="existing", cost="substation_usd"),
+    variables=Variables(2),
 )
 FEEDERS = Table(
     "feeders",
@@ -185,7 +230,10 @@ FEEDERS = Table(
         _flag("switchable", "1 if it may open; a candidate always may"),
         *_candidate_cost("Overnight cost"),
     ),
-    different=(("from_node", "to_node"),),
+    nouns=("feeder", "feeders"),
+    joins=("from_node", "to_node"),
+    candidates=Candidates("feeder", unless="existing", cost="cost_usd", cost_by_length=_BY_LENGTH),
+    variables=Variables(3),
 )
 LOCAL_GENERATORS = Table(
     "generators",
@@ -200,12 +248,27 @@ LOCAL_GENERATORS = Table(
         *_FUEL,
     ),
     ordered=(("q_min_mvar", "q_max_mvar"),),
+    nouns=("generator", "generators"),
+    candidates=Candidates("generator"),
+    supply=Supply("p_max_mw"),
+    variables=Variables(1, per_cost_segment=1),
 )
 LOCAL_WIND = Table(
-    "wind", "Candidate wind generators, which cannot be curtailed.", (_name("site"), _NODE, *_WIND_SITE, _WIND_PROFILE)
+    "wind",
+    "Candidate wind generators, which cannot be curtailed.",
+    (_name("site"), _NODE, *_WIND_SITE, _WIND_PROFILE),
+    nouns=("wind site", "wind sites"),
+    candidates=Candidates("wind"),
+    supply=Supply("max_mw"),
 )
 LOCAL_STATIONS = Table(
-    "stations", "Candidate charging stations for a system's fleet.", (_name("station"), _NODE, *_STATION)
+    "stations",
+    "Candidate charging stations for a system's fleet.",
+    (_name("station"), _NODE, *_STATION),
+    nouns=("station", "stations"),
+    fixed_profile="ev",
+    candidates=Candidates("station", keys=_FLEET_KEYS),
+    variables=Variables(1),
 )
 
 EV_PATTERN = Table(
@@ -224,6 +287,7 @@ PERIODS = Table(
         Field("duration_h", "Hours that it lasts, for storage, ramps and load shifting", "h", POSITIVE),
     ),
     other_columns=Field("any other", "A profile's value in the period", "p.u."),
+    nouns=("period", "periods"),
 )
 PRICES = Table(
     "prices",
@@ -240,3 +304,21 @@ PRICES = Table(
 GRID_TABLES = (BUSES, LINES, LINKS, GENERATORS, WIND, STORAGE, STATIONS, SYSTEMS)
 NETWORK_TABLES = (NODES, FEEDERS, LOCAL_GENERATORS, LOCAL_WIND, LOCAL_STATIONS)
 TIME_TABLES = (EV_PATTERN, PERIODS, PRICES)
+
+# The tables of the first release. No other joins them: a case may hold a file of a later table's name for another use.
+FIRST_TABLES = frozenset(
+    (BUSES, LINES, GENERATORS, WIND, STORAGE, STATIONS, SYSTEMS, EV_PATTERN, PERIODS, PRICES)
+) | frozenset((NODES, FEEDERS, LOCAL_GENERATORS, LOCAL_WIND, LOCAL_STATIONS))
+
+
+def check_names(tables: Collection[Table]) -> None:
+    """Raise if one of a level's tables names a key of `case.toml`, or another table, that there is not."""
+    for table in tables:
+        keys = set(table.candidates.needed_keys if table.candidates else ()) - KEYS.keys()
+        targets = {column.refers_to for column in table.columns if column.refers_to} - {other.name for other in tables}
+        if unknown := keys | targets:
+            raise ValueError(f"the table {table.name} names {', '.join(sorted(unknown))}, which is no key or table")
+
+
+for _tables in (GRID_TABLES, NETWORK_TABLES, TIME_TABLES):
+    check_names(_tables)

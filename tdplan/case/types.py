@@ -105,6 +105,10 @@ class Level:
         frame: pd.DataFrame | None = getattr(self, table.name)
         return _empty(table).copy() if frame is None else frame
 
+    def frames(self) -> list[tuple[Table, pd.DataFrame]]:
+        """Each table of places and assets, with its rows."""
+        return [(table, self.table(table)) for table in self.TABLES if table not in schema.TIME_TABLES]
+
     def with_tables(self, **frames: pd.DataFrame | None) -> Self:
         """A copy with these tables replaced."""
         return replace(self, **self._arguments({**self.more_tables, **frames}))
@@ -176,10 +180,13 @@ class Case(Level):
     def used_profiles(self) -> list[str]:
         """The profiles that the model reads, `ev` among them when there is a station."""
         networks = [self.networks[name] for name in dict.fromkeys(self.systems["network"])]
-        loads = [self.buses.query("peak_mw != 0")]
-        loads += [network.nodes.query("peak_mw != 0 or peak_mvar != 0") for network in networks]
-        tables = [*loads, self.wind, *(network.wind for network in networks)]
-        names = [name for table in tables for name in table["profile"]]
-        if len(self.stations) or any(len(network.stations) for network in networks):
-            names.append("ev")
+        frames = [pair for level in (self, *networks) for pair in level.frames()]
+        names: list[str] = []
+        # Loads come first and fixed profiles last, which is the order of the columns of clustered periods.
+        for table, frame in sorted(frames, key=lambda pair: (not pair[0].load, bool(pair[0].fixed_profile))):
+            used = frame[frame[list(table.load)].ne(0).any(axis="columns")] if table.load else frame
+            if table.profile:
+                names += list(used[table.profile.name])
+            if table.fixed_profile and len(used):
+                names.append(table.fixed_profile)
         return list(dict.fromkeys(names))

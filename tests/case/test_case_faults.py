@@ -144,7 +144,7 @@ def test_overrides_are_typed_and_applied():
 @pytest.mark.parametrize(
     ("file", "row", "column", "text", "cause"),
     [
-        ("buses.csv", 4, "peak_mw", "900", "all generators, wind and batteries give at most"),
+        ("buses.csv", 4, "peak_mw", "900", "all generators, wind and storage give at most"),
         ("buses.csv", 4, "peak_mw", "60000", "kW instead of MW"),
         (NODES, 3, "peak_mw", "90", "import_mw, generators and wind give at most"),
         ("generators.csv", 2, "ramp_mw_per_h", "0.5", "cannot reach its minimum"),
@@ -192,3 +192,34 @@ def test_needs_without_any_candidate_are_not_dropped_silently(copy):
 
 def test_a_wind_target_beyond_all_sites_is_a_warning(copy):
     assert "wind.csv: policy.wind_share asks for" in copy.warnings(overrides={"policy.wind_share": 1.9})
+
+
+@pytest.mark.parametrize("file", ["buses.csv", NODES, "systems.csv"])
+@pytest.mark.parametrize("left", ["nothing", "an empty file", "the header"])
+def test_a_missing_table_is_one_error(tmp_path, file, left):
+    copy = CaseCopy(tmp_path)
+    copy.write(file, ",".join(copy.rows(file)[0]) if left == "the header" else "")
+    if left == "nothing":
+        (copy.folder / file).unlink()
+    (error,) = copy.errors()
+    assert error.startswith(f"{file}: is absent or has no rows, but ")
+
+
+def test_missing_networks_are_one_error(tmp_path):
+    copy = CaseCopy(tmp_path)
+    copy.append("systems.csv", ",".join(["second", *copy.rows("systems.csv")[1][1:]]))
+    (copy.folder / "networks").rename(tmp_path / "elsewhere")
+    (error,) = copy.errors()
+    assert error.startswith("networks/: is absent")
+
+
+@pytest.mark.parametrize("file", ["buses.csv", NODES])
+def test_a_negative_load_that_follows_load_growth_is_warned_about(tmp_path, file):
+    copy = CaseCopy(tmp_path)
+    copy.set(file, 3, "peak_mw", "-2")
+    years = {"horizon.years_per_stage": 2 / copy.read().settings.horizon.stages}
+    warnings = copy.warnings(overrides=years | {"horizon.load_growth": 0.1})
+    assert f"{file}, row 3, column peak_mw: " in warnings
+    assert "grows with horizon.load_growth: it injects 2 MW now, and 2.42 MW in the last stage" in warnings
+    assert "shrinks with" in copy.warnings(overrides={"horizon.load_growth": -0.01})
+    assert "negative load" not in copy.warnings(overrides={"horizon.load_growth": 0})

@@ -103,7 +103,7 @@ def test_nor_can_a_link(case):
 def test_names_that_look_like_formulas_stay_text(tmp_path):
     imported(tmp_path, GRID + "mpc.bus_name = {'=1+1'; '@it''s 5%'; '-x'};")
     buses = tmp_path / "case" / "buses.csv"
-    assert buses.read_text() == "bus,peak_mw,notes\n10,0, =1+1\n20,90.5, @it's 5%\n35,60, -x\n"
+    assert buses.read_text() == "bus,peak_mw,notes\n10,0,'=1+1\n20,90.5,'@it's 5%\n35,60,'-x\n"
     buses.write_text(buses.read_text() + "+north,0,\n")
     after, _ = imported(tmp_path, FEEDER, "--feeder-at=+north", name="=street.m")
     assert after.systems["bus"].to_dict() == {"street": "+north"}

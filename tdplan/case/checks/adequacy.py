@@ -1,12 +1,14 @@
 """Warnings about needs that exceed everything the case could build. Proving infeasibility is left to `solve`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from tdplan.case.checks.rules import Sheets
-from tdplan.case.types import Case, Network
+from tdplan.case.fields import Table
+from tdplan.case.sheets.table import Sheet
+from tdplan.case.types import Case, Level
 from tdplan.errors import Fault
 
 _TOLERANCE_MW = 1e-6
@@ -17,18 +19,29 @@ def _growth(case: Case) -> np.ndarray:
     return (1 + horizon.load_growth) ** (horizon.years_per_stage * np.arange(1, horizon.stages + 1))
 
 
-def _by_period_mw(case: Case, table: pd.DataFrame, column: str) -> np.ndarray:
-    """A column times each row's profile, summed. Without periods, every profile is taken at 1."""
-    if case.periods is None:
-        return np.array([table[column].sum()])
-    by_profile = table[column].groupby(table["profile"]).sum()
+def _by_period_mw(case: Case, table: Table, frame: pd.DataFrame, column: str) -> np.ndarray:
+    """A column times each row's units and profile, summed. Without periods, every profile is taken at 1."""
+    row_mw = frame[column] * table.most_units(frame)
+    if case.periods is None or table.profile is None:
+        return np.array([row_mw.sum()])
+    by_profile = row_mw.groupby(frame[table.profile.name]).sum()
     return case.periods.reindex(columns=by_profile.index, fill_value=0.0).to_numpy(float) @ by_profile.to_numpy()
 
 
-def _load_and_supply_mw(case: Case, loads: pd.DataFrame, level: Case | Network) -> tuple[np.ndarray, np.ndarray]:
-    """By period: the load of the highest stage, and what all generators and wind sites could give."""
-    supply_mw = level.generators["p_max_mw"].sum() + _by_period_mw(case, level.wind, "max_mw")
-    return _by_period_mw(case, loads, "peak_mw") * _growth(case).max(), supply_mw
+def _load_and_supply_mw(case: Case, level: Level) -> tuple[np.ndarray, np.ndarray]:
+    """By period: the load of the highest stage, and what all that can supply it could give."""
+    load_mw = supply_mw = np.zeros(1 if case.periods is None else len(case.periods))
+    for table, frame in level.frames():
+        if table.load:
+            load_mw = load_mw + _by_period_mw(case, table, frame, table.load[0])
+        if table.supply:
+            supply_mw = supply_mw + _by_period_mw(case, table, frame, table.supply.column_mw)
+    return load_mw * _growth(case).max(), supply_mw
+
+
+def _sources(level: Level, *others: str) -> str:
+    *names, last = *others, *(table.name for table in level.TABLES if table.supply)
+    return f"{', '.join(names)} and {last}"
 
 
 def _shortfall(case: Case, load_mw: np.ndarray, supply_mw: np.ndarray, sources: str) -> Iterator[str]:
@@ -91,23 +104,38 @@ def _idle_needs(case: Case, grid: Sheets) -> Iterator[Fault]:
             yield grid["systems"].fault(f"{name!r} has no station, so its fleet is left out", record, "taxis")
 
 
+def injection_warnings(case: Case, sheets: Iterable[Sheet]) -> Iterator[Fault]:
+    """A negative load often stands for a plant, which would not follow the growth of load."""
+    if (growth := _growth(case)[-1]) == 1:
+        return
+    for sheet in sheets:
+        for column in sheet.table.load[:1]:
+            for name, record in sheet.by_name().items():
+                if (injection_mw := -record.values.get(column, 0)) > 0:
+                    cause = (
+                        f"{name!r} has a negative load, which {'grows' if growth > 1 else 'shrinks'} with "
+                        f"horizon.load_growth: it injects {injection_mw:,.4g} MW now, and "
+                        f"{injection_mw * growth:,.4g} MW in the last stage"
+                    )
+                    yield sheet.fault(cause, record, column)
+
+
 def adequacy_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
     yield from _idle_needs(case, grid)
-    load_mw, supply_mw = _load_and_supply_mw(case, case.buses, case)
-    supply_mw = supply_mw + case.storage["power_mw"].sum()
-    local = {name: _load_and_supply_mw(case, network.nodes, network) for name, network in case.networks.items()}
+    load_mw, supply_mw = _load_and_supply_mw(case, case)
+    local = {name: _load_and_supply_mw(case, network) for name, network in case.networks.items()}
     for name, record in grid["systems"].by_name().items():
         system = record.values
         network, (local_load_mw, local_supply_mw) = case.networks[system["network"]], local[system["network"]]
         causes = [
-            *_shortfall(case, local_load_mw, local_supply_mw + system["import_mw"], "import_mw, generators and wind"),
+            *_shortfall(case, local_load_mw, local_supply_mw + system["import_mw"], _sources(network, "import_mw")),
             *_wind_shortfall(case, network.nodes, network.wind),
             *_charging_shortfall(case, system["taxis"], network.stations),
         ]
         yield from (grid["systems"].fault(f"in {name!r}, {cause}", record) for cause in causes)
         load_mw = load_mw + local_load_mw
         supply_mw = supply_mw + np.minimum(local_supply_mw, local_load_mw + system["export_mw"])
-    yield from map(grid["buses"].fault, _shortfall(case, load_mw, supply_mw, "all generators, wind and batteries"))
+    yield from map(grid["buses"].fault, _shortfall(case, load_mw, supply_mw, f"all {_sources(case)}"))
     yield from map(grid["wind"].fault, _wind_shortfall(case, case.buses, case.wind))
     yield from map(grid["stations"].fault, _charging_shortfall(case, case.settings.ev.taxis, case.stations))
     yield from _ramp_warnings(case, grid)

@@ -87,8 +87,10 @@ def _period_doubts(case: Case) -> Iterator[Fault]:
         yield Fault(cause, case.periods_file, column="weight_h")
     if (longest_h := case.periods["duration_h"].max()) > _LEAP_YEAR_H:
         yield Fault(f"a period lasts {longest_h:,.10g} h, longer than a year", case.periods_file, column="duration_h")
-    sites = (case.wind, *(network.wind for network in case.networks.values()))
-    capacity_factors = {name for table in sites for name in table["profile"]}
+    frames = (pair for level in (case, *case.networks.values()) for pair in level.frames())
+    capacity_factors = {
+        name for table, frame in frames if table.supply and table.profile for name in frame[table.profile.name]
+    }
     for name in case.used_profiles():
         most = _HIGHEST_CAPACITY_FACTOR if name in capacity_factors else _HIGHEST_LOAD_PU
         if name != "ev" and (highest := case.periods[name].max()) > most:

@@ -5,20 +5,26 @@ from itertools import product
 
 from tdplan.case import limits
 from tdplan.case.sheets.cells import nearest
-from tdplan.case.types import PERIOD_COLUMNS, Case
+from tdplan.case.types import PERIOD_COLUMNS, Case, Level
 from tdplan.errors import Fault
 
 PRICES_FILE = "prices.csv"
 
 
+def _variables_per_period(level: Level, cost_segments: int) -> int:
+    count = 0
+    for table, frame in level.frames():
+        count += (table.variables.per_row + table.variables.per_cost_segment * cost_segments) * len(frame)
+        if table.units:
+            count += table.variables.per_new_unit * int(frame[table.units[1]].sum())
+    return count
+
+
 def estimated_columns(case: Case) -> int:
     """About how many variables the model has; for one period, if there are none yet."""
     segments = case.settings.operation.cost_segments
-    hourly = 2 * len(case.buses) + len(case.lines) + int(case.lines["max_new"].sum())
-    hourly += (segments + 3) * len(case.generators) + len(case.wind) + 4 * len(case.storage) + len(case.stations)
-    for network in map(case.networks.__getitem__, case.systems["network"]):
-        hourly += 2 + 2 * len(network.nodes) + 3 * len(network.feeders) + len(network.stations)
-        hourly += (segments + 1) * len(network.generators)
+    by_network = {name: _variables_per_period(network, segments) for name, network in case.networks.items()}
+    hourly = _variables_per_period(case, segments) + sum(by_network[name] for name in case.systems["network"])
     return hourly * case.settings.horizon.stages * (1 if case.periods is None else len(case.periods))
 
 

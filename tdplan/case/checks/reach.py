@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from tdplan.case.checks.rules import Sheets
-from tdplan.case.types import Case, Network
+from tdplan.case.types import Case, Level, Network
 from tdplan.errors import Fault
 
 
@@ -28,13 +28,35 @@ class _Islands:
         return one != other
 
 
+def _branches(level: Level) -> list[tuple[str, str]]:
+    """The ends of all that joins two places, existing or candidate."""
+    return [
+        ends
+        for table, frame in level.frames()
+        if table.joins
+        for ends in frame.loc[table.most_units(frame) > 0, list(table.joins)].itertuples(index=False, name=None)
+    ]
+
+
+def _sources_and_loads(case: Case) -> tuple[set[str], set[str]]:
+    """The buses at which energy can enter, and those that need some."""
+    sources: set[str] = set()
+    loads = set(case.systems["bus"])
+    for table, frame in case.frames():
+        rows = frame[table.most_units(frame) > 0].reset_index()
+        if table.supply and not table.supply.stored:
+            sources.update(rows[table.place])
+        if table.load:
+            sources.update(rows[table.place][rows[table.load[0]] < 0])
+            loads.update(rows[table.place][rows[table.load[0]] > 0])
+    return sources, loads
+
+
 def _bus_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
-    lines = case.lines[case.lines["existing"] + case.lines["max_new"] > 0]
-    islands = _Islands(zip(lines["from_bus"], lines["to_bus"], strict=True))
-    on_a_line = {*lines["from_bus"], *lines["to_bus"]}
-    sources = [*case.generators["bus"], *case.wind["bus"], *case.buses.index[case.buses["peak_mw"] < 0]]
+    branches = _branches(case)
+    islands, on_a_line = _Islands(branches), {bus for ends in branches for bus in ends}
+    sources, loaded = _sources_and_loads(case)
     supplied = set(map(islands.of, sources))
-    loaded = {*case.buses.index[case.buses["peak_mw"] > 0], *case.systems["bus"]}
     for bus, record in grid["buses"].by_name().items():
         if bus in loaded and islands.of(bus) not in supplied and (sources or bus not in on_a_line):
             cause = f"{bus!r} has load, but no line, existing or candidate, leads from it to a generator or wind site"
@@ -52,7 +74,7 @@ def _network_warnings(network: Network, roots: Iterable[str], sheets: Sheets) ->
                 f"{feeder.Index!r} closes a loop of fixed feeders, so the network cannot be a tree; make one switchable"
             )
             yield sheets["feeders"].fault(cause, records[feeder.Index], "switchable")
-    islands = _Islands(zip(feeders["from_node"], feeders["to_node"], strict=True))
+    islands = _Islands(_branches(network))
     for node, record in sheets["nodes"].by_name().items():
         if root := next((root for root in roots if islands.of(root) != islands.of(node)), None):
             cause = f"no feeder, existing or candidate, leads from the root {root!r} to {node!r}"

@@ -1,6 +1,7 @@
 """The errors that no single cell shows: within a row, between rows, between tables, and against `case.toml`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from tdplan.case import limits
@@ -16,9 +17,7 @@ _SMALLEST_REACTANCE_PU = 1e-10
 
 
 def is_candidate(sheet: Sheet, record: Record) -> bool:
-    if sheet.table.name == "lines":
-        return bool(record.values.get("max_new"))
-    return record.values.get("existing") is False
+    return bool(sheet.table.candidates and sheet.table.candidates.include(record.values))
 
 
 def _doubled_names(sheet: Sheet) -> Iterator[Fault]:
@@ -35,36 +34,41 @@ def _pair_faults(sheet: Sheet, record: Record) -> Iterator[Fault]:
     for low, high in sheet.table.ordered:
         if value(low) is not None and value(high) is not None and record.values[low] > record.values[high]:
             yield sheet.fault(f"{value(low):g} is above {high}, which is {value(high):g}", record, low)
-    for one, other in sheet.table.different:
+    if sheet.table.joins:
+        one, other = sheet.table.joins
         if value(one) is not None and value(one) == value(other):
             yield sheet.fault(f"{value(one)!r} is also its {one}; the ends must differ", record, other)
 
 
 def _settle_cost(sheet: Sheet, record: Record) -> Iterator[Fault]:
-    """Fill in `cost_usd` from the length, and require a cost of a candidate."""
-    values = record.values
-    if "length_km" in values and "cost_usd_per_km" in values:
-        if values["length_km"] is None or values["cost_usd_per_km"] is None:
+    """Fill in the cost from the length, and require a cost of a candidate."""
+    values, candidates = record.values, sheet.table.candidates
+    if candidates is None or (cost := candidates.cost) is None:
+        return
+    factors = candidates.cost_by_length
+    if factors and all(name in values for name in factors):
+        length_km, usd_per_km = (values[name] for name in factors)
+        if length_km is None or usd_per_km is None:
             return
-        by_length_usd = values["length_km"] * values["cost_usd_per_km"]
-        given_usd = values.setdefault("cost_usd", by_length_usd)
+        by_length_usd = length_km * usd_per_km
+        given_usd = values.setdefault(cost, by_length_usd)
         if given_usd is not None and abs(given_usd - by_length_usd) > 0.01 * by_length_usd:
-            cause = f"{given_usd:,.0f} is not length_km × cost_usd_per_km, {by_length_usd:,.0f}; give only one"
-            yield sheet.fault(cause, record, "cost_usd")
-    elif is_candidate(sheet, record) and "cost_usd" not in values:
-        yield sheet.fault("a candidate needs cost_usd, or length_km and cost_usd_per_km", record, "cost_usd")
+            cause = f"{given_usd:,.0f} is not {' × '.join(factors)}, {by_length_usd:,.0f}; give only one"
+            yield sheet.fault(cause, record, cost)
+    elif candidates.include(values) and cost not in values:
+        if factors:
+            yield sheet.fault(f"a candidate needs {cost}, or {' and '.join(factors)}", record, cost)
+        else:
+            yield sheet.fault(f"a candidate {sheet.table.nouns[0]} needs a cost; write 0 if it is free", record, cost)
 
 
 def row_faults(sheet: Sheet) -> Iterator[Fault]:
     yield from _doubled_names(sheet)
     for record in sheet.records:
         yield from _pair_faults(sheet, record)
-        if sheet.table.name in ("lines", "feeders"):
-            yield from _settle_cost(sheet, record)
+        yield from _settle_cost(sheet, record)
         if (x_pu := record.values.get("x_pu")) is not None and abs(x_pu) < _SMALLEST_REACTANCE_PU:
             yield sheet.fault("must not be 0 or all but 0; give a small reactance, or merge the buses", record, "x_pu")
-        if sheet.table.name == "nodes" and is_candidate(sheet, record) and "substation_usd" not in record.values:
-            yield sheet.fault("a candidate node needs a cost; write 0 if it is free", record, "substation_usd")
 
 
 def _unknown_name(name: str, target: Sheet, names: Mapping[str, Record]) -> str:
@@ -80,6 +84,12 @@ def _unknown_name(name: str, target: Sheet, names: Mapping[str, Record]) -> str:
 def _unresolved(sheet: Sheet, column: str, target: Sheet) -> Iterator[Fault]:
     names = target.by_name()
     unknown = [record for record in sheet.records if (name := record.values[column]) and name not in names]
+    if unknown and target.whole and not target.records:
+        first = unknown[0]
+        user = f"{sheet.file}, row {first.row}, names the {target.table.nouns[0]} {first.values[column]!r}"
+        yield target.fault(f"is absent or has no rows, but {user}")
+        # That one fault stands for every row, of any table, that names one of its rows.
+        target.whole = False
     for count, record in enumerate(unknown if target.whole else ()):
         # Looking for the nearest name is slow, and only the first few faults are shown.
         cause = _unknown_name(record.values[column], target, names if count < MOST_PER_COLUMN else {})
@@ -104,7 +114,9 @@ def root_faults(systems: Sheet, networks: dict[str, Sheets]) -> Iterator[Fault]:
         network, root = networks.get(record.values["network"]), record.values["root"]
         if network and root and network["nodes"].whole:
             nodes = network["nodes"].by_name()
-            if root not in nodes:
+            if not network["nodes"].records:
+                yield from _unresolved(replace(systems, records=[record]), "root", network["nodes"])
+            elif root not in nodes:
                 yield systems.fault(_unknown_name(root, network["nodes"], nodes), record, "root")
             elif nodes[root].values["existing"] is False:
                 yield systems.fault(f"{root!r} is a candidate; the root must be an existing node", record, "root")
@@ -115,16 +127,15 @@ def profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
     present = [column.name for column in periods.profiles]
     settled = {*present, None}
     for sheet in sheets if periods.records and periods.whole else ():
-        column = next((column for column in sheet.table.columns if column.name == "profile"), None)
-        for record in sheet.records if column or sheet.table.name == "stations" else ():
-            value = record.values.get
-            name = value("profile", column.default) if column else "ev"
-            if name not in settled and (value("peak_mw", 1) or value("peak_mvar")):
+        table, column = sheet.table, sheet.table.profile
+        for record in sheet.records if column or table.fixed_profile else ():
+            name = record.values.get(column.name, column.default) if column else table.fixed_profile
+            if name not in settled and (not table.load or any(map(record.values.get, table.load))):
                 settled.add(name)
                 meant = nearest(name, present)
                 cause = f"uses the profile {name!r}, which is not a column of {periods.file}"
                 yield sheet.fault(
-                    cause + (f"; is it {meant!r}?" if meant else ""), record, "profile" if column else None
+                    cause + (f"; is it {meant!r}?" if meant else ""), record, column.name if column else None
                 )
 
 
@@ -136,18 +147,11 @@ def ev_pattern_faults(sheet: Sheet) -> Iterator[Fault]:
 
 def _needed_keys(grid: Sheets, networks: dict[str, Sheets]) -> dict[str, str]:
     """Each key that the tables make necessary, with the first file that does."""
-    lifetime = {"storage": "storage", "wind": "wind", "stations": "station", "generators": "generator"}
-    lifetime_if_candidate = {"lines": "line", "feeders": "feeder", "nodes": "feeder"}
-    needed = {"ev.taxis": grid["stations"].file} if grid["stations"].records else {}
+    needed: dict[str, str] = {}
     for sheet in (*grid.values(), *(sheet for network in networks.values() for sheet in network.values())):
-        name = sheet.table.name
-        if name in lifetime and sheet.records and sheet is not grid["generators"]:
-            needed.setdefault(f"lifetime_years.{lifetime[name]}", sheet.file)
-        if name in lifetime_if_candidate and any(is_candidate(sheet, record) for record in sheet.records):
-            needed.setdefault(f"lifetime_years.{lifetime_if_candidate[name]}", sheet.file)
-        if name == "stations" and sheet.records:
-            for key in ("trip_mwh", "soc_arrival", "soc_departure", "charger_mw", "growth"):
-                needed.setdefault(f"ev.{key}", sheet.file)
+        if sheet.table.candidates and any(is_candidate(sheet, record) for record in sheet.records):
+            for key in sheet.table.candidates.needed_keys:
+                needed.setdefault(key, sheet.file)
     return needed
 
 

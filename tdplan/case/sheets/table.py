@@ -81,12 +81,17 @@ def _meant_column(key: str, absent: list[str]) -> str | None:
     return cells.nearest(key, absent, cutoff=0.75) or next(without_unit, None)
 
 
+def heading_keys(header: list[str], table: Table) -> list[str]:
+    """Each heading as the schema would spell it."""
+    squeezed = {column.name.replace("_", ""): column.name for column in table.columns}
+    keys = (cells.column_key(heading.lstrip("#")) for heading in header)
+    return [squeezed.get(key.replace("_", ""), key) for key in keys]
+
+
 def _match_header(spreadsheet: Spreadsheet, sheet: Sheet, findings: Findings) -> dict[int, Field]:
     """The schema's column at each position of the spreadsheet."""
     known = {column.name: column for column in sheet.table.columns}
-    squeezed = {name.replace("_", ""): name for name in known}
-    keys = [cells.column_key(heading.lstrip("#")) for heading in spreadsheet.header]
-    keys = [squeezed.get(key.replace("_", ""), key) for key in keys]
+    keys = heading_keys(spreadsheet.header, sheet.table)
     absent = [name for name in known if name not in keys]
     matched: dict[int, Field] = {}
 
