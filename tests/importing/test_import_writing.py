@@ -107,7 +107,7 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
     buses.write_text(buses.read_text() + "+north,0,\n")
     after, _ = imported(tmp_path, FEEDER, "--feeder-at=+north", name="=street.m")
     assert after.systems["bus"].to_dict() == {"street": "+north"}
-    assert ", +north," in (tmp_path / "case" / "systems.csv").read_text()
+    assert ",'+north," in (tmp_path / "case" / "systems.csv").read_text()
 
 
 def test_wrong_targets_are_named(case, monkeypatch):

@@ -125,12 +125,12 @@ def root_faults(systems: Sheet, networks: dict[str, Sheets]) -> Iterator[Fault]:
 def profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
     """Each profile that the periods lack, at the first row that uses it."""
     present = [column.name for column in periods.profiles]
-    settled = {*present, None}
+    settled = set(present)
     for sheet in sheets if periods.records and periods.whole else ():
         table, column = sheet.table, sheet.table.profile
         for record in sheet.records if column or table.fixed_profile else ():
             name = record.values.get(column.name, column.default) if column else table.fixed_profile
-            if name not in settled and (not table.load or any(map(record.values.get, table.load))):
+            if name and name not in settled and (not table.load or any(map(record.values.get, table.load))):
                 settled.add(name)
                 meant = nearest(name, present)
                 cause = f"uses the profile {name!r}, which is not a column of {periods.file}"
