@@ -25,8 +25,8 @@ def upgraded(found: xr.Dataset) -> xr.Dataset:
         return found
     unsolved = found["highest_voltage"] == 0
     of_flow = ("lowest_voltage", "highest_voltage", "loading", "losses", "linear_error")
+    found = found.assign({name: found[name].where(~unsolved) for name in of_flow})
     return found.assign(
-        **{name: found[name].where(~unsolved) for name in of_flow},
         no_ac_solution=unsolved.astype(np.float32).drop_attrs().assign_attrs(units="1"),
         avoidable_spill=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"),
     ).assign_attrs(spill_allowed=1)

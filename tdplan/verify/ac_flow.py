@@ -134,7 +134,7 @@ class RadialNetwork:
             flow.flow_mva[:, lines] = np.abs(ends_mva).max(axis=0)
             flow.losses_mw = np.sum(ends_mva, axis=(0, 2)).real
             for nodes, end_mva in zip(self._ends(lines), ends_mva, strict=True):
-                np.add.at(drawn_mva, (slice(None), nodes), end_mva)
+                np.add.at(drawn_mva.T, nodes, end_mva.T)
         if short.any():
             # A merged feeder loses nothing, so it carries what the loads and lines beyond it draw.
             inflow, below = splu(self._incidence(closed)), drawn_mva[:, self.network.nodes.index != self.root].T

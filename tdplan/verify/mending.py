@@ -49,7 +49,7 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
     """Leave room for the linear model's error. Where an hour that the model already had still fails, leave more."""
     now, notes = tighter.applied_to(case), []
     low, high, overload = (beyond_limit(found, check) for check in ("low voltage", "high voltage", "overload"))
-    unsolved = beyond_limit(found, "no AC solution")[:, known].any(axis=(0, 1))
+    unsolved = beyond_limit(found, "no AC solution")[:, known].sum(axis=(0, 1))
     for area, system in enumerate(found["area"].to_numpy()[1:], 1):
         given, limits = case.systems.loc[system], now.systems.loc[system]
         for name, beyond, inwards in (("v_min_pu", low[..., area], 1), ("v_max_pu", high[..., area], -1)):

@@ -3,14 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+import small_case
 import tiny
 import xarray as xr
-from small_case import solve, summary_of, tdplan
+from small_case import summary_of, tdplan
 
 from tdplan.api import ac_table, finding_table, open_run, worst_hour_table
 
 TIMES = pd.date_range("2030-01-01", periods=120, freq="h").strftime("%Y-%m-%d %H:%M")
 GALE = slice(60, 66)
+
+
+def solve(case, run, *options):
+    return small_case.solve(case, run, "--method", "monolithic", *options)
 
 
 def series(usual, unusual, hours=GALE):

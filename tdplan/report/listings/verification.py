@@ -69,7 +69,7 @@ def _failing_hours(found: xr.Dataset) -> Iterator[Note]:
         failing = beyond_limit(found, check) > 0
         if failing.sum() <= _WORST_HOURS:
             continue
-        for system, steps in zip(found["area"].to_numpy(), failing.any(axis=0).T, strict=True):
+        for system, steps in zip(found["area"].to_numpy(), failing.max(axis=0).T, strict=True):
             if 0 < steps.sum() <= _MOST_NAMED_HOURS:
                 yield Note(f"All hours with {check} in {where(system)}: {', '.join(found['time'].to_numpy()[steps])}.")
 
