@@ -84,7 +84,7 @@ class Job:
         if alone.infeasible:
             self.reasons = ["The transmission grid alone has no plan.", *explain_infeasibility(alone.model)]
             return None
-        alone.activity = "planning each system alone"
+        alone.status.activity = "planning each system alone"
         investments = sequential_investments(model, alone, workers)
         if investments is None:
             self.reasons = ["A system alone has no plan.", *explain_infeasibility(without_shifts(model))]
@@ -117,7 +117,7 @@ class Job:
         self.rounds.run(self.effort.method, workers, hint)
         search = self.rounds.search
         if search.infeasible and not self.reasons:
-            search.activity = "finding the reason"
+            search.status.activity = "finding the reason"
             if self.problem.bound_scope == "plan":
                 self.reasons = [
                     f"The {'fixed' if self.problem.plan is not None else 'sequential'} plan cannot be operated."
@@ -146,7 +146,7 @@ class Job:
             return Progress(0, 1, -math.inf, math.inf, math.inf, seconds, "building the model")
         with now.history.lock:
             count = len(now.history.iterations)
-            return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.activity)
+            return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.status.activity)
 
     def run(self, workers: Workers, on_progress: Callable[[Progress], None]) -> None:
         thread = self._start(self._work, workers)
@@ -179,7 +179,7 @@ class Job:
         return Summary(
             status=self._status(rounds),
             method=str(self.effort.method),
-            finished_by=search.finished_by if search else None,
+            finished_by=search.status.finished_by if search else None,
             mode=str(problem.mode),
             demand_response=problem.responds,
             prices_settled=rounds.prices_settled if rounds else (False if problem.finds_prices else None),

@@ -1,7 +1,19 @@
-"""The equations, written once in linopy."""
+"""The equations, written once."""
 
+from tdplan.model.declarations import Role
 from tdplan.model.inputs import TRANSMISSION, Inputs
+from tdplan.model.labels import ABSENT, Labels
 from tdplan.model.planning_model import PlanningModel, build_model, can_respond
-from tdplan.model.program import ABSENT, Labels, Program
+from tdplan.model.program import Program
 
-__all__ = ["ABSENT", "TRANSMISSION", "Inputs", "Labels", "PlanningModel", "Program", "build_model", "can_respond"]
+__all__ = [
+    "ABSENT",
+    "TRANSMISSION",
+    "Inputs",
+    "Labels",
+    "PlanningModel",
+    "Program",
+    "Role",
+    "build_model",
+    "can_respond",
+]

@@ -9,74 +9,9 @@ import xarray as xr
 
 from tdplan.case import Case, Settings
 from tdplan.model import money
+from tdplan.model.items import TRANSMISSION, local_label, relabelled
 
-TRANSMISSION = -1
-
-
-def _relabelled(table: pd.DataFrame, dim: str, labels: object = None) -> pd.DataFrame:
-    return table.set_axis(pd.Index(table.index if labels is None else labels, dtype=object, name=dim))
-
-
-def local_label(system: str, name: str) -> str:
-    """`system/name`. The system's own slashes are escaped, so that no two labels are the same."""
-    return f"{system.replace('%', '%25').replace('/', '%2F')}/{name}"
-
-
-def _transmission(table: pd.DataFrame, dim: str) -> pd.DataFrame:
-    return _relabelled(table.assign(name=table.index, system="", owner=TRANSMISSION), dim)
-
-
-def _of_all_systems(case: Case, attribute: str, dim: str) -> pd.DataFrame:
-    """One table of every system's network, stacked, with references to nodes as labels."""
-    parts = []
-    for owner, (system, network) in enumerate(case.systems["network"].items()):
-        table = getattr(case.networks[network], attribute)
-        references = {
-            column: [local_label(system, node) for node in table[column]]
-            for column in ("node", "from_node", "to_node")
-            if column in table
-        }
-        part = table.assign(name=table.index, system=system, owner=owner, **references)
-        parts.append(_relabelled(part, dim, [local_label(system, name) for name in table.index]))
-    if not parts:
-        return _relabelled(pd.DataFrame({"name": [], "system": [], "owner": np.array([], int)}), dim)
-    return pd.concat([part for part in parts if len(part)] or parts[:1])
-
-
-def _circuits(lines: pd.DataFrame) -> pd.DataFrame:
-    circuits = lines.loc[lines.index.repeat(lines["max_new"])]
-    number = circuits.groupby(level=0).cumcount().to_numpy() + 1
-    labels = [f"{line}#{k}" for line, k in zip(circuits.index, number, strict=True)]
-    return _relabelled(circuits.assign(number=number), "circuit", labels)
-
-
-def _tables(case: Case) -> dict[str, pd.DataFrame]:
-    lines = _transmission(case.lines, "line")
-    nodes, feeders = _of_all_systems(case, "nodes", "node"), _of_all_systems(case, "feeders", "feeder")
-    systems = case.systems.assign(name=case.systems.index, system=case.systems.index, owner=range(len(case.systems)))
-
-    def subset(table: pd.DataFrame, rule: str, dim: str) -> pd.DataFrame:
-        return _relabelled(table.query(rule) if len(table) else table, dim)
-
-    return {
-        "bus": _transmission(case.buses, "bus"),
-        "line": subset(lines, "existing > 0", "line"),
-        "circuit": _circuits(lines),
-        "generator": _transmission(case.generators, "generator"),
-        "site": _transmission(case.wind, "site"),
-        "storage": _transmission(case.storage, "storage"),
-        "station": _transmission(case.stations, "station"),
-        "system": _relabelled(systems, "system"),
-        "node": nodes,
-        "candidate_node": subset(nodes, "~existing", "candidate_node"),
-        "responsive_node": subset(nodes, "responsive and peak_mw > 0", "responsive_node"),
-        "feeder": feeders,
-        "switch": subset(feeders, "switchable or ~existing", "switch"),
-        "candidate_feeder": subset(feeders, "~existing", "candidate_feeder"),
-        "local_generator": _of_all_systems(case, "generators", "local_generator"),
-        "local_site": _of_all_systems(case, "wind", "local_site"),
-        "local_station": _of_all_systems(case, "stations", "local_station"),
-    }
+__all__ = ["TRANSMISSION", "Inputs", "along", "local_label"]
 
 
 def along(table: pd.DataFrame, values: object) -> xr.DataArray:
@@ -97,6 +32,8 @@ class Inputs:
     @classmethod
     def of(cls, case: Case, coordinated: bool = True) -> "Inputs":
         """Without coordination, each system is only its nodes' load, added to its bus."""
+        from tdplan.model.registry import components  # They are written with this class.
+
         assert case.periods is not None
         loads = [case.buses.assign(bus=case.buses.index)]
         if not coordinated:
@@ -105,7 +42,8 @@ class Inputs:
             ]
             case = replace(case, systems=case.systems.iloc[:0])
         bus_loads = pd.concat([table[["bus", "peak_mw", "profile"]] for table in loads], ignore_index=True)
-        return cls(case.settings, _relabelled(case.periods, "period"), _tables(case), bus_loads.rename_axis("load"))
+        tables = {dim: items for component in components() for dim, items in component.tables(case).items()}
+        return cls(case.settings, relabelled(case.periods, "period"), tables, bus_loads.rename_axis("load"))
 
     def __getitem__(self, dim: str) -> pd.DataFrame:
         return self.tables[dim]

@@ -1,40 +1,11 @@
-"""A mixed-integer program as plain arrays, each row and column labelled with its place in the linopy model."""
+"""A mixed-integer program as plain arrays, each row and column labelled with its place in the model."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-ABSENT = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """Positions along the model's dimensions for rows or columns, `ABSENT` where a dimension does not apply.
-
-    `item` counts along the family's own dimensions, `system` is the owner, and `origin` is the position in the
-    whole program that this one was cut from.
-    """
-
-    families: tuple[str, ...]
-    family: np.ndarray
-    stage: np.ndarray
-    period: np.ndarray
-    system: np.ndarray
-    item: np.ndarray
-    origin: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.family)
-
-    def __getitem__(self, which: np.ndarray) -> "Labels":
-        fields = self.family, self.stage, self.period, self.system, self.item, self.origin
-        return Labels(self.families, *(field[which] for field in fields))
-
-    def of(self, *prefixes: str) -> np.ndarray:
-        """True for the families with these names. A name that ends in `*` stands for all that begin with it."""
-        stems = tuple(prefix[:-1] for prefix in prefixes if prefix.endswith("*"))
-        return np.array([name in prefixes or name.startswith(stems) for name in self.families], bool)[self.family]
+from tdplan.model.labels import ABSENT, Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +44,30 @@ class Program:
         """How many of the masked columns each row has."""
         running = np.concatenate([[0], np.cumsum(columns[self.matrix.indices])])
         return np.diff(running[self.matrix.indptr])
+
+    def row_of_entry(self) -> np.ndarray:
+        """The row of each nonzero."""
+        return np.repeat(np.arange(self.matrix.shape[0], dtype=np.int32), np.diff(self.matrix.indptr))
+
+    def rows_reaching_out(self, of_rows: np.ndarray, of_columns: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """The rows with a masked column whose label differs from their own."""
+        row, column = self.row_of_entry(), self.matrix.indices
+        return np.bincount(row[(of_columns[column] != of_rows[row]) & among[column]], minlength=len(of_rows)) > 0
+
+    @property
+    def links_periods(self) -> np.ndarray:
+        """The rows that touch the operation of a period other than their own."""
+        return self.rows_reaching_out(self.rows.period, self.columns.period, self.columns.period != ABSENT)
+
+    @property
+    def is_yearly_limit(self) -> np.ndarray:
+        """The inequalities on operation that belong to no period, such as a cap."""
+        timeless = (self.rows.period == ABSENT) & (self.row_lower < self.row_upper)
+        return timeless & self.rows_touching(self.columns.period != ABSENT)
+
+    def within(self, columns: np.ndarray) -> "Program":
+        """The masked columns, and the rows that need no other: a relaxation, but for the others' cost."""
+        return self.take(~self.rows_touching(~columns), columns)
 
     def columns_in(self, rows: np.ndarray) -> np.ndarray:
         return np.bincount(self.matrix[rows].indices, minlength=len(self.cost)) > 0

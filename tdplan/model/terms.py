@@ -1,42 +1,81 @@
-"""Linear expressions on named dimensions, which become one linopy constraint per family.
+"""Sparse linear expressions on named dimensions. They broadcast by name, and an absent term is always 0.
 
-Each operation on linopy's own expressions costs about 10 ms whatever its size, which adds up to five seconds for this
-model. These broadcast by name in the same way, and an absent term is always 0, never an absent row.
+linopy's own expressions pad every row to the longest, so that one bus with many lines multiplies the memory of all,
+and each operation on them costs about 10 ms whatever its size.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
-TERM = "_term"
 Constant = float | xr.DataArray
 
 
-def _bare(constant: Constant) -> xr.Variable:
+def bare(constant: Constant) -> xr.Variable:
     return constant.variable if isinstance(constant, xr.DataArray) else xr.Variable((), constant)
 
 
 @dataclass(frozen=True, eq=False)
+class _Entries:
+    """A column and a coefficient for each term, with its position along some dimensions. Along others it repeats."""
+
+    at: dict[str, np.ndarray]
+    column: np.ndarray
+    coefficient: np.ndarray
+
+    def __getitem__(self, which: np.ndarray) -> "_Entries":
+        return _Entries({dim: at[which] for dim, at in self.at.items()}, self.column[which], self.coefficient[which])
+
+    def spread(self, sizes: Mapping[str, int]) -> "_Entries":
+        entries = self
+        for dim, size in sizes.items():
+            if dim not in entries.at:
+                count = len(entries.column)
+                entries = entries[np.repeat(np.arange(count), size)]
+                entries.at[dim] = np.tile(np.arange(size, dtype=np.int32), count)
+        return entries
+
+    def times(self, factor: xr.Variable) -> "_Entries":
+        entries = self.spread({str(dim): size for dim, size in factor.sizes.items()})
+        values = factor.to_numpy()[tuple(entries.at[str(dim)] for dim in factor.dims)]
+        product = _Entries(entries.at, entries.column, entries.coefficient * values)
+        return product if product.coefficient.all() else product[product.coefficient != 0]
+
+    def mapped(self, dim: str, mapping: sparse.csr_array, onto: str) -> "_Entries":
+        """Each term once for every position along `onto` that its row of `mapping` names."""
+        first, counts = mapping.indptr[self.at[dim]], np.diff(mapping.indptr)[self.at[dim]]
+        source = np.repeat(np.arange(len(counts)), counts)
+        entries = self[source]
+        del entries.at[dim]
+        entries.at[onto] = mapping.indices[(first - (np.cumsum(counts) - counts))[source] + np.arange(len(source))]
+        return entries
+
+
+@dataclass(frozen=True, eq=False)
 class Terms:
-    """A sum of parts, each linopy's labels times coefficients. A label of -1 is no term, and `TERM` is summed over.
+    """In a product the expression stands on the left."""
 
-    In a product the expression stands on the left.
-    """
-
-    parts: tuple[tuple[xr.Variable, xr.Variable], ...]
+    sizes: dict[str, int]
+    parts: tuple[_Entries, ...] = ()
 
     @classmethod
-    def of(cls, labels: xr.DataArray) -> "Terms":
-        return cls(((labels.variable, _bare(1.0)),))
+    def of(cls, first_column: int, sizes: dict[str, int]) -> "Terms":
+        """A family of consecutive columns."""
+        count = math.prod(sizes.values())
+        positions = np.indices(tuple(sizes.values()), np.int32).reshape(len(sizes), count)
+        columns = np.arange(first_column, first_column + count, dtype=np.int32)
+        return cls(sizes, (_Entries(dict(zip(sizes, positions, strict=True)), columns, np.ones(count)),))
 
     @classmethod
     def total(cls, terms: Iterable["Terms"]) -> "Terms":
-        return cls(tuple(part for each in terms for part in each.parts))
+        return sum(terms, cls({}))
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(self.parts + other.parts)
+        return Terms(self.sizes | other.sizes, self.parts + other.parts)
 
     def __neg__(self) -> "Terms":
         return self * -1.0
@@ -45,49 +84,50 @@ class Terms:
         return self + -other
 
     def __mul__(self, factor: Constant) -> "Terms":
-        return Terms(tuple((labels, coefficients * _bare(factor)) for labels, coefficients in self.parts))
+        values = bare(factor)
+        sizes = self.sizes | {str(dim): size for dim, size in values.sizes.items()}
+        return Terms(sizes, tuple(part.times(values) for part in self.parts))
 
     def __truediv__(self, divisor: Constant) -> "Terms":
         return self * (1 / divisor)
 
     def __le__(self, limit: Constant) -> "Relation":
-        return Relation(self, "<=", _bare(limit))
+        return Relation(self, "<=", bare(limit))
 
     def __ge__(self, limit: Constant) -> "Relation":
-        return Relation(self, ">=", _bare(limit))
+        return Relation(self, ">=", bare(limit))
 
     def __eq__(self, value: Constant) -> "Relation":  # type: ignore[override]
-        return Relation(self, "=", _bare(value))
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        return {str(d): size for part in self.parts for array in part for d, size in array.sizes.items() if d != TERM}
-
-    def _spread(self, kept: dict[str, int]) -> Iterable[list[np.ndarray]]:
-        """Each part's labels and coefficients along the `kept` dimensions, with all others in a last axis."""
-        for part in self.parts:
-            sizes = kept | {dim: size for array in part for dim, size in array.sizes.items() if dim not in kept}
-            yield [array.set_dims(sizes).to_numpy().reshape(*kept.values(), -1) for array in part]
-
-    def arrays(self, sizes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-        """Labels and coefficients along these dimensions and then `TERM`. Any other dimension is summed over."""
-        labels, coefficients = zip(*self._spread(sizes), strict=True)
-        return np.concatenate(labels, axis=-1), np.concatenate(coefficients, axis=-1, dtype=float)
+        return Relation(self, "=", bare(value))
 
     def sum(self, *dims: str) -> "Terms":
-        kept = {dim: size for dim, size in self.sizes.items() if dim not in dims}
-        labels, coefficients = (xr.Variable((*kept, TERM), array) for array in self.arrays(kept))
-        return Terms(((labels, coefficients),))
+        def kept(by_dim: dict) -> dict:
+            return {dim: value for dim, value in by_dim.items() if dim not in dims}
 
-    def summed_into(self, dim: str, members: np.ndarray, onto: str) -> "Terms":
-        """For each row of `members`, the sum of the entries at those positions along `dim`; -1 is no position."""
-        others = {other: size for other, size in self.sizes.items() if other != dim}
-        taken = []
-        for array, padding in zip(self.arrays(others | {dim: self.sizes[dim]}), (-1, 0), strict=True):
-            values = array.take(members, axis=-2)
-            values[..., members < 0, :] = padding
-            taken.append(xr.Variable((*others, onto, TERM), values.reshape(*values.shape[:-2], -1)))
-        return Terms(((taken[0], taken[1]),))
+        return Terms(kept(self.sizes), tuple(_Entries(kept(p.at), p.column, p.coefficient) for p in self.parts))
+
+    def summed_into(self, dim: str, sources: np.ndarray, targets: np.ndarray, onto: str, size: int) -> "Terms":
+        """Add the entry at each position of `sources` along `dim` to its position of `targets` along `onto`."""
+        paired = (sources >= 0) & (targets >= 0)
+        ends = sources[paired].astype(np.int32), targets[paired].astype(np.int32)
+        mapping = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.sizes[dim], size))
+        sizes = {other: count for other, count in self.sizes.items() if other != dim} | {onto: size}
+        return Terms(sizes, tuple(p.spread({dim: self.sizes[dim]}).mapped(dim, mapping, onto) for p in self.parts))
+
+    def matrix(self, sizes: Mapping[str, int], width: int) -> sparse.csr_array:
+        """A row for each position along these dimensions, the last running fastest. Any other is summed over."""
+        rows, columns, coefficients = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)], [np.zeros(0)]
+        for part in (part.spread(sizes) for part in self.parts):
+            row = np.zeros(len(part.column), np.int64)
+            for dim, size in sizes.items():
+                row = row * size + part.at[dim]
+            rows.append(row)
+            columns.append(part.column)
+            coefficients.append(part.coefficient)
+        ends = np.concatenate(rows).astype(np.int32), np.concatenate(columns)
+        matrix = sparse.csr_array((np.concatenate(coefficients), ends), shape=(math.prod(sizes.values()), width))
+        matrix.eliminate_zeros()
+        return matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ def write_checkpoint(rounds: Rounds, method: str, path: Path) -> None:
     stored = {
         "fingerprint": _fingerprint(search.model),
         "method": str(method),
-        "finished_by": search.finished_by,
+        "finished_by": search.status.finished_by,
         "round": search.round,
         "seconds": search.history.seconds,
         "lower_bound_usd": search.lower_bound_usd,
@@ -68,7 +68,7 @@ def restore_checkpoint(rounds: Rounds, method: str, path: Path) -> bool:
             search.model = search.model.with_investments(lower)
         if "usd_per_mwh" in stored:
             search.model = search.model.at_prices(stored["usd_per_mwh"])
-        search.round, search.finished_by = int(stored["round"]), str(stored["finished_by"])
+        search.round, search.status.finished_by = int(stored["round"]), str(stored["finished_by"])
         rounds.previous_cost_usd = float(stored["previous_cost_usd"])
         history.started -= float(stored["seconds"])
         history.iterations = [

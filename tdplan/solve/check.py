@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdplan.errors import SolverError
-from tdplan.model import PlanningModel
+from tdplan.model import PlanningModel, Program
 
 # Absolute, or relative to a right-hand side above 1. Integers get none.
 TOLERANCE = 1e-6
@@ -13,6 +13,11 @@ def excess(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
     """How far each value lies outside its range, in the measure of `TOLERANCE`."""
     nearest = values.clip(lower, upper)
     return np.abs(values - nearest) / np.maximum(1, np.abs(nearest))
+
+
+def broken_rows(program: Program, values: np.ndarray) -> np.ndarray:
+    """The rows that the values break, or come too near to breaking."""
+    return excess(program.matrix @ values, program.row_lower, program.row_upper) > TOLERANCE / 2
 
 
 def checked_cost_usd(model: PlanningModel, values: np.ndarray) -> float:

@@ -10,48 +10,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from tdplan.model import ABSENT, PlanningModel, Program
+from tdplan.model import ABSENT, PlanningModel, Program, Role
+from tdplan.model.declarations import Rows
 from tdplan.solve.benders.two_levels import distribution_systems
 from tdplan.solve.check import TOLERANCE
 from tdplan.solve.lp.highs import Highs
-from tdplan.solve.lp.slack import SERVICE_ROWS, SLACK, least_violation
-from tdplan.solve.reductions import pooling as coarse
+from tdplan.solve.lp.slack import SLACK, least_violation
+from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.stop import Stop, Stopped, current_stop
 
 _MOST_SECONDS = 90
 _FEW_INTEGERS = 2000
 _MOST_LINES = 5
 _ANY_COST_USD = 1e15
-_TARGET_ROWS = ("wind_target", "local_wind_target", "tree_size", "tree_reach")
-# Family: (unit, what too little means, what too much means)
-_MEANINGS = {
-    "bus_balance": ("MW", "load cannot be served", "power has nowhere to go"),
-    "node_balance": ("MW", "load cannot be served", "power has nowhere to go"),
-    "reactive_balance": ("Mvar", "reactive load cannot be served", "reactive power has nowhere to go"),
-    "reserve_need": ("MW", "the reserve cannot be held", ""),
-    "charging_need": ("chargers", "the taxis cannot be charged", ""),
-    "station_cover": ("chargers", "the open stations cannot meet the charging need", ""),
-    "station_cover_count": ("stations", "too few are open for the charging need", ""),
-    "wind_target": ("MW", "the wind target cannot be met", ""),
-    "curtailment_cap": ("MW on the year's average", "", "wind must be curtailed beyond max_curtailment"),
-    "tree_size": ("feeders", "a node cannot be reached", "feeders that cannot open form a loop"),
-    "tree_reach": ("sections", "these nodes cannot be reached from the root", ""),
-    "node_supply": ("feeders", "the node is connected but has no feeder", ""),
-    "new_generator_limit": ("generators", "", "more are added than max_new_generators allows"),
-}
-_LIMITS = {
-    "line_flow": "the rating",
-    "circuit_flow": "the rating",
-    "feeder_flow": "the rating",
-    "feeder_reactive": "the rating",
-    "voltage_squared": "the voltage limit",
-    "exchange": "the exchange limit",
-    "reactive_import": "limit_mvar",
-    "ramp_up": "the ramp limit",
-    "ramp_down": "the ramp limit",
-    "circuit_rating_forward": "the rating",
-    "circuit_rating_backward": "the rating",
-}
+_MAY_GIVE_WAY = Role.SERVICE | Role.TARGET
 
 
 def _place(coordinates: dict[str, object], skip: tuple[str, ...] = ()) -> str:
@@ -78,10 +50,12 @@ def _limits_in_the_way(model: PlanningModel, elastic: Program, values: np.ndarra
             model.row_coordinates,
         ),
     ):
-        chosen = np.flatnonzero(labels.of(*_LIMITS) & free & (np.abs(duals) > TOLERANCE))
+        chosen = np.flatnonzero(
+            labels.per_family(lambda family: bool(family.declared.limit)) & free & (np.abs(duals) > TOLERANCE)
+        )
         for at in chosen[np.argsort(-np.abs(duals[chosen]))][: 10 * _MOST_LINES]:
             where = _place(locate(labels.origin[at]), skip=("stage", "period"))
-            pressing.append(f"{_LIMITS[labels.families[labels.family[at]]]} of {where}")
+            pressing.append(f"{labels.layout[labels.family[at]].declared.limit} of {where}")
     return list(dict.fromkeys(pressing))[:_MOST_LINES]
 
 
@@ -101,8 +75,10 @@ def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]
         if "node" in coordinates and not has_network and part.columns.of("exchange").any():
             del coordinates["node"]
             coordinates["system"] = model.inputs["system"].index[model.program.rows.system[row]]
-        unit, too_little, too_much = _MEANINGS.get(family.removeprefix("local_"), ("", "", ""))
-        meaning = (too_little if elastic.matrix[:, [column]].sum() > 0 else too_much) or "it cannot be met"
+        declared = model.program.rows.layout[model.program.rows.family[row]].declared
+        assert isinstance(declared, Rows)
+        is_short, unit = elastic.matrix[:, [column]].sum() > 0, declared.unit
+        meaning = (declared.too_little if is_short else declared.too_much) or "it cannot be met"
         lines.append(
             f"In {_place(coordinates)}: {meaning}; {family} is off by {found.values[column]:.4g} {unit}".strip() + "."
         )
@@ -132,13 +108,13 @@ def _hardest_periods(model: PlanningModel) -> np.ndarray:
 def _relaxations(model: PlanningModel) -> Iterator[Program]:
     program, shape = model.program, model.inputs.discounted_hours.shape
     if program.integer.sum() > _FEW_INTEGERS:
-        nodes, hardest = coarse.single_node(program), _hardest_periods(model)
+        nodes, hardest = single_node(program), _hardest_periods(model)
         stages = [
             np.broadcast_to((np.arange(shape[0]) == stage)[:, None], shape) for stage in reversed(range(shape[0]))
         ]
         yield from (_only(nodes, hardest & stage) for stage in stages)
         for system in distribution_systems(model):
-            if system.design(np.zeros(shape), None, _ANY_COST_USD) is None:
+            if system.design(np.zeros(len(system.program.cost)), None, _ANY_COST_USD) is None:
                 yield _only(system.program, system.with_network)
         yield from (_only(nodes, stage).relaxed() for stage in stages)
         yield _only(program, hardest)
@@ -150,14 +126,16 @@ def explain_infeasibility(model: PlanningModel) -> list[str]:
     program, outer = model.program, current_stop.get()
     token = current_stop.set(Stop(min(outer.deadline, time.monotonic() + _MOST_SECONDS), outer.asked))
     try:
-        master = program.take(~program.rows_touching(~program.is_investment), program.is_investment)
-        asked_for = master.rows.of(*SERVICE_ROWS, *_TARGET_ROWS, "station_cover*", "local_station_cover*")
+        master = program.within(program.is_investment)
+        asked_for = master.rows.having(_MAY_GIVE_WAY)
         for rows in (asked_for, np.ones_like(asked_for)):
             if reasons := _reasons(model, master, rows):
                 return reasons
         for part in _relaxations(model):
-            if reasons := _reasons(model, part, part.rows.of(*SERVICE_ROWS, *_TARGET_ROWS)):
+            if reasons := _reasons(model, part, part.rows.having(_MAY_GIVE_WAY)):
                 return reasons
+        if reasons := _reasons(model, program, np.ones(len(program.rows), bool)):
+            return reasons
     except Stopped:
         pass
     finally:

@@ -17,12 +17,11 @@ def offer_decisions(search: Search, values: np.ndarray) -> bool:
     """Hold the investments and the rounded integers, dispatch the rest anew, and offer that if it exists."""
     program = search.model.program
     rounded = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
-    rounded[program.columns.of("charge", "discharge", "energy")] = 0
-    found = solve_with_fixed(program, decided(program, rounded), rounded)
+    found = solve_with_fixed(program, decided(program), rounded)
     if found is None:
         # The capacities suited integers that were only nearly whole.
         resized = solve_with_fixed(program, program.integer, rounded)
-        found = resized and solve_with_fixed(program, decided(program, resized.values), resized.values)
+        found = resized and solve_with_fixed(program, decided(program), resized.values)
     if found is not None:
         search.offer(found.values, found.row_duals[program.rows.of("bus_balance")])
     return found is not None
@@ -30,7 +29,7 @@ def offer_decisions(search: Search, values: np.ndarray) -> bool:
 
 def branch_and_cut(search: Search, **options: object) -> None:
     program: Program = search.model.program
-    search.finished_by, search.activity = "branch_and_cut", "branch and cut"
+    search.status.finished_by, search.status.activity = "branch_and_cut", "branch and cut"
     solver, failures = Highs(program, None, **options), []
 
     def guarded(step: object, *arguments: object) -> None:

@@ -12,6 +12,7 @@ from tdplan.solve.benders.loop import Benders
 from tdplan.solve.benders.two_levels import TwoLevels
 from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.parallel.threads import Workers
+from tdplan.solve.precision import search_precisely
 from tdplan.solve.search import Search, Solution
 
 MOST_ROUNDS = 5
@@ -32,17 +33,20 @@ def solve_round(
 ) -> None:
     """`earlier` is the last round of prices, whose plan and cuts give this one its start. Failing that,
     `hint` may have the investments of a like problem, which the systems keep where they can."""
-    if search.done:
-        return
-    if method == "monolithic":
-        branch_and_cut(search)
-        return
-    benders = Benders(search, Classic(search, workers) if method == "classic" else TwoLevels(search, workers, hint))
-    if earlier is None or earlier.best is None:
-        benders.run(hint)
-    else:
-        cuts = earlier.history.cuts_of_round(earlier.round)
-        benders.run(earlier.best.values, carried_over(cuts, earlier.model, search.model))
+
+    def run(level: Search) -> None:
+        if method == "monolithic":
+            branch_and_cut(level)
+            return
+        benders = Benders(level, Classic(level, workers) if method == "classic" else TwoLevels(level, workers, hint))
+        if earlier is None or earlier.best is None:
+            benders.run(hint)
+        else:
+            cuts = earlier.history.cuts_of_round(earlier.round)
+            benders.run(earlier.best.values, carried_over(cuts, earlier.model, search.model))
+
+    if not search.done:
+        search_precisely(search, run)
 
 
 @dataclass

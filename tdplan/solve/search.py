@@ -17,7 +17,6 @@ from tdplan.solve.stop import Stopped
 
 # Below this, cost and bound differ by the solver's rounding alone.
 _ROUNDING = 1e-9
-_ROUNDING_USD = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,10 @@ class History:
     def seconds(self) -> float:
         return time.monotonic() - self.started
 
+    def forget_cuts(self, number: int) -> None:
+        with self.lock:
+            self.cuts = [(made, cut) for made, cut in self.cuts if self.iterations[made - 1].round != number]
+
     def cuts_of_round(self, number: int) -> list[Cut]:
         return [cut for made, cut in self.cuts if self.iterations[made - 1].round == number]
 
@@ -64,9 +67,18 @@ def relative_gap(cost_usd: float, bound_usd: float) -> float:
     """(cost − bound) / cost, infinite while either is unknown."""
     if not (math.isfinite(cost_usd) and math.isfinite(bound_usd)):
         return math.inf
-    if cost_usd - bound_usd <= _ROUNDING_USD:
+    if cost_usd <= bound_usd:
         return 0.0
     return (cost_usd - bound_usd) / abs(cost_usd) if cost_usd else math.inf
+
+
+@dataclass
+class Status:
+    """`caveat` says why a search ended short of its gap, where more can be said than that it stalled."""
+
+    finished_by: str = "cuts"
+    activity: str = "starting"
+    caveat: str = ""
 
 
 class Search:
@@ -75,9 +87,12 @@ class Search:
     def __init__(self, model: PlanningModel, gap: float, history: History | None = None, round: int = 1) -> None:
         self.model, self.asked_gap, self.history, self.round = model, gap, history or History(), round
         self.best: Solution | None = None
+        self._gross_usd = 0.0
         self.lower_bound_usd = -math.inf
-        self.finished_by = "cuts"
-        self.activity = "starting"
+        self.status = Status()
+        paid_usd = np.abs(model.program.cost[model.program.cost != 0])
+        # What a cost of 0 can come out as. It also stands in for the size of a cost that is not known yet.
+        self.noise_usd = _ROUNDING * (float(paid_usd.min()) if len(paid_usd) else 1.0)
 
     @property
     def cost_usd(self) -> float:
@@ -85,7 +100,8 @@ class Search:
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.cost_usd, self.lower_bound_usd)
+        is_closed = abs(self.cost_usd - self.lower_bound_usd) <= self.noise_usd
+        return 0.0 if is_closed else relative_gap(self.cost_usd, self.lower_bound_usd)
 
     @property
     def infeasible(self) -> bool:
@@ -97,24 +113,35 @@ class Search:
 
     def copy(self) -> "Search":
         copied, history = copy.copy(self), self.history
+        copied.status = replace(self.status)
         copied.history = replace(history, iterations=history.iterations.copy(), cuts=history.cuts.copy())
         return copied
 
-    def offer(self, values: np.ndarray, bus_duals: np.ndarray) -> None:
-        """Check a solution against the whole model, and keep it if it is the best."""
-        cost_usd = checked_cost_usd(self.model, values)
+    def checked(self, values: np.ndarray, bus_duals: np.ndarray) -> Solution:
+        """Check a solution against the whole model. Nothing that has a cost may lie even a hair outside its bounds."""
+        program = self.model.program
+        values = np.where(program.cost != 0, values.clip(program.lower, program.upper), values)
+        return Solution(values, checked_cost_usd(self.model, values), bus_duals)
+
+    def take(self, solution: Solution) -> None:
         with self.history.lock:
             self.history.check_open()
-            if cost_usd < self.cost_usd:
-                self.best = Solution(values, cost_usd, bus_duals)
+            if solution.cost_usd < self.cost_usd:
+                self.best, self._gross_usd = solution, float(np.abs(self.model.program.cost * solution.values).sum())
                 self.prove(self.lower_bound_usd)
+
+    def offer(self, values: np.ndarray, bus_duals: np.ndarray) -> None:
+        """Keep a solution if it passes the check and is the best."""
+        self.take(self.checked(values, bus_duals))
 
     def prove(self, bound_usd: float) -> None:
         """Take a proven lower bound. An infinite one says that there is no solution."""
         with self.history.lock:
             self.history.check_open()
-            if bound_usd > self.cost_usd + 1e-6 * max(abs(self.cost_usd), 1):
-                raise SolverError(f"the bound {bound_usd:,.2f} $ passes a checked plan's cost, {self.cost_usd:,.2f} $")
+            if bound_usd > self.cost_usd + 1e-6 * self._gross_usd + 1e3 * self.noise_usd:
+                raise SolverError(
+                    f"the bound {bound_usd:,.10g} $ passes a checked plan's cost, {self.cost_usd:,.10g} $"
+                )
             self.lower_bound_usd = min(max(self.lower_bound_usd, bound_usd), self.cost_usd)
 
     def record(self, cuts: Iterable[Cut] = ()) -> None:

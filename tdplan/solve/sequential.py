@@ -1,7 +1,5 @@
 """The like-for-like baseline: transmission invests alone, then each system invests alone at a flat price."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tdplan.model import PlanningModel
@@ -13,7 +11,7 @@ from tdplan.solve.search import Search
 
 
 def without_shifts(model: PlanningModel) -> PlanningModel:
-    return replace(model, program=model.program.bounded(model.program.columns.of("shift"), 0, 0))
+    return model.with_program(model.program.bounded(model.program.columns.of("shift"), 0, 0))
 
 
 def sequential_investments(model: PlanningModel, alone: Search, workers: Workers) -> np.ndarray | None:
@@ -27,7 +25,10 @@ def sequential_investments(model: PlanningModel, alone: Search, workers: Workers
     flat_usd_per_mwh = np.average(at_interfaces, axis=1, weights=inputs.periods["weight_h"])
     # A flat price moves no load.
     systems, hours = distribution_systems(without_shifts(model)), inputs.discounted_hours.to_numpy()
-    prices = [hours * flat[:, None] for flat in flat_usd_per_mwh.T]
+    prices = [
+        system.at_exchange_prices(hours * flat[:, None])
+        for system, flat in zip(systems, flat_usd_per_mwh.T, strict=True)
+    ]
     gaps_usd = [alone.asked_gap * abs(alone.cost_usd) / max(len(systems), 1)] * len(systems)
     for system, found in zip(systems, workers.map(DistributionSystem.optimise, systems, prices, gaps_usd), strict=True):
         if found is None:

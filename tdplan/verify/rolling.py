@@ -13,7 +13,7 @@ from tdplan.case import Case, Network
 from tdplan.errors import SolverError
 from tdplan.model import TRANSMISSION, Program
 from tdplan.solve.lp.parametric import ParametricLp
-from tdplan.solve.reductions import pooling as coarse
+from tdplan.solve.reductions.pooling import pooled_twins
 from tdplan.solve.transmission.commitment import by_period
 from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
 from tdplan.verify.operation import FeederOperation, GridOperation
@@ -154,10 +154,7 @@ def operate_year(
         count = min(step_h, len(hours) - start)
         positions = np.arange(start - 1, start + -(-count // WINDOW_H) * WINDOW_H + ahead_h).clip(0, len(hours) - 1)
         elastic = Elastic.of(with_hours(reduced, hours.iloc[positions], linked=True), penalty, coordinated)
-        inputs = elastic.model.inputs
-        pooled = coarse.pooled_units(
-            elastic.model.program, coarse.first_twin(inputs), inputs.settings.operation.cost_segments
-        )
+        pooled = pooled_twins(elastic.model.program).program
         program = elastic.operable(pooled)
         if avoids_spill:
             program = replace(program, cost=(program.cost - elastic.real_cost(program)) / penalty)

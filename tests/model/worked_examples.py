@@ -12,7 +12,7 @@ COVERED: set[str] = set()
 
 def optimum_usd(program, *without):
     """Solved through SciPy, so that none of the product's solving code takes part."""
-    program = program.take(rows=~program.rows.of(*without))
+    program = program.take(rows=~program.rows.of(*set(without) & set(program.rows.families)))
     if not len(program.cost):
         return 0.0 if ((program.row_lower <= 0) & (program.row_upper >= 0)).all() else INFEASIBLE
     found = milp(

@@ -5,8 +5,11 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Rows, Variable
 from tdplan.model.inputs import Inputs
+from tdplan.model.items import of_systems, subset
 
 
 def _neighbours(inputs: Inputs, window: int) -> sparse.csr_array:
@@ -37,13 +40,32 @@ def shift_limits_mw(inputs: Inputs, usd_per_mwh: np.ndarray) -> tuple[np.ndarray
     return down_mw.clip(0, load_mw), up_mw.clip(0, load_mw)
 
 
-def shift(b: Builder, usd_per_mwh: np.ndarray) -> None:
+def shift(b: Builder) -> None:
     """−down ≤ s ≤ up, and Σ τ·s = 0 in each block. The sum is divided by the block's length, to be in MW."""
-    inputs, nodes = b.inputs, b.inputs["responsive_node"]
+    inputs, nodes, usd_per_mwh = b.inputs, b.inputs["responsive_node"], b.usd_per_mwh
+    if usd_per_mwh is None:
+        return
     down_mw, up_mw = (xr.DataArray(v, [*inputs.time, nodes.index]) for v in shift_limits_mw(inputs, usd_per_mwh))
     shifted = b.operation("shift", nodes.index, lower=-down_mw, upper=up_mw)
     block = inputs.periods["block"]
     share = inputs.by_period("duration_h") / inputs.periods.groupby("block")["duration_h"].transform("sum").to_numpy()
     blocks = pd.Index(block.unique(), dtype=object, name="block")
     b.require("shift_balance", b.gather(shifted * share, "period", block, blocks) == 0)
-    b.inject("node", -shifted, nodes.assign(node=nodes.index), "node")
+    # The feeders allow for twice a responsive node's load, whatever the prices.
+    b.inject("node", "shift", -shifted, nodes.assign(node=nodes.index), "node", 0.0, 0.0)
+
+
+def _responsive_nodes(case: Case) -> dict[str, pd.DataFrame]:
+    nodes = of_systems(case, schema.NODES, "node")
+    return {"responsive_node": subset(nodes, "responsive and peak_mw > 0", "responsive_node")}
+
+
+SHIFTING = Component(
+    "demand response",
+    shift,
+    needs="responsive_node",
+    tables=_responsive_nodes,
+    variables=(Variable("shift", "MW", "load added by demand response"),),
+    rows=(Rows("shift_balance"),),
+    pools=("responsive_node",),
+)

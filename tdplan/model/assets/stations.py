@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import schema
+from tdplan.case.fields import Table
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
+from tdplan.model.items import of_systems, of_transmission
 from tdplan.model.terms import Terms
 
 # A need of 20.0000000001 chargers is rounding noise, not 21.
@@ -37,20 +41,22 @@ def _hardest_of_its_pattern(needed: xr.DataArray, is_open: xr.DataArray) -> xr.D
     return xr.DataArray(np.isin(np.arange(len(demand)), hardest), coords=[needed.indexes["period"]])
 
 
-def stations(b: Builder, local: bool) -> None:
+def stations(b: Builder, what: Investment) -> None:
     """Chargers in service are an integer up to `chargers` × built, 0 while closed, and meet the fleet's need.
 
     The cover rows follow from these. They tell the investments alone how many stations each opening pattern needs.
     """
+    local = what.table is schema.LOCAL_STATIONS
     inputs, prefix, place = b.inputs, "local_" if local else "", "node" if local else "bus"
     dim, systems = f"{prefix}station", inputs["system"]
     table = inputs[dim]
     chargers, is_open = along(table, "chargers"), open_stations(inputs, table)
     overnight_usd = table["cost_usd"] + table["chargers"] * table["cost_usd_per_charger"]
-    built = b.investment(f"{prefix}station_built", table, "station", overnight_usd)
+    built = b.investment(what, overnight_usd)
     in_service = b.operation(f"{prefix}chargers", table.index, upper=is_open * chargers, integer=True)
     b.require(f"{prefix}station_chargers", in_service - built * chargers <= 0)
-    b.inject(place, in_service * -inputs.settings.ev.charger_mw, table, place)
+    charger_mw = inputs.settings.ev.charger_mw
+    b.inject(place, "charging", in_service * -charger_mw, table, place, 0.0, chargers * charger_mw)
 
     def per_fleet(expression: Terms) -> Terms:
         return b.gather(expression, dim, table["system"], systems.index) if local else expression.sum(dim)
@@ -67,3 +73,31 @@ def stations(b: Builder, local: bool) -> None:
     b.require(
         f"{prefix}station_cover_count", per_fleet(built * (is_open * 1.0)) >= _rounded_up(needed / largest), hardest
     )
+
+
+def _stand(table: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
+    """An unbuilt station stays, with no chargers: a fleet with no station at all would have no need."""
+    return table.assign(chargers=table["chargers"] * (built > 0))
+
+
+def _component(table: Table, prefix: str, level: str) -> Component:
+    dim, items = f"{prefix}station", of_systems if prefix else of_transmission
+    variable = Variable(f"{dim}_built", "1", f"the {level}charging station stands")
+    built = Investment(variable, "station", ("charging station", "charging stations"), table, dim, "station", _stand)
+    return Component(
+        f"{level}charging stations",
+        lambda b: stations(b, built),
+        needs=dim,
+        tables=lambda case: {dim: items(case, table, dim)},
+        variables=(Variable(f"{prefix}chargers", "1", f"{level}chargers in service"),),
+        investments=(built,),
+        rows=(
+            Rows(f"{prefix}charging_need", Role.SERVICE, "chargers", "the taxis cannot be charged", priority=2),
+            Rows(f"{dim}_cover", Role.TARGET, "chargers", "the open stations cannot meet the charging need"),
+            Rows(f"{dim}_cover_count", Role.TARGET, "stations", "too few are open for the charging need"),
+        ),
+    )
+
+
+STATIONS = _component(schema.STATIONS, "", "")
+LOCAL_STATIONS = _component(schema.LOCAL_STATIONS, "local_", "distribution ")

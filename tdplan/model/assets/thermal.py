@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import schema
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import along
+from tdplan.model.items import of_systems, of_transmission
 
 
 def _segments(b: Builder, table: pd.DataFrame, p_min_mw: xr.DataArray) -> tuple[pd.Index, xr.DataArray, xr.DataArray]:
@@ -28,7 +31,7 @@ def commitment(b: Builder) -> None:
     b.require("commitment_segment", segment - on * width_mw <= 0)
     b.pay(on, price.isel(segment=0, drop=True) * p_min_mw)
     b.pay(segment, price)
-    b.inject("bus", output, units, "bus")
+    b.inject("bus", "thermal", output, units, "bus")
 
 
 def unit_reserve(b: Builder) -> None:
@@ -53,16 +56,10 @@ def ramp(b: Builder) -> None:
         b.require("ramp_down", b["reserve"] - rise <= limit_mw, can_bind)
 
 
-def reserve_need(b: Builder) -> None:
-    """Σ R ≥ reserve_load × the load of all buses + reserve_wind × the available wind."""
-    inputs, rules = b.inputs, b.inputs.settings.operation
-    if rules.reserve_load == 0 and rules.reserve_wind == 0:
-        return
-    terms = [b["reserve"].sum("generator")] if len(inputs["generator"]) else []
-    if len(inputs["site"]):
-        terms.append((b["wind_capacity"] * (-rules.reserve_wind * inputs.profile(inputs["site"]))).sum("site"))
-    load_mw = inputs.bus_load.sum("bus")
-    b.require("reserve_need", b.total(terms, inputs.time) >= rules.reserve_load * load_mw)
+def _units(b: Builder) -> None:
+    commitment(b)
+    unit_reserve(b)
+    ramp(b)
 
 
 def local_generators(b: Builder) -> None:
@@ -70,20 +67,53 @@ def local_generators(b: Builder) -> None:
     units = b.inputs["local_generator"]
     segments, width_mw, price = _segments(b, units, along(units, np.zeros(len(units))))
     q_min_mvar, q_max_mvar = along(units, "q_min_mvar"), along(units, "q_max_mvar")
-    built = b.investment("local_generator_built", units, "generator", "cost_usd")
+    built = b.investment(LOCAL_BUILT, "cost_usd")
     segment = b.operation("local_segment_output", units.index, segments, upper=width_mw)
     reactive = b.operation("local_reactive", units.index, lower=q_min_mvar.clip(max=0), upper=q_max_mvar.clip(min=0))
     b.require("local_generator_segment", segment - built * width_mw <= 0)
     b.require("local_generator_reactive_max", reactive - built * q_max_mvar <= 0)
     b.require("local_generator_reactive_min", reactive - built * q_min_mvar >= 0)
     b.pay(segment, price)
-    b.inject("node", segment.sum("segment"), units, "node")
-    b.inject("reactive", reactive, units, "node")
+    b.inject("node", "generators", segment.sum("segment"), units, "node")
+    most_mvar = units[["q_min_mvar", "q_max_mvar"]].abs().max(axis=1)
+    b.inject("reactive", "generators", reactive, units, "node", most_mvar, most_mvar)
 
 
-def new_generator_limit(b: Builder) -> None:
-    """At most `max_new_generators` are added per system and stage."""
-    limit, units = b.inputs.settings.policy.max_new_generators, b.inputs["local_generator"]
-    if limit is not None:
-        standing = b.gather(b["local_generator_built"], "local_generator", units["system"], b.inputs["system"].index)
-        b.require("new_generator_limit", b.added(standing) <= limit)
+UNITS = Component(
+    "thermal units",
+    _units,
+    needs="generator",
+    tables=lambda case: {"generator": of_transmission(case, schema.GENERATORS, "generator")},
+    variables=(
+        Variable("on", "1", "the thermal unit is committed"),
+        Variable("output", "MW", "thermal output"),
+        Variable("segment_output", "MW", "thermal output above the minimum, by cost segment"),
+        Variable("reserve", "MW", "spinning reserve"),
+    ),
+    rows=(Rows("ramp_up", limit="the ramp limit"), Rows("ramp_down", limit="the ramp limit")),
+    pools=("generator",),
+)
+LOCAL_BUILT = Investment(
+    Variable("local_generator_built", "1", "the distribution generator stands"),
+    kind="generator",
+    nouns=("generator", "generators"),
+    table=schema.LOCAL_GENERATORS,
+    dim="local_generator",
+    lifetime="generator",
+    stand=lambda units, built: units[built > 0],
+)
+LOCAL_UNITS = Component(
+    "distribution generators",
+    local_generators,
+    needs="local_generator",
+    tables=lambda case: {"local_generator": of_systems(case, schema.LOCAL_GENERATORS, "local_generator")},
+    variables=(
+        Variable("local_segment_output", "MW", "distribution generator output, by cost segment"),
+        Variable("local_reactive", "Mvar", "distribution generator reactive output", Role.REACTIVE),
+        Variable("local_output", "MW", "distribution generator output"),
+    ),
+    investments=(LOCAL_BUILT,),
+    rows=(Rows("local_generator_reactive_max"),),
+    derive=lambda inputs, found: {"local_output": found["local_segment_output"].sum("segment")},
+    pools=("local_generator",),
+)

@@ -8,30 +8,6 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from tdplan.model.inputs import Inputs
 
 
-def most_injection_mw(inputs: Inputs) -> float:
-    """The most power that the case can put into the grid in any period, which no circuit's flow can pass."""
-    sites = inputs["site"]
-    wind_mw = (inputs.profile(sites).to_numpy().max(axis=0) * sites["max_mw"]).sum()
-    negative_load_mw = float(-inputs.bus_load.clip(max=0).sum("bus").min())
-    units_mw = inputs["generator"]["p_max_mw"].sum() + inputs["storage"]["power_mw"].sum()
-    systems = inputs["system"]
-    export_mw = np.minimum(systems["export_mw"].to_numpy(), most_local_supply_mw(inputs)).sum()
-    return float(units_mw + wind_mw + negative_load_mw + export_mw)
-
-
-def most_local_supply_mw(inputs: Inputs) -> np.ndarray:
-    """For each system, the most that its generators, wind and negative loads can give at once."""
-    supply_mw = np.zeros(len(inputs["system"]))
-    units, sites, nodes = inputs["local_generator"], inputs["local_site"], inputs["node"]
-    if len(units):
-        np.add.at(supply_mw, units["owner"], units["p_max_mw"])
-    if len(sites):
-        np.add.at(supply_mw, sites["owner"], inputs.profile(sites).to_numpy().max(axis=0) * sites["max_mw"])
-    if len(nodes):
-        np.add.at(supply_mw, nodes["owner"], -inputs.load(nodes).clip(max=0).min(["stage", "period"]).to_numpy())
-    return supply_mw
-
-
 def _edges(inputs: Inputs, table: pd.DataFrame, limit_mw: float) -> pd.DataFrame:
     """Each row's ends in ascending order, and the widest angle across it while it stands."""
     buses = inputs["bus"].index

@@ -1,37 +1,49 @@
-"""Lost load, and the balance of every bus and node."""
+"""The balance of every bus and node."""
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
+from tdplan.case import schema
 from tdplan.model.builder import Builder
-from tdplan.model.inputs import Inputs, along
+from tdplan.model.declarations import Component, Role, Rows, Variable
+from tdplan.model.items import of_systems, of_transmission
 
 
-def _load(inputs: Inputs, kind: str) -> xr.DataArray:
-    return (
-        inputs.bus_load if kind == "bus" else inputs.load(inputs["node"], "peak_mw" if kind == "node" else "peak_mvar")
+def _balance(b: Builder, kind: str, places: pd.Index, load: xr.DataArray) -> None:
+    """All that is injected at a place equals its load."""
+    injected = (
+        b.gather(each.terms, each.table.index.name, each.table[each.place], places)
+        for each in b.injections
+        if each.balance == kind
     )
+    b.require(f"{kind}_balance", b.total(injected, [*b.inputs.time, places]) == load)
 
 
-def lost_load(b: Builder, place: str) -> None:
-    """Between 0 and the load. At a node it takes its share of the reactive load with it."""
-    table, name = b.inputs[place], "lost_load" if place == "bus" else "local_lost_load"
-    lost = b.operation(name, table.index, upper=_load(b.inputs, place).clip(min=0))
-    b.pay(lost, b.inputs.settings.operation.lost_load_usd_per_mwh or 0.0)
-    b.injections[place].append(lost)
-    if place == "node":
-        mvar_per_mw = table["peak_mvar"] / table["peak_mw"].replace(0, np.inf)
-        b.injections["reactive"].append(lost * along(table, mvar_per_mw))
+def node_balances(b: Builder) -> None:
+    nodes = b.inputs["node"]
+    _balance(b, "node", nodes.index, b.inputs.load(nodes))
+    _balance(b, "reactive", nodes.index, b.inputs.load(nodes, "peak_mvar"))
 
 
-def lost_load_within_shifted(b: Builder) -> None:
-    """Load that has been shifted away cannot also be lost: lost ≤ D + s."""
-    nodes = b.inputs["responsive_node"]
-    lost = b.pick(b["local_lost_load"], "node", nodes.index, nodes.index)
-    b.require("lost_load_within_shifted", lost - b["shift"] <= b.inputs.load(nodes))
+def _rows(name: str, unit: str = "MW", kind: str = "") -> Rows:
+    return Rows(name, Role.SERVICE, unit, f"{kind}load cannot be served", f"{kind}power has nowhere to go", priority=8)
 
 
-def balance(b: Builder, kind: str) -> None:
-    """All that is injected at a place equals its load. `kind` is bus, node or reactive."""
-    table = b.inputs["bus" if kind == "bus" else "node"]
-    b.require(f"{kind}_balance", b.total(b.injections[kind], [*b.inputs.time, table.index]) == _load(b.inputs, kind))
+BUSES = Component(
+    "buses",
+    lambda b: _balance(b, "bus", b.inputs["bus"].index, b.inputs.bus_load),
+    needs="bus",
+    tables=lambda case: {"bus": of_transmission(case, schema.BUSES, "bus")},
+    variables=(Variable("load", "MW", "load of the bus"),),
+    rows=(_rows("bus_balance"),),
+    derive=lambda inputs, found: {"load": inputs.bus_load},
+)
+NODES = Component(
+    "nodes",
+    node_balances,
+    needs="node",
+    tables=lambda case: {"node": of_systems(case, schema.NODES, "node")},
+    variables=(Variable("local_load", "MW", "load of the node, before shifting"),),
+    rows=(_rows("node_balance"), _rows("reactive_balance", "Mvar", "reactive ")),
+    derive=lambda inputs, found: {"local_load": inputs.load(inputs["node"])},
+)

@@ -1,15 +1,41 @@
 """The distribution networks: the interface, and linearised DistFlow."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along, local_label
-from tdplan.model.network.angle_spread import most_local_supply_mw
+from tdplan.model.items import of_systems, relabelled
 
 
 def root_labels(inputs: Inputs) -> list[str]:
     return [local_label(system, root) for system, root in inputs["system"]["root"].items()]
+
+
+def _by_system(inputs: Inputs, by_node: object) -> np.ndarray:
+    return np.bincount(inputs["node"]["owner"], by_node, len(inputs["system"]))  # type: ignore[arg-type]
+
+
+def _most_supply_mw(b: Builder) -> np.ndarray:
+    """For each system, the most that its assets and negative loads can give at once."""
+    negative_mw = -b.inputs.load(b.inputs["node"]).clip(max=0).min(["stage", "period"])
+    return b.most_by_owner("node")[:-1] + _by_system(b.inputs, negative_mw)
+
+
+def _most_flow(b: Builder) -> tuple[np.ndarray, np.ndarray]:
+    """For each system, the most MW and Mvar that all its nodes can take or give, which bounds any flow in a tree."""
+    inputs, nodes = b.inputs, b.inputs["node"]
+    peak_mw, peak_mvar = (
+        abs(inputs.load(nodes, c)).max(["stage", "period"]).to_numpy() for c in ("peak_mw", "peak_mvar")
+    )
+    take_mw = _by_system(inputs, peak_mw * (1 + nodes["responsive"])) + b.most_by_owner("node", takes=True)[:-1]
+    reactive_mvar = np.maximum(b.most_by_owner("reactive"), b.most_by_owner("reactive", takes=True))[:-1]
+    return np.maximum(take_mw, _most_supply_mw(b)), _by_system(inputs, peak_mvar) + reactive_mvar
 
 
 def interface(b: Builder) -> None:
@@ -20,9 +46,9 @@ def interface(b: Builder) -> None:
         "exchange", systems.index, lower=-along(systems, "export_mw"), upper=along(systems, "import_mw")
     )
     reactive = b.operation("reactive_import", systems.index, lower=-limit_mvar, upper=limit_mvar)
-    b.inject("bus", -exchange, systems, "bus")
-    b.inject("node", exchange, systems, "root")
-    b.inject("reactive", reactive, systems, "root")
+    b.inject("bus", "distribution", -exchange, systems, "bus", np.minimum(systems["export_mw"], _most_supply_mw(b)))
+    b.inject("node", "exchange", exchange, systems, "root", 0.0, 0.0)
+    b.inject("reactive", "", reactive, systems, "root", 0.0, 0.0)
 
 
 def _of_system(inputs: Inputs, dim: str, values: object) -> xr.DataArray:
@@ -38,31 +64,14 @@ def voltages(b: Builder) -> None:
     b.operation("voltage_squared", nodes.index, lower=root.where(is_root, lowest), upper=root.where(is_root, highest))
 
 
-def _most_flow(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-    """For each system, the most MW and Mvar that all its nodes can take or give, which bounds any flow in a tree."""
-    nodes, units, chargers = inputs["node"], inputs["local_generator"], inputs["local_station"]
-    take_mw, reactive_mvar = np.zeros((2, len(inputs["system"])))
-    peak_mw, peak_mvar = (
-        abs(inputs.load(nodes, c)).max(["stage", "period"]).to_numpy() for c in ("peak_mw", "peak_mvar")
-    )
-    np.add.at(take_mw, nodes["owner"], peak_mw * (1 + nodes["responsive"]))
-    np.add.at(reactive_mvar, nodes["owner"], peak_mvar)
-    if len(chargers):
-        np.add.at(take_mw, chargers["owner"], chargers["chargers"] * inputs.settings.ev.charger_mw)
-    if len(units):
-        np.add.at(reactive_mvar, units["owner"], units[["q_min_mvar", "q_max_mvar"]].abs().max(axis=1))
-    return np.maximum(take_mw, most_local_supply_mw(inputs)), reactive_mvar
-
-
 def feeder_flow(b: Builder) -> None:
     """|P|, |Q| ≤ rating on a closed feeder; an open one carries nothing."""
     inputs, feeders, switches = b.inputs, b.inputs["feeder"], b.inputs["switch"]
-    kinds = zip(("feeder_flow", "feeder_reactive"), ("node", "reactive"), _most_flow(inputs), strict=True)
+    kinds = zip(("feeder_flow", "feeder_reactive"), ("node", "reactive"), _most_flow(b), strict=True)
     for name, balance, most in kinds:
         limit = along(feeders, "rating_mva").clip(max=_of_system(inputs, "feeder", most))
         flow = b.operation(name, feeders.index, lower=-limit, upper=limit)
-        b.inject(balance, flow, feeders, "to_node")
-        b.inject(balance, -flow, feeders, "from_node")
+        b.carry(balance, flow, feeders, "from_node", "to_node")
         if len(switches):
             switched = b.pick(flow, "feeder", switches.index, switches.index)
             allowed = b["closed"] * along(switches, limit.sel(feeder=switches.index.to_numpy()))
@@ -87,3 +96,55 @@ def voltage_drop(b: Builder) -> None:
         switched = b.pick(mismatch, "feeder", switches.index, switches.index)
         b.require("voltage_drop_switched_upper", switched + b["closed"] * band <= band)
         b.require("voltage_drop_switched_lower", switched - b["closed"] * band >= -band)
+
+
+def _feeders(b: Builder) -> None:
+    voltages(b)
+    if len(b.inputs["feeder"]):
+        feeder_flow(b)
+        voltage_drop(b)
+
+
+def _systems(case: Case) -> dict[str, pd.DataFrame]:
+    systems = case.systems
+    items = systems.assign(name=systems.index, system=systems.index, owner=range(len(systems)))
+    return {"system": relabelled(items, "system")}
+
+
+def _voltage(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    voltage = found["voltage_squared"] ** 0.5
+    if "node_connected" not in found:
+        return {"voltage": voltage}
+    connected = found["node_connected"].rename(candidate_node="node").reindex(node=inputs["node"].index, fill_value=1)
+    return {"voltage": voltage.where(connected == 1)}
+
+
+INTERFACE = Component(
+    "interface",
+    interface,
+    needs="system",
+    tables=_systems,
+    variables=(
+        Variable("exchange", "MW", "exchange, positive into the system", limit="the exchange limit"),
+        Variable("reactive_import", "Mvar", "reactive power into the system", Role.REACTIVE, "limit_mvar"),
+    ),
+)
+FEEDERS = Component(
+    "feeders",
+    _feeders,
+    needs="system",
+    tables=lambda case: {"feeder": of_systems(case, schema.FEEDERS, "feeder")},
+    variables=(
+        Variable("voltage_squared", role=Role.NETWORK, limit="the voltage limit"),
+        Variable("feeder_flow", "MW", "active flow, from `from_node`", Role.NETWORK, "the rating"),
+        Variable("feeder_reactive", "Mvar", "reactive flow, from `from_node`", Role.NETWORK, "the rating"),
+        Variable("voltage", "p.u.", "node voltage; NaN while a candidate node is not connected"),
+    ),
+    rows=tuple(
+        map(
+            Rows,
+            ("voltage_drop", "voltage_drop_switched_upper", "feeder_flow_open_forward", "feeder_reactive_open_forward"),
+        )
+    ),
+    derive=_voltage,
+)

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import along
-from tdplan.model.network.angle_spread import most_injection_mw, reference_buses, widest_angle_rad
+from tdplan.model.items import copies, of_transmission, subset
+from tdplan.model.network.angle_spread import reference_buses, widest_angle_rad
 from tdplan.model.terms import Terms
 
 
@@ -27,9 +30,10 @@ def _angle_difference(b: Builder, table: pd.DataFrame) -> Terms:
     return start - end
 
 
-def _carry(b: Builder, flow: Terms, table: pd.DataFrame) -> None:
-    b.inject("bus", flow, table, "to_bus")
-    b.inject("bus", -flow, table, "from_bus")
+def most_flow_mw(b: Builder) -> float:
+    """The most power that the case can put into the grid in any period, which no circuit's flow can pass."""
+    negative_load_mw = float(-b.inputs.bus_load.clip(max=0).sum("bus").min())
+    return float(b.most_by_owner("bus").sum()) + negative_load_mw
 
 
 def line_flow(b: Builder) -> None:
@@ -39,14 +43,14 @@ def line_flow(b: Builder) -> None:
     rating_mw = circuits * along(lines, "rating_mw")
     flow = b.operation("line_flow", lines.index, lower=-rating_mw, upper=rating_mw)
     b.require("line_flow_law", flow - _angle_difference(b, lines) * circuits * _susceptance(b, lines) == 0)
-    _carry(b, flow, lines)
+    b.carry("bus", flow, lines, "from_bus", "to_bus")
 
 
 def circuit_flow(b: Builder) -> None:
     """A built circuit obeys the same law. An unbuilt one carries nothing and does not restrict the angles."""
-    circuits, limit_mw = b.inputs["circuit"], most_injection_mw(b.inputs)
+    circuits, limit_mw = b.inputs["circuit"], most_flow_mw(b)
     first = circuits["number"] == 1
-    built = b.investment("circuit_built", circuits, "line", circuits["cost_usd"] + first * circuits["substation_usd"])
+    built = b.investment(BUILT, circuits["cost_usd"] + first * circuits["substation_usd"])
     susceptance = _susceptance(b, circuits)
     big_m_mw = abs(susceptance) * along(circuits, widest_angle_rad(b.inputs, limit_mw))
     rating_mw = big_m_mw.clip(max=along(circuits, circuits["rating_mw"].replace(np.inf, limit_mw)))
@@ -56,7 +60,7 @@ def circuit_flow(b: Builder) -> None:
     mismatch = flow - _angle_difference(b, circuits) * susceptance
     b.require("circuit_flow_law_upper", mismatch + built * big_m_mw <= big_m_mw)
     b.require("circuit_flow_law_lower", mismatch - built * big_m_mw >= -big_m_mw)
-    _carry(b, flow, circuits)
+    b.carry("bus", flow, circuits, "from_bus", "to_bus")
 
 
 def circuit_order(b: Builder) -> None:
@@ -64,3 +68,48 @@ def circuit_order(b: Builder) -> None:
     circuits, built = b.inputs["circuit"], b["circuit_built"]
     one_before = b.pick(built, "circuit", np.roll(circuits.index, 1), circuits.index)
     b.require("circuit_order", built - one_before <= 0, along(circuits, "number") > 1)
+
+
+def _lines(b: Builder) -> None:
+    has_lines, has_candidates = len(b.inputs["line"]), len(b.inputs["circuit"])
+    if has_lines or has_candidates:
+        angles(b)
+    if has_lines:
+        line_flow(b)
+    if has_candidates:
+        circuit_flow(b)
+        circuit_order(b)
+
+
+def _tables(case: Case) -> dict[str, pd.DataFrame]:
+    lines = of_transmission(case, schema.LINES, "line")
+    return {"line": subset(lines, "existing > 0", "line"), "circuit": copies(lines, lines["max_new"], "circuit")}
+
+
+def _stand(lines: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
+    return lines.assign(existing=lines["existing"] + built.astype(int), max_new=0).query("existing > 0")
+
+
+BUILT = Investment(
+    Variable("circuit_built", "1", "the candidate circuit stands", Role.LUMPY),
+    kind="line",
+    nouns=("circuit", "circuits"),
+    table=schema.LINES,
+    dim="circuit",
+    lifetime="line",
+    stand=_stand,
+    unit="circuits",
+    most="max_new",
+)
+LINES = Component(
+    "lines",
+    _lines,
+    tables=_tables,
+    variables=(
+        Variable("angle", "rad", "voltage angle"),
+        Variable("line_flow", "MW", "flow on the corridor's existing circuits, from `from_bus`", limit="the rating"),
+        Variable("circuit_flow", "MW", "flow on the candidate circuit, from `from_bus`", limit="the rating"),
+    ),
+    investments=(BUILT,),
+    rows=(Rows("circuit_rating_forward", limit="the rating"), Rows("circuit_rating_backward", limit="the rating")),
+)

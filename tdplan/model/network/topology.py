@@ -5,8 +5,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
+from tdplan.model.items import of_systems, subset
 from tdplan.model.network.feeders import root_labels
 from tdplan.model.terms import Terms
 
@@ -16,7 +19,7 @@ def switching(b: Builder) -> None:
     closed = b.operation("closed", b.inputs["switch"].index, upper=1, integer=True)
     candidates = b.inputs["candidate_feeder"]
     if len(candidates):
-        built = b.investment("feeder_built", candidates, "feeder", "cost_usd")
+        built = b.investment(FEEDER_BUILT, "cost_usd")
         b.require("switching_needs_feeder", b.pick(closed, "switch", candidates.index, candidates.index) - built <= 0)
 
 
@@ -30,20 +33,20 @@ def candidate_nodes(b: Builder) -> None:
     `node_supply` follows from the tree. It tells the investments alone that a connected node needs a feeder.
     """
     inputs, nodes = b.inputs, b.inputs["candidate_node"]
-    connected = b.investment("node_connected", nodes, "feeder", "substation_usd")
+    connected = b.investment(NODE_CONNECTED, "substation_usd")
 
-    def only_if_connected(name: str, dim: str, column: str, variable: str, size: object = None) -> None:
-        table = inputs[dim]
-        if len(table):
-            allowed = b.pick(connected, "candidate_node", table[column], table.index)
-            allowed = allowed if size is None else allowed * along(table, size)
-            b.require(name, b[variable] - allowed <= 0, along(table, table[column].isin(nodes.index)))
+    def only_if_connected(name: str, table: pd.DataFrame, column: str, variable: str, most: object = None) -> None:
+        allowed = b.pick(connected, "candidate_node", table[column], table.index)
+        allowed = allowed if most is None else allowed * along(table, most)
+        b.require(name, b[variable] - allowed <= 0, along(table, table[column].isin(nodes.index)))
 
-    only_if_connected("candidate_node_from", "switch", "from_node", "closed")
-    only_if_connected("candidate_node_to", "switch", "to_node", "closed")
-    only_if_connected("candidate_node_generator", "local_generator", "node", "local_generator_built")
-    only_if_connected("candidate_node_station", "local_station", "node", "local_station_built")
-    only_if_connected("candidate_node_wind", "local_site", "node", "local_wind_capacity", "max_mw")
+    if b.has("closed"):
+        only_if_connected("candidate_node_from", inputs["switch"], "from_node", "closed")
+        only_if_connected("candidate_node_to", inputs["switch"], "to_node", "closed")
+    for what in b.investments:
+        if "node" in inputs[what.dim]:
+            name = f"candidate_node_{what.kind}"
+            only_if_connected(name, inputs[what.dim], "node", what.name, what.most or None)
 
     def touched_by(feeders: pd.DataFrame) -> np.ndarray:
         return nodes.index.isin(feeders["from_node"]) | nodes.index.isin(feeders["to_node"])
@@ -90,7 +93,7 @@ def tree_reach(b: Builder) -> None:
     labels = pd.Index(section[~section.isin(section[root_labels(inputs)])].unique(), dtype=object, name="section")
     if labels.empty:
         return
-    sections = b.tables["section"] = inputs["node"].loc[labels].set_axis(labels)
+    sections = b.assembly.tables["section"] = inputs["node"].loc[labels].set_axis(labels)
     terms: list[Terms] = []
     if len(switches):
         most = along(switches, np.bincount(sections["owner"], minlength=len(inputs["system"]))[switches["owner"]])
@@ -102,3 +105,63 @@ def tree_reach(b: Builder) -> None:
     if len(inputs["candidate_node"]):
         terms.append(b.pick(-b["node_connected"], "candidate_node", labels, labels))
     b.require("tree_reach", b.total(terms, [*inputs.time, labels]) == along(sections, "existing") * 1.0)
+
+
+def _tree(b: Builder) -> None:
+    if len(b.inputs["switch"]):
+        switching(b)
+    if len(b.inputs["candidate_node"]):
+        candidate_nodes(b)
+    tree_size(b)
+    tree_reach(b)
+
+
+def _tables(case: Case) -> dict[str, pd.DataFrame]:
+    feeders = of_systems(case, schema.FEEDERS, "feeder")
+    return {
+        "switch": subset(feeders, "switchable or ~existing", "switch"),
+        "candidate_feeder": subset(feeders, "~existing", "candidate_feeder"),
+        "candidate_node": subset(of_systems(case, schema.NODES, "node"), "~existing", "candidate_node"),
+    }
+
+
+def _stand_feeders(feeders: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
+    is_switch = feeders["switchable"] | ~feeders["existing"]
+    return feeders.assign(existing=True, switchable=is_switch)[feeders["existing"] | (built > 0)]
+
+
+FEEDER_BUILT = Investment(
+    Variable("feeder_built", "1", "the candidate feeder stands"),
+    kind="feeder",
+    nouns=("feeder", "feeders"),
+    table=schema.FEEDERS,
+    dim="candidate_feeder",
+    lifetime="feeder",
+    stand=_stand_feeders,
+)
+NODE_CONNECTED = Investment(
+    Variable("node_connected", "1", "the candidate node is connected"),
+    kind="node",
+    nouns=("node", "nodes"),
+    table=schema.NODES,
+    dim="candidate_node",
+    lifetime="feeder",
+    stand=lambda nodes, connected: nodes[nodes["existing"] | (connected > 0)].assign(existing=True),
+)
+_TREE_ROLE = Role.TARGET | Role.NETWORK
+TREE = Component(
+    "radiality",
+    _tree,
+    needs="system",
+    tables=_tables,
+    variables=(
+        Variable("closed", "1", "the switchable or candidate feeder is closed", Role.NETWORK),
+        Variable("tree_tokens", role=Role.NETWORK),
+    ),
+    investments=(FEEDER_BUILT, NODE_CONNECTED),
+    rows=(
+        Rows("tree_size", _TREE_ROLE, "feeders", "a node cannot be reached", "feeders that cannot open form a loop"),
+        Rows("tree_reach", _TREE_ROLE, "sections", "these nodes cannot be reached from the root"),
+        Rows("node_supply", unit="feeders", too_little="the node is connected but has no feeder"),
+    ),
+)

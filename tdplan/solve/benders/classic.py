@@ -33,7 +33,7 @@ class LinearSubproblem:
 
     @cached_property
     def _priced(self) -> ParametricLp:
-        dearest_usd = np.abs(self.program.cost[~self.parameter]).max()
+        dearest_usd = np.abs(self.program.cost[~self.parameter]).max(initial=0)
         return self._elastic(with_slack(self.program, np.ones_like(self._shared_rows), _PENALTY_FACTOR * dearest_usd))
 
     @cached_property

@@ -30,7 +30,7 @@ class Benders:
     def run(self, hint: np.ndarray | None = None, known: Sequence[Cut] = ()) -> None:
         """Search until the gap is reached. `hint` is a good plan of a like problem, as values of all columns, and
         `known` are cuts that hold for this one."""
-        best, self.search.finished_by = self.search.best, "cuts"
+        best, self.search.status.finished_by = self.search.best, "cuts"
         core = self._begin(best.values if hint is None and best is not None else hint)
         if core is not None:
             if known:
@@ -46,7 +46,11 @@ class Benders:
 
     def _tolerance_usd(self, cost_usd: float) -> float:
         """What each inexact step may give away."""
-        return max(self.search.asked_gap, 1e-7) * max(abs(cost_usd) if math.isfinite(cost_usd) else 0, 1.0) / 10
+        return (
+            max(self.search.asked_gap, 1e-7)
+            * max(abs(cost_usd) if math.isfinite(cost_usd) else 0, self.search.noise_usd)
+            / 10
+        )
 
     def _learn(self, cuts: list[Cut]) -> None:
         self.master.add(cuts)
@@ -78,7 +82,7 @@ class Benders:
     def _relaxed_phase(self, core: np.ndarray, core_usd: float) -> None:
         """Solve the master as an LP, cutting midway between its solution and the best point so far."""
         search, held = self.search, self.partition.costly_to_evaluate & (core == 0)
-        search.activity = "cutting the relaxed master"
+        search.status.activity = "cutting the relaxed master"
         last = core
         for _ in range(_LP_ITERATIONS):
             proposal = self.master.solve()
@@ -100,15 +104,15 @@ class Benders:
                 core, core_usd = point, cost_usd
 
     def _propose(self, gap_usd: float) -> Proposal:
-        self.search.activity = "solving the master"
+        self.search.status.activity = "solving the master"
         proposal = self.master.solve(self.program.integer, gap_usd)
         self.search.prove(proposal.bound_usd)
         current_stop.get().check()
         return proposal
 
     def _plan_is_due(self, nothing_new: bool) -> bool:
-        """A plan costs as much as several iterations. Make one at once, then when it should reach the gap, and now
-        and then when it should close a good part of it."""
+        """Whether to run the primal heuristic: if there is no incumbent, or it should reach the asked gap, or halve
+        the present one. It costs as much as several iterations."""
         search = self.search
         if self._relaxed_usd >= self._planned_usd - self._tolerance_usd(search.lower_bound_usd):
             return False
@@ -139,7 +143,7 @@ class Benders:
         bounds_usd: list[float] = []
         lifted_usd: list[float] = []
         while not search.done:
-            scale_usd = max(abs(search.lower_bound_usd), 1.0)
+            scale_usd = max(abs(search.lower_bound_usd), search.noise_usd)
             tolerance_usd = self._tolerance_usd(scale_usd)
             open_usd = self._relaxed_usd - search.lower_bound_usd
             proposal = self._propose(max(tolerance_usd / 2, min(open_usd / 10, 1e-3 * scale_usd)))

@@ -12,6 +12,10 @@ from tdplan.solve.lp.highs import LEAN_SEARCH, Highs
 
 # HiGHS would drop a smaller coefficient on its own, without mending the constant.
 _SMALLEST_COEFFICIENT = 1e-8
+_UNITS_IN_OPTIMUM, _STEEPEST = 1e4, 1e9
+# The unit of money is kept while the optimum is within this factor of the size that it was chosen for.
+_DRIFT = 300
+_MOST_RESCALINGS = 4
 
 
 @dataclass(frozen=True)
@@ -25,21 +29,43 @@ class Proposal:
 
 class Master:
     def __init__(self, program: Program, least_costs_usd: Mapping[str, float], typical_cost_usd: float) -> None:
-        self.program = program
-        self._unit_usd = max(abs(typical_cost_usd), 1.0) / 1e4
-        self._width, extra = len(program.cost), len(least_costs_usd)
+        self.program, self._least_usd, self._cuts = program, dict(least_costs_usd), list[Cut]()
+        self._width = len(program.cost)
+        self._total_width = self._width + len(least_costs_usd)
         self._cost_column = {name: self._width + k for k, name in enumerate(least_costs_usd)}
+        self._rescale(abs(typical_cost_usd) or np.abs(program.cost).max(initial=0) or 1.0)
+
+    def _rescale(self, size_usd: float) -> None:
+        """Start HiGHS anew, with money in a unit that suits an optimum of this size."""
+        program, extra = self.program, len(self._least_usd)
+        self._size_usd, self._unit_usd = size_usd, size_usd / _UNITS_IN_OPTIMUM
         extended = replace(
             program,
             matrix=sparse.hstack([program.matrix, sparse.csr_array((len(program.rows), extra))], format="csr"),
             cost=np.append(program.cost, np.full(extra, self._unit_usd)),
-            lower=np.append(program.lower, np.array(list(least_costs_usd.values())) / self._unit_usd),
+            lower=np.append(program.lower, np.array(list(self._least_usd.values())) / self._unit_usd),
             upper=np.append(program.upper, np.full(extra, np.inf)),
         )
         # HiGHS's heuristics pay only where the master has operation's integers to find as well.
         self._highs = Highs(extended, self._unit_usd, **(LEAN_SEARCH if program.is_investment.all() else {}))
         self._highs.watch(lambda _: False)
-        self._total_width = self._width + extra
+        cuts, self._cuts = self._cuts, []
+        self.add(cuts)
+
+    def _suitable_size_usd(self, values: np.ndarray) -> float:
+        """The size of a solution's cost, but never so small that a column's cost would be too steep."""
+        cost_usd, (own, subproblems) = np.abs(self.program.cost), np.split(np.abs(values), [self._width])
+        size_usd = float(cost_usd @ own + subproblems.sum() * self._unit_usd)
+        return max(size_usd, cost_usd.max(initial=0) / _STEEPEST * _UNITS_IN_OPTIMUM) if size_usd else self._size_usd
+
+    def _damped(self, cut: Cut) -> Cut:
+        """A cut too steep for the solver, averaged with its subproblem's least cost until it is not."""
+        steepness = max(np.abs(cut.coefficients).max(initial=0), abs(cut.constant)) / self._unit_usd
+        if cut.kind == FEASIBILITY or steepness <= _STEEPEST or not np.isfinite(self._least_usd[cut.subproblem]):
+            return cut
+        share = _STEEPEST / steepness
+        constant = share * cut.constant + (1 - share) * self._least_usd[cut.subproblem]
+        return replace(cut, constant=constant, coefficients=share * cut.coefficients)
 
     def positions(self, columns: np.ndarray) -> np.ndarray:
         """Where columns of the model stand in the master."""
@@ -49,7 +75,8 @@ class Master:
         if not cuts:
             return
         indices, data, constants = [], [], []
-        for cut in cuts:
+        self._cuts += cuts
+        for cut in map(self._damped, cuts):
             columns, infeasible = self.positions(cut.columns), cut.kind == FEASIBILITY
             scale = (
                 (np.abs(cut.coefficients).max(initial=0) or abs(cut.constant)) / 100 if infeasible else self._unit_usd
@@ -75,9 +102,14 @@ class Master:
         held is one on the whole problem."""
         program, every = self.program, np.arange(self._width)
         lower, upper = program.lower, program.upper if at_zero is None else np.where(at_zero, 0, program.upper)
-        self._highs.set_bounds(every, lower, upper)
         whole = np.zeros(self._total_width, bool)
         whole[: self._width] = False if integer is None else integer
-        found = self._highs.solve_mip(whole, gap_usd=gap_usd)
+        for _ in range(_MOST_RESCALINGS):
+            self._highs.set_bounds(every, lower, upper)
+            found = self._highs.solve_mip(whole, gap_usd=gap_usd)
+            size_usd = self._size_usd if found.values is None else self._suitable_size_usd(found.values)
+            if 1 / _DRIFT < size_usd / self._size_usd < _DRIFT:
+                break
+            self._rescale(size_usd)
         point = None if found.values is None else found.values[: self._width].clip(lower, upper)
         return Proposal(point, found.cost_usd, found.bound_usd)

@@ -1,22 +1,22 @@
-"""Clearing a master's point of the few watts of wind that the cuts' tolerances leave at sites it does not want."""
+"""Round away capacities below 0.1 kW, which cut tolerances leave in the master's solution."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tdplan.model import Program
+from tdplan.model import Program, Role
 from tdplan.solve.lp.highs import Highs
 
-_SPECK_MW = 1e-4
+_TINY_MW = 1e-4
 _NOISE_MW = 1e-10
 
 
-def without_specks(master: Program, point: np.ndarray) -> np.ndarray | None:
-    """The point with its specks moved to additions of some size. None if it has none, or they cannot be moved."""
+def without_tiny_capacities(master: Program, point: np.ndarray) -> np.ndarray | None:
+    """The point with its tiny capacities moved to additions of some size. None if it has none, or they cannot be moved."""
     size_mw = ~master.integer
-    is_addition = master.rows.of("wind_capacity_stays", "local_wind_capacity_stays")
+    is_addition = master.rows.having(Role.ADDITION) & master.rows_touching(size_mw)
     added_mw = master.matrix @ point
-    is_empty, adds_nothing = size_mw & (point < _SPECK_MW), is_addition & (added_mw < _SPECK_MW)
+    is_empty, adds_nothing = size_mw & (point < _TINY_MW), is_addition & (added_mw < _TINY_MW)
     if max(point[is_empty].max(initial=0), added_mw[adds_nothing].max(initial=0)) <= _NOISE_MW:
         return None
     cleared = replace(

@@ -1,18 +1,24 @@
 """The default division: investments in the master, a transmission subproblem a stage, and one for each system."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from tdplan.model import PlanningModel, Program
+from tdplan.model import TRANSMISSION, PlanningModel, Program
 from tdplan.solve.benders.cuts import FEASIBILITY, LAGRANGIAN, Cut
 from tdplan.solve.benders.partition import Partition
-from tdplan.solve.benders.tiny_capacities import without_specks
+from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
+from tdplan.solve.check import broken_rows
 from tdplan.solve.distribution.system import DistributionSystem
+from tdplan.solve.monolithic import offer_decisions
 from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.reductions import pooling as coarse
+from tdplan.solve.reductions.pooling import pooled_systems
+from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.search import Search
-from tdplan.solve.transmission.dispatch import Dispatched
+from tdplan.solve.transmission.dispatch import Dispatched, broken_periods
 from tdplan.solve.transmission.reinforcing import reinforce
-from tdplan.solve.transmission.stage import Dispatch, Stage, StageEvaluation, local_cost_usd
+from tdplan.solve.transmission.stage import Stage, StageEvaluation
 
 _SAME_MW = 1e-8
 _REINFORCEMENTS = 3
@@ -31,6 +37,12 @@ def distribution_systems(model: PlanningModel) -> list[DistributionSystem]:
     ]
 
 
+def _local_cost_usd(program: Program, values: np.ndarray, periods: int) -> np.ndarray:
+    """What operating all distribution systems costs in each period."""
+    local = (program.columns.system >= 0) & ~program.is_investment
+    return np.bincount(program.columns.period[local], (program.cost * values)[local], periods)
+
+
 class TwoLevels(Partition):
     """`kept` has investments, as values of all columns, that the systems' plans keep while the gap allows."""
 
@@ -40,42 +52,57 @@ class TwoLevels(Partition):
         self._kept = None if kept is None else np.where(master.integer, kept[master.columns.origin], master.lower)
         inputs = search.model.inputs
         self.systems = distribution_systems(search.model)
+        program = self.program
+        is_shared = (program.rows.system == TRANSMISSION) & program.rows_touching(program.columns.system >= 0)
+        is_priced = (is_shared & ~self.is_master_row) | program.rows.of("bus_balance")
         self.stages = [
             Stage(
                 stage,
-                coarse.pooled_loads(coarse.single_node(self._stage_program(stage))),
+                pooled_systems(single_node(self._stage_program(stage)), inputs),
+                np.flatnonzero(is_priced & (program.rows.stage == stage)),
                 hours,
                 inputs.previous,
-                coarse.first_twin(inputs),
-                inputs.settings.operation.cost_segments,
                 len(self.systems),
             )
             for stage, hours in enumerate(inputs.discounted_hours.to_numpy())
         ]
+        self._priced_rows = np.concatenate([stage.priced_rows for stage in self.stages])
         self.least_costs_usd = {
             stage.name: stage.program.take(columns=~stage.program.is_investment).least_cost() for stage in self.stages
         }
 
     def _stage_program(self, stage: int) -> Program:
-        program = self.program
-        return program.take((program.rows.stage == stage) & ~self.is_master_row, program.columns.stage == stage)
+        """A row that joins the operation of two stages is in neither, which is a relaxation."""
+        part = self.program.take((self.program.rows.stage == stage) & ~self.is_master_row)
+        return part.take(columns=(part.columns.stage == stage) | part.columns_in(np.arange(len(part.rows))))
 
     def _shares(self, point: np.ndarray) -> list[np.ndarray]:
         return [self.share(point, stage.master_columns) for stage in self.stages]
 
-    @property
+    @cached_property
     def costly_to_evaluate(self) -> np.ndarray:
-        return self.master.columns.of("storage_built")
+        linking = self.workers.map(Stage.linking_investments, self.stages)
+        return np.isin(self.master.columns.origin, np.concatenate(linking))
+
+    @cached_property
+    def _supplies_power(self) -> np.ndarray:
+        """The systems' investments that a single node operates, other than by an integer such as a count of chargers."""
+        used = []
+        for program in (stage.program for stage in self.stages):
+            is_count = program.integer & ~program.is_investment
+            used.append(program.columns.origin[program.columns_in(~program.rows_touching(is_count))])
+        return np.isin(self.master.columns.origin, np.concatenate(used)) & (self.master.columns.system >= 0)
 
     def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
         return self.workers.map(Stage.evaluate, self.stages, self._shares(point))
 
-    @staticmethod
-    def _by_system(by_stage: list[np.ndarray]) -> list[np.ndarray]:
-        return list(np.moveaxis(np.array(by_stage), -1, 0))
+    def _trade_usd(self, duals: list[np.ndarray]) -> list[np.ndarray]:
+        """For each system's columns, their cost at each stage's duals of the priced rows."""
+        trade_usd = -(np.concatenate(duals) @ self.program.matrix[self._priced_rows])
+        return [trade_usd[system.program.columns.origin] for system in self.systems]
 
     def find_plan(self, point: np.ndarray, tolerance_usd: float) -> None:
-        cleared, cost_usd = without_specks(self.master, point), self.search.cost_usd
+        cleared, cost_usd = without_tiny_capacities(self.master, point), self.search.cost_usd
         if cleared is not None:
             self._plan_near(cleared, tolerance_usd)
         if self.search.cost_usd == cost_usd:
@@ -84,8 +111,8 @@ class TwoLevels(Partition):
     def _plan_near(self, point: np.ndarray, tolerance_usd: float) -> None:
         """Each system chooses its own investments at the point's prices. A price cannot say that the grid depends
         on a system's generators, so if that falls short, the systems choose again but keep them."""
-        prices = self._by_system([evaluation.exchange_usd for evaluation in self.evaluate(point)])
-        keep = self.master.columns.of("local_generator_built", "local_wind_capacity")
+        prices = self._trade_usd([evaluation.duals for evaluation in self.evaluate(point)])
+        keep = self._supplies_power
         polished = self._plan(point, prices, self._kept, tolerance_usd)
         if polished is None and self._kept is not None:
             self._kept, polished = None, self._plan(point, prices, None, tolerance_usd)
@@ -100,7 +127,7 @@ class TwoLevels(Partition):
         systems, search, count = self.systems, self.search, len(self.systems)
         each_usd = [tolerance_usd / max(count, 1)] * count
         floors = [None if floor is None else floor[self.master.columns.system == owner] for owner in range(count)]
-        search.activity = "designing the distribution systems"
+        search.status.activity = "designing the distribution systems"
         designs = self.workers.map(DistributionSystem.design, systems, prices, floors, each_usd)
         values = np.zeros(len(self.program.cost))
         values[self.master.columns.origin] = point
@@ -113,22 +140,23 @@ class TwoLevels(Partition):
         dispatches = self._commit(point, tolerance_usd)
         if dispatches is None:
             return point
-        for dispatch in dispatches:
-            values[dispatch.columns] = dispatch.values
+        for stage, dispatch in zip(self.stages, dispatches, strict=True):
+            values[stage.program.columns.origin] = dispatch.values
 
-        search.activity = "operating the distribution systems"
-        asked_usd = self._by_system([dispatch.exchange_usd for dispatch in dispatches])
-        asked_mw = self._by_system([dispatch.exchange_mw for dispatch in dispatches])
+        search.status.activity = "operating the distribution systems"
+        asked_usd = self._trade_usd([dispatch.duals for dispatch in dispatches])
+        shape = len(self.stages), len(self.stages[0].previous), count
+        asked_mw = list(np.moveaxis(values[self.program.columns.of("exchange")].reshape(shape), -1, 0))
         followed = self.workers.map(DistributionSystem.follow, systems, designs, asked_usd, asked_mw, each_usd)
         for system, operation in zip(systems, followed, strict=True):
             values[system.program.columns.origin] = operation
         self._offer(values, dispatches)
         return point
 
-    def _commit(self, point: np.ndarray, tolerance_usd: float) -> list[Dispatch] | None:
+    def _commit(self, point: np.ndarray, tolerance_usd: float) -> list[Dispatched] | None:
         """Commit every stage, and reinforce the plan where a period has no integer dispatch."""
-        self.search.activity = "committing the units"
-        done: dict[int, Dispatch] = {}
+        self.search.status.activity = "committing the units"
+        done: dict[int, Dispatched] = {}
         failed: list[Program] = []
         for _ in range(_REINFORCEMENTS + 1):
             todo = [number for number in range(len(self.stages)) if number not in done]
@@ -136,7 +164,9 @@ class TwoLevels(Partition):
             results = self.workers.map(
                 Stage.commit, [self.stages[n] for n in todo], [shares[n] for n in todo], gaps_usd
             )
-            done |= {number: found for number, found in zip(todo, results, strict=True) if isinstance(found, Dispatch)}
+            done |= {
+                number: found for number, found in zip(todo, results, strict=True) if isinstance(found, Dispatched)
+            }
             if len(done) == len(self.stages):
                 return [done[number] for number in sorted(done)]
             failed += [period for found in results if isinstance(found, list) for period in found]
@@ -151,51 +181,55 @@ class TwoLevels(Partition):
             }
         return None
 
-    def _offer(self, values: np.ndarray, dispatches: list[Dispatch]) -> None:
+    def _offer(self, values: np.ndarray, dispatches: list[Dispatched]) -> None:
         """Where the networks did just what the single nodes did, the stage's duals hold for the whole model. The
         other periods are dispatched again."""
-        self.search.activity = "dispatching both levels together"
+        self.search.status.activity = "dispatching both levels together"
         moved, programs, starts, periods = [], [], [], []
-        for stage, dispatch in enumerate(dispatches):
-            program = self._stage_program(stage)
+        for stage, dispatch in zip(self.stages, dispatches, strict=True):
+            program, count = self._stage_program(stage.number), len(stage.previous)
             own = values[program.columns.origin]
-            exchange_mw = own[program.columns.of("exchange")].reshape(dispatch.exchange_mw.shape)
-            differs = np.abs(exchange_mw - dispatch.exchange_mw).max(axis=1, initial=0) > _SAME_MW
-            if self.systems:
-                differs |= ~np.isclose(local_cost_usd(program, own), dispatch.system_cost_usd, 1e-7)
-            if differs.any():
+            real_usd, ideal_usd = (
+                _local_cost_usd(program, own, count),
+                _local_cost_usd(stage.program, dispatch.values, count),
+            )
+            is_dearer = ~np.isclose(real_usd, ideal_usd, 1e-7, 1e-12 * np.abs(ideal_usd).max())
+            if len(differing := np.union1d(broken_periods(program, own), np.flatnonzero(is_dearer))):
                 moved.append(stage)
                 programs.append(program)
-                starts.append(Dispatched(own, dispatch.bus_duals))
-                periods.append(np.flatnonzero(differs))
-        settled = self.workers.map(Stage.settle, [self.stages[stage] for stage in moved], programs, starts, periods)
-        bus_duals = [dispatch.bus_duals for dispatch in dispatches]
+                starts.append(replace(dispatch, values=own))
+                periods.append(differing)
+        duals = [dispatch.duals for dispatch in dispatches]
+        settled = self.workers.map(Stage.settle, moved, programs, starts, periods)
         for stage, program, found in zip(moved, programs, settled, strict=True):
             if found is None:
                 return
-            values[program.columns.origin], bus_duals[stage] = found.values, found.bus_duals
-        self.search.offer(values, np.concatenate(bus_duals))
+            values[program.columns.origin], duals[stage.number] = found.values, found.duals
+        if broken_rows(self.program, values).any():
+            offer_decisions(self.search, values)
+        else:
+            self.search.offer(values, np.concatenate(duals)[self.program.rows.of("bus_balance")[self._priced_rows]])
 
     def integer_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
         self._kept = None
         return self._commitment_cuts(point, tolerance_usd) + self._system_cuts(point, tolerance_usd)
 
     def _commitment_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
-        self.search.activity = "bounding the commitment"
+        self.search.status.activity = "bounding the commitment"
         master, count = self.master, len(self.stages)
-        of_stage = [master.columns.stage == stage for stage in range(count)]
-        rows = [master.take(~master.rows_touching(~columns), columns) for columns in of_stage]
+        rows = [master.within(np.isin(master.columns.origin, stage.master_columns)) for stage in self.stages]
         gaps_usd = [tolerance_usd / count / 4] * count
-        return self.workers.map(Stage.commitment_cut, self.stages, self._shares(point), rows, gaps_usd)
+        cuts = self.workers.map(Stage.commitment_cut, self.stages, self._shares(point), rows, gaps_usd)
+        return [cut for cut in cuts if cut is not None]
 
     def _system_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
         """With the exchanges priced, an LP cut is a sum of a transmission part and a part for each system. Put each
         system's proven bound, less the cost of what stands in it, in the place of its part."""
         if not self.systems:
             return []
-        self.search.activity = "bounding the distribution systems"
+        self.search.status.activity = "bounding the distribution systems"
         evaluations, master = self.evaluate(point), self.master
-        prices = self._by_system([evaluation.exchange_usd for evaluation in evaluations])
+        prices = self._trade_usd([evaluation.duals for evaluation in evaluations])
         gaps_usd = [tolerance_usd / len(self.systems) / 4] * len(self.systems)
         bounds_usd = np.array(self.workers.map(DistributionSystem.bounds_usd, self.systems, prices, gaps_usd))
         if np.isposinf(bounds_usd).any():
@@ -203,10 +237,14 @@ class TwoLevels(Partition):
             return [Cut(f"system {name}", FEASIBILITY, 1.0, np.zeros(0, int), np.zeros(0))]
         cuts = []
         for number, (stage, evaluation) in enumerate(zip(self.stages, evaluations, strict=True)):
-            linear = evaluation.cuts[0]
+            linear, is_other_stage = evaluation.cuts[0], master.columns.stage != number
+            # A system's bound for a stage pays for that stage's investments only.
+            foreign = self.share(is_other_stage & (master.columns.system >= 0), stage.master_columns)
+            if linear.kind == FEASIBILITY or foreign.any():
+                continue
             slope = np.zeros(len(point))
             slope[np.searchsorted(master.columns.origin, linear.columns)] = linear.coefficients
-            local = (master.columns.system >= 0) & (master.columns.stage == number)
+            local = (master.columns.system >= 0) & ~is_other_stage
             gain_usd = (
                 bounds_usd[:, number].sum() - evaluation.system_cost_usd.sum() - master.cost[local] @ point[local]
             )

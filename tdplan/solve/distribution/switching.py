@@ -1,11 +1,14 @@
 """Operating one distribution system's real network over one stage, period by period."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tdplan.model import Program
+from tdplan.model import ABSENT, Program
 from tdplan.solve.lp.highs import FEASIBILITY, LEAN_SEARCH, WARM_LP, Highs
+from tdplan.solve.reductions.sums import hashed
 from tdplan.solve.transmission.commitment import by_period
 
 # Searching ends once this many of the dearest periods in a row have found no better topology.
@@ -14,19 +17,54 @@ _FOLLOWING_COLUMNS = ("feeder_flow", "feeder_reactive", "voltage_squared", "reac
 _SETTING_COLUMNS = ("closed", "tree_tokens", "local_reactive")
 
 
+def _with_rows_in_every_period(program: Program, periods: int) -> Program:
+    """With a free, empty row wherever a period lacks one that another has."""
+    rows = program.rows
+    _, first, kind = np.unique(hashed(rows.family, rows.item), return_index=True, return_inverse=True)
+    if len(rows) == periods * len(first):
+        return program
+    source = np.full((periods, len(first)), ABSENT)
+    source[rows.period, kind] = np.arange(len(rows))
+    source = source[:, np.argsort(first)]
+    present, padded = source.ravel() != ABSENT, program.take(np.where(source == ABSENT, np.sort(first), source).ravel())
+    matrix = sparse.csr_array(sparse.diags_array(present * 1.0) @ padded.matrix)
+    matrix.eliminate_zeros()
+    return replace(
+        padded,
+        matrix=matrix,
+        row_lower=np.where(present, padded.row_lower, -np.inf),
+        row_upper=np.where(present, padded.row_upper, np.inf),
+        rows=replace(padded.rows, period=np.repeat(np.arange(periods), len(first))),
+    )
+
+
+def _varying_coefficients(program: Program, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The rows and columns, within a period, of the coefficients that are not the same in all; and their values."""
+    row, column = np.zeros(rows.size, np.int64), np.zeros(columns.size, np.int64)
+    row[rows], column[columns] = np.arange(rows.shape[1]), np.arange(columns.shape[1])
+    of_entry = program.row_of_entry()
+    places, place = np.unique(row[of_entry] * columns.shape[1] + column[program.matrix.indices], return_inverse=True)
+    values = np.zeros((len(rows), len(places)))
+    values[program.rows.period[of_entry], place] = program.matrix.data
+    varies = (values != values[0]).any(axis=0)
+    return *np.divmod(places[varies], columns.shape[1]), values[:, varies]
+
+
 class Switching:
-    """`program` has the stage's operation with investments and shifts fixed, so that its periods are independent
-    and differ only in bounds and costs. One small LP then serves them all, and a few topologies serve most.
+    """`program` has the stage's operation with investments and all that links periods fixed. Its periods differ
+    in little but bounds and costs, so one small LP serves them all, and a few topologies serve most.
 
     `ideal` is the best operation without the network: a period that can do just that needs no search.
     """
 
     def __init__(self, program: Program, ideal: np.ndarray, periods: int, topologies: list[np.ndarray]) -> None:
+        program = _with_rows_in_every_period(program, periods)
         self._program, self._topologies = program, topologies
         self._columns, self._rows = (
             np.array(by_period(each.period, periods)) for each in (program.columns, program.rows)
         )
         self._first = first = program.take(self._rows[0], self._columns[0])
+        self._varying = _varying_coefficients(program, self._rows, self._columns)
         self._switch, self._exchange = first.columns.of("closed"), first.columns.of("exchange")
         self._lp, self._mip = Highs(first, None, **WARM_LP), Highs(first, None, **LEAN_SEARCH)
         self._ideal = ideal[self._columns]
@@ -45,6 +83,7 @@ class Switching:
         solver.set_bounds(np.arange(len(columns)), lower, upper)
         solver.set_row_bounds(np.arange(len(rows)), program.row_lower[rows], program.row_upper[rows])
         solver.set_cost(program.cost[columns])
+        solver.set_coefficients(self._varying[0], self._varying[1], self._varying[2][period])
 
     def _try(self, period: int, topology: np.ndarray, as_ideal: bool = False) -> bool:
         """Dispatch a period on a topology, and keep that if it is the period's best. `as_ideal` holds the exchange."""
@@ -101,7 +140,9 @@ class Switching:
             values[:, unknown] += factor.solve(
                 system.T @ (program.row_upper[own_rows[:, equal]].T - equations @ values.T)
             ).T
-        activity = (first.matrix @ values.T).T
+        everything = np.zeros(len(program.cost))
+        everything[own_columns] = values
+        activity = (program.matrix @ everything)[own_rows]
         outside = [program.row_lower[own_rows] - activity, activity - program.row_upper[own_rows]]
         outside += [program.lower[own_columns] - values, values - program.upper[own_columns]]
         outside.append(np.abs(values - values.round()) * first.integer)

@@ -8,7 +8,7 @@ from tdplan.model import Program
 from tdplan.solve.distribution.switching import Switching
 from tdplan.solve.lp.highs import LEAN_SEARCH, Highs, MipSolution
 from tdplan.solve.lp.parametric import solve_with_fixed
-from tdplan.solve.reductions import pooling as coarse
+from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.stop import current_stop
 
 # Periods that fail always join the design problem. Those that are only dear join until it has this many a stage.
@@ -26,7 +26,9 @@ class _StageResult:
 
 @dataclass(eq=False)
 class DistributionSystem:
-    """`program` has the system's own columns and rows. Prices are in dollars per MW, by stage and period."""
+    """`program` has the system's own columns and rows. `trade_usd` is what each column costs on top of its own cost, at
+    the prices of the rows that the system shares with others.
+    """
 
     name: str
     program: Program
@@ -35,10 +37,14 @@ class DistributionSystem:
     _with_network: np.ndarray | None = None
     _topologies: dict[int, list[np.ndarray]] = field(default_factory=dict)
 
-    def _at(self, exchange_usd: np.ndarray) -> Program:
-        cost = self.program.cost.copy()
-        cost[self.program.columns.of("exchange")] = exchange_usd.ravel()
-        return replace(self.program, cost=cost)
+    def _at(self, trade_usd: np.ndarray) -> Program:
+        return replace(self.program, cost=self.program.cost + trade_usd)
+
+    def at_exchange_prices(self, exchange_usd: np.ndarray) -> np.ndarray:
+        """`trade_usd` for these prices of a MW into the system, by stage and period."""
+        trade_usd = np.zeros(len(self.program.cost))
+        trade_usd[self.program.columns.of("exchange")] = exchange_usd.ravel()
+        return trade_usd
 
     @property
     def with_network(self) -> np.ndarray:
@@ -59,8 +65,8 @@ class DistributionSystem:
         of all the system's columns too. The other stages' investments are free of cost, and keep their rows."""
         paid = np.isin(priced.columns.stage, stages)
         kept = paid | priced.is_investment
-        part = replace(priced, cost=priced.cost * paid).take(~priced.rows_touching(~kept), kept)
-        part = coarse.single_node(part, self.with_network)
+        part = replace(priced, cost=priced.cost * paid).within(kept)
+        part = single_node(part, self.with_network)
         integer = part.integer & (part.is_investment | self.with_network[part.columns.stage, part.columns.period])
         solver = Highs(part, None, **LEAN_SEARCH)
         solver.watch(lambda _: False)
@@ -85,24 +91,26 @@ class DistributionSystem:
     def _operate(
         self, priced: Program, stage: int, values: np.ndarray, tolerance_usd: float, exchange_mw: np.ndarray | None
     ) -> _StageResult:
-        """Operate a stage with the investments of `values`. The shifts are those that suit `exchange_mw` where it is
-        given, and otherwise those of `values`."""
+        """Operate a stage with the investments of `values`. What links periods, such as a shift, is chosen to suit
+        `exchange_mw` where that is given, and is otherwise as in `values`."""
         columns = priced.columns.stage == stage
-        part = priced.take(priced.rows_touching(columns & ~priced.is_investment), columns)
-        node = coarse.single_node(part)
-        held, guide = node.is_investment | (node.lower == node.upper), values.copy()
+        operation = columns & ~priced.is_investment
+        part = priced.take(priced.rows_touching(operation)).within(operation | priced.is_investment)
+        node = single_node(part)
+        held, guide = node.is_investment, values.copy()
         if exchange_mw is None:
-            held |= node.columns.of("shift")
+            held |= node.columns_in(node.links_periods)
         else:
             held |= node.columns.of("exchange")
             guide[columns & priced.columns.of("exchange")] = exchange_mw
         ideal = solve_with_fixed(node, held, guide[self._positions(node)])
         if ideal is None:
             return _StageResult(None, np.inf, 0)
-        guide[columns] = 0
+        guide[operation] = 0
         guide[self._positions(node)] = ideal.values
-        fixed = part.is_investment | part.columns.of("shift")
-        free = part.take(~part.rows.of("shift_balance")).without(fixed, guide[columns][fixed])
+        linking = part.links_periods
+        fixed = part.is_investment | part.columns_in(linking)
+        free = part.take(~linking).without(fixed, guide[self._positions(part)][fixed])
         switching = Switching(free, guide[self._positions(free)], self.periods, self._topologies.setdefault(stage, []))
         failed = switching.run(tolerance_usd, keep_exchange=exchange_mw is not None)
         if failed is not None:
@@ -132,12 +140,12 @@ class DistributionSystem:
             if not learned:
                 return best
 
-    def design(self, exchange_usd: np.ndarray, at_least: np.ndarray | None, tolerance_usd: float) -> np.ndarray | None:
+    def design(self, trade_usd: np.ndarray, at_least: np.ndarray | None, tolerance_usd: float) -> np.ndarray | None:
         """Investments and operation that meet every row of the system, at a low cost; None if none were found.
 
         The last stage has the most load, so it chooses first, and each earlier one keeps what it needs of that.
         """
-        priced = self._at(exchange_usd)
+        priced = self._at(trade_usd)
         if at_least is not None:
             priced = priced.bounded(priced.is_investment, at_least, priced.upper[priced.is_investment])
         values, decided = np.zeros(len(priced.cost)), priced
@@ -155,10 +163,10 @@ class DistributionSystem:
             decided = decided.bounded(built, values[built], values[built])
         return values
 
-    def optimise(self, exchange_usd: np.ndarray, gap_usd: float) -> np.ndarray | None:
+    def optimise(self, trade_usd: np.ndarray, gap_usd: float) -> np.ndarray | None:
         """The system's best plan to within a proven gap, or None if it has none."""
-        priced, values = self._at(exchange_usd), self.design(exchange_usd, None, gap_usd / 100)
-        bound_usd = sum(self.bounds_usd(exchange_usd, gap_usd / 2))
+        priced, values = self._at(trade_usd), self.design(trade_usd, None, gap_usd / 100)
+        bound_usd = sum(self.bounds_usd(trade_usd, gap_usd / 2))
         if bound_usd == np.inf or (values is not None and priced.cost @ values - bound_usd <= gap_usd):
             return values
         solver = Highs(priced)
@@ -169,21 +177,22 @@ class DistributionSystem:
 
     def operate(self, exchange_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
         """Operate a program that has one stage and no investments."""
-        return self._operate(self._at(exchange_usd), 0, np.zeros(len(self.program.cost)), tolerance_usd, None).values
+        priced = self._at(self.at_exchange_prices(exchange_usd))
+        return self._operate(priced, 0, np.zeros(len(self.program.cost)), tolerance_usd, None).values
 
     def follow(
-        self, values: np.ndarray, exchange_usd: np.ndarray, exchange_mw: np.ndarray, tolerance_usd: float
+        self, values: np.ndarray, trade_usd: np.ndarray, exchange_mw: np.ndarray, tolerance_usd: float
     ) -> np.ndarray:
         """A design's operation, changed to the exchange that transmission asks for wherever the network allows."""
-        priced = self._at(exchange_usd)
+        priced = self._at(trade_usd)
         for stage in range(self.stages):
             result = self._operate(priced, stage, values, tolerance_usd / self.stages, exchange_mw[stage])
             values = values if result.values is None else result.values
         return values
 
-    def bounds_usd(self, exchange_usd: np.ndarray, gap_usd: float) -> list[float]:
+    def bounds_usd(self, trade_usd: np.ndarray, gap_usd: float) -> list[float]:
         """For each stage, a proven bound on the cost of what stands, its operation and its trade, integers and all."""
-        priced = self._at(exchange_usd)
+        priced = self._at(trade_usd)
         return [
             self._design_problem(priced, [stage], gap_usd / self.stages)[1].bound_usd for stage in range(self.stages)
         ]

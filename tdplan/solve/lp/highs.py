@@ -48,9 +48,11 @@ class MipSolution:
 
 
 def money_unit(cost: np.ndarray) -> float:
-    """A power of two that brings the typical cost near 10, and keeps the largest under 10^7."""
+    """A power of two that brings the typical cost near 10, as far as the largest stays between 10^4 and 10^7."""
     paid = np.abs(cost[cost != 0])
-    return float(2.0 ** np.round(np.log2(max(np.median(paid) / 10, paid.max() / 1e7)))) if len(paid) else 1.0
+    if len(paid) == 0:
+        return 1.0
+    return float(2.0 ** np.round(np.log2(np.clip(np.median(paid) / 10, paid.max() / 1e7, paid.max() / 1e4))))
 
 
 class Highs:
@@ -88,6 +90,10 @@ class Highs:
     def set_cost(self, cost_usd: np.ndarray) -> None:
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), cost_usd / self._unit_usd)
 
+    def set_coefficients(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
     def set_integer(self, integer: np.ndarray) -> None:
         if self._is_mip or integer.any():
             self._highs.changeColsIntegrality(
@@ -122,6 +128,8 @@ class Highs:
             # Other code has used HiGHS in this thread, with another count of threads.
             highspy.Highs.resetGlobalScheduler(True)
             self._highs.run()
+        if self._highs.getModelStatus() == _STATUS.kMemoryLimit:
+            raise MemoryError
         return self._highs.getModelStatus()
 
     def optimise(self) -> float | None:

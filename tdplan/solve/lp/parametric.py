@@ -137,6 +137,18 @@ class ParametricLp:
         return Operation(float(cost @ values), everything, row_duals, -(row_duals @ self._coupling))
 
 
+def idle_columns(program: Program, fixed: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The free columns that one inequality holds at 0, given the fixed ones. An unbuilt battery's are such."""
+    used, is_single = program.matrix @ np.where(fixed, values, 0), program.terms_per_row(~fixed) == 1
+    rows = np.flatnonzero(is_single & (program.row_lower == -np.inf) & (program.row_upper == used))
+    entries = program.matrix[rows]
+    return (np.bincount(entries.indices[entries.data > 0], minlength=len(fixed)) > 0) & ~fixed & (program.lower == 0)
+
+
 def solve_with_fixed(program: Program, fixed: np.ndarray, values: np.ndarray) -> Operation | None:
     """The best of the other columns, with the masked ones held at their entries of `values`."""
-    return ParametricLp(program, fixed, program.rows.of("curtailment_cap")).solve(values[fixed])
+    # Holding the columns that cannot move too keeps them from tying periods together.
+    values = np.where(fixed, values, program.lower)
+    fixed = fixed | (program.lower == program.upper)
+    fixed = fixed | idle_columns(program, fixed, values)
+    return ParametricLp(program, fixed, program.is_yearly_limit).solve(values[fixed])

@@ -5,19 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from tdplan.model import ABSENT, Labels, Program
+from tdplan.model import Program
+from tdplan.model.declarations import Variable
 
 SLACK = "slack"
-# With these rows free to give way, any plan can be operated.
-SERVICE_ROWS = (
-    "bus_balance",
-    "node_balance",
-    "reactive_balance",
-    "reserve_need",
-    "charging_need",
-    "local_charging_need",
-    "curtailment_cap",
-)
 
 
 def with_slack(program: Program, rows: np.ndarray, price: np.ndarray | float) -> Program:
@@ -26,16 +17,6 @@ def with_slack(program: Program, rows: np.ndarray, price: np.ndarray | float) ->
     broken, count = np.concatenate([short, over]), len(short) + len(over)
     signs = np.repeat([1.0, -1.0], [len(short), len(over)])
     slack = sparse.csr_array((signs, (broken, np.arange(count))), shape=(len(rows), count))
-    old, at = program.columns, program.rows[broken]
-    families = old.families if SLACK in old.families else (*old.families, SLACK)
-    fields = (
-        (old.family, np.full(count, families.index(SLACK))),
-        (old.stage, at.stage),
-        (old.period, at.period),
-        (old.system, at.system),
-        (old.item, at.origin),
-        (old.origin, np.full(count, ABSENT)),
-    )
     return replace(
         program,
         matrix=sparse.hstack([program.matrix, slack], format="csr"),
@@ -43,7 +24,7 @@ def with_slack(program: Program, rows: np.ndarray, price: np.ndarray | float) ->
         lower=np.concatenate([program.lower, np.zeros(count)]),
         upper=np.concatenate([program.upper, np.full(count, np.inf)]),
         integer=np.concatenate([program.integer, np.zeros(count, bool)]),
-        columns=Labels(families, *(np.concatenate(pair).astype(np.int32) for pair in fields)),
+        columns=program.columns.extended(Variable(SLACK), program.rows[broken]),
     )
 
 

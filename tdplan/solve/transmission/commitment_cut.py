@@ -12,12 +12,9 @@ from tdplan.solve.lp.branching import PeriodMips
 from tdplan.solve.lp.parametric import Operation
 from tdplan.solve.transmission.commitment import by_period
 
-LINKING_ROWS = ("ramp*", "storage_balance", "curtailment_cap", "shift_balance")
-LUMPY_COLUMNS = ("circuit_built", "storage_built")
 
-
-def _spare_slope(rows: Program, point: np.ndarray, total_slope: np.ndarray) -> np.ndarray:
-    """The part of the total cost's slope that only presses `point` against its rows and bounds.
+def _normal_part(rows: Program, point: np.ndarray, total_slope: np.ndarray) -> np.ndarray:
+    """The part of the cost gradient in the normal cone of the constraints active at `point`.
 
     Every feasible move from the point has a product of at least 0 with it, so a cut may give it up.
     """
@@ -33,23 +30,30 @@ def _spare_slope(rows: Program, point: np.ndarray, total_slope: np.ndarray) -> n
 
 
 def commitment_cut(
-    name: str, program: Program, relaxed: Operation, investment_rows: Program, hours: np.ndarray, gap_usd: float
+    name: str,
+    program: Program,
+    relaxed: Operation,
+    investment_rows: Program,
+    lumpy: np.ndarray,
+    hours: np.ndarray,
+    gap_usd: float,
 ) -> Cut:
     """Lift the LP cut by what each period's MILP proves, with its own copy of the investments.
 
     Rows that link periods are priced at their LP duals. A free copy of a circuit or battery would let each period
-    dodge its integers, so those are held, and the lift vanishes as soon as one of them changes. The other copies
-    are free, but pay the slope that the master can spare.
+    dodge its integers, so the `lumpy` ones are held, and the lift vanishes as soon as one of them changes. They must
+    be integers at one of their bounds. The other copies are free, but pay the slope that the master can spare.
     """
     investment = program.is_investment
-    point, lumpy = relaxed.values[investment], program.columns[investment].of(*LUMPY_COLUMNS)
+    point = relaxed.values[investment]
     static = investment_rows.without(lumpy, point[lumpy])
     static = static.take(static.rows_touching(np.ones(len(static.cost), bool)))
-    spare = _spare_slope(static, point[~lumpy], (program.cost[investment] + relaxed.slope)[~lumpy])
+    spare = _normal_part(static, point[~lumpy], (program.cost[investment] + relaxed.slope)[~lumpy])
 
-    linking = program.rows.of(*LINKING_ROWS)
+    linking = program.links_periods | (program.rows.period == ABSENT)
     priced = replace(program, cost=program.cost - np.where(linking, relaxed.row_duals, 0) @ program.matrix)
-    held = investment & program.columns.of(*LUMPY_COLUMNS)
+    held = investment.copy()
+    held[investment] = lumpy
     local = priced.relaxed(investment).without(held, point[lumpy])
     values, copies = relaxed.values[~held], np.flatnonzero(local.is_investment)
     rows = by_period(np.where(linking, ABSENT, local.rows.period), len(hours))
@@ -74,5 +78,5 @@ def commitment_cut(
 
     slope = relaxed.slope.copy()
     slope[~lumpy] -= spare
-    slope[lumpy] += lift_usd * (2 * point[lumpy] - 1)
+    slope[lumpy] += lift_usd * np.where(point > program.lower[investment], 1, -1)[lumpy]
     return Cut.through(name, LAGRANGIAN, program.columns.origin[investment], point, relaxed.cost_usd + lift_usd, slope)

@@ -4,44 +4,45 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdplan.model import ABSENT, Program
-from tdplan.solve.check import TOLERANCE, excess
-from tdplan.solve.lp.parametric import independent_parts, solve_with_fixed
-from tdplan.solve.lp.slack import SERVICE_ROWS, SLACK, with_slack
+from tdplan.model import ABSENT, Program, Role
+from tdplan.solve.check import TOLERANCE, broken_rows
+from tdplan.solve.lp.parametric import idle_columns, independent_parts, solve_with_fixed
+from tdplan.solve.lp.slack import SLACK, with_slack
 from tdplan.solve.transmission.commitment import reoptimise
 
-BATTERY_COLUMNS = ("charging", "charge", "discharge", "energy")
 _REPAIRS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatched:
-    """Values for a program's columns, and the duals of its bus balances."""
+    """Values for a program's columns, and duals for the model's `rows`: the bus balances and the shared rows."""
 
     values: np.ndarray
-    bus_duals: np.ndarray
+    rows: np.ndarray
+    duals: np.ndarray
+
+    def updated(self, values: np.ndarray, program: Program, row_duals: np.ndarray) -> "Dispatched":
+        """With other values, and the duals of those rows that the program has."""
+        duals, present = self.duals.copy(), np.isin(program.rows.origin, self.rows)
+        duals[np.searchsorted(self.rows, program.rows.origin[present])] = row_duals[present]
+        return Dispatched(values, self.rows, duals)
 
 
-def decided(program: Program, values: np.ndarray) -> np.ndarray:
-    """The columns that dispatch cannot move. Naming an unbuilt battery's too keeps it from tying periods together."""
-    columns, built = program.columns, program.columns.of("storage_built")
-    stands = np.zeros((columns.stage.max(initial=0) + 1, columns.item[built].max(initial=0) + 1), bool)
-    stands[columns.stage[built], columns.item[built]] = values[built] > 0.5
-    idle = columns.of(*BATTERY_COLUMNS)
-    idle[idle] = ~stands[columns.stage[idle], columns.item[idle]]
-    return program.integer | program.is_investment | idle | (program.lower == program.upper)
+def decided(program: Program) -> np.ndarray:
+    """The columns that dispatch cannot move."""
+    return program.integer | program.is_investment | (program.lower == program.upper)
 
 
 def broken_periods(program: Program, values: np.ndarray) -> np.ndarray:
     """The periods with a row that the values break; `ABSENT` stands for a row over many."""
-    broken = excess(program.matrix @ values, program.row_lower, program.row_upper) > TOLERANCE / 2
-    return np.unique(program.rows.period[broken])
+    return np.unique(program.rows.period[broken_rows(program, values)])
 
 
-def _tied_to(program: Program, free: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """The periods that share a battery, a ramp or a shift with any of these."""
+def _tied_to(program: Program, values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """The periods that share a battery, a ramp or the like with any of these."""
+    free = ~decided(program) & ~idle_columns(program, decided(program), values)
     period = program.columns.period[free]
-    parts = independent_parts(program.matrix[~program.rows.of("curtailment_cap")][:, free])
+    parts = independent_parts(program.matrix[~program.is_yearly_limit][:, free])
     tied = [period[columns] for _, columns in parts if len(columns) and np.isin(period[columns], periods).any()]
     return np.unique(np.concatenate([periods, *tied]))
 
@@ -50,16 +51,20 @@ def _mend(
     program: Program, values: np.ndarray, penalty_usd: np.ndarray, previous: np.ndarray, reach: int
 ) -> np.ndarray | None:
     """Commit anew around each period that cannot be dispatched, `reach` periods to either side."""
-    elastic = with_slack(program, program.rows.of(*SERVICE_ROWS, "ramp*"), penalty_usd[program.rows.period])
+    is_linking_limit = program.links_periods & (program.row_lower < program.row_upper)
+    elastic = with_slack(
+        program, program.rows.having(Role.SERVICE) | is_linking_limit, penalty_usd[program.rows.period]
+    )
     padded = np.pad(values, (0, len(elastic.cost) - len(values)))
-    nearest = solve_with_fixed(elastic, decided(elastic, padded), padded)
+    nearest = solve_with_fixed(elastic, decided(elastic), padded)
     if nearest is None:
         return None
     period = elastic.columns.period
     broken = np.unique(period[elastic.columns.of(SLACK) & (nearest.values > TOLERANCE / 10)])
     if ABSENT in broken:
-        broken = np.unique(period[elastic.columns.of("curtailment") & (nearest.values > TOLERANCE)])
-    movable = ~elastic.columns.of("closed") & ~elastic.is_investment
+        broken = np.unique(period[elastic.columns_in(elastic.is_yearly_limit) & (nearest.values > TOLERANCE)])
+        broken = broken[broken != ABSENT]
+    movable = ~(elastic.columns.having(Role.NETWORK) & elastic.integer) & ~elastic.is_investment
     windows = []
     for one in broken:
         near = np.array([one])
@@ -79,11 +84,11 @@ def settle(
     """
     if len(periods) == 0:
         return start
-    values, bus_duals = start.values.copy(), start.bus_duals.copy()
-    cap = program.take(program.rows.of("curtailment_cap"))
-    if ABSENT in periods or (cap.matrix @ values > cap.row_upper - TOLERANCE).any():
+    values, caps = start.values.copy(), program.take(program.is_yearly_limit)
+    used = caps.matrix @ values
+    if ABSENT in periods or (np.minimum(caps.row_upper - used, used - caps.row_lower) < TOLERANCE).any():
         periods = np.arange(len(previous))
-    periods = _tied_to(program, ~decided(program, values), periods)
+    periods = _tied_to(program, values, periods)
     kept = program.is_investment | np.isin(program.columns.period, periods)
     rows = np.isin(program.rows.period, periods) | program.rows_touching(kept & ~program.is_investment)
     part = program.take(rows).without(~kept, values[~kept])
@@ -91,9 +96,8 @@ def settle(
     for attempt in range(_REPAIRS + 1):
         if attempt and own is not None:
             own = _mend(part, own, penalty_usd, previous, attempt - 1)
-        found = None if own is None else solve_with_fixed(part, decided(part, own), own)
+        found = None if own is None else solve_with_fixed(part, decided(part), own)
         if found is not None:
             values[kept] = found.values
-            bus_duals[rows[program.rows.of("bus_balance")]] = found.row_duals[part.rows.of("bus_balance")]
-            return Dispatched(values, bus_duals)
+            return start.updated(values, part, found.row_duals)
     return None

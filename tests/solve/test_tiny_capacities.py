@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiny import bus, site, tiny_model, unit
 
-from tdplan.solve.benders.tiny_capacities import without_specks
+from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
 
 
 @pytest.fixture
@@ -23,9 +23,9 @@ def master(tmp_path):
         ([15, 10, 40 - 1e-5, 10 + 1e-5], [15, 10 + 1e-5, 40 - 1e-5, 10 + 1e-5]),
     ],
 )
-def test_a_speck_joins_an_addition_and_the_target_still_holds(master, standing_mw, cleared_mw):
-    assert without_specks(master, np.array(standing_mw)) == pytest.approx(cleared_mw, abs=1e-9)
+def test_a_tiny_capacity_joins_an_addition_and_the_target_still_holds(master, standing_mw, cleared_mw):
+    assert without_tiny_capacities(master, np.array(standing_mw)) == pytest.approx(cleared_mw, abs=1e-9)
 
 
-def test_a_point_without_specks_is_left_alone(master):
-    assert without_specks(master, np.array([25, 0, 49.5, 0.5])) is None
+def test_a_point_without_tiny_capacities_is_left_alone(master):
+    assert without_tiny_capacities(master, np.array([25, 0, 49.5, 0.5])) is None

@@ -1,0 +1,112 @@
+"""What an asset, a network or a policy declares beside its equations. Other layers read this and the matrix."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tdplan.case import Case
+from tdplan.case.fields import Table
+
+if TYPE_CHECKING:
+    from tdplan.model.builder import Builder
+    from tdplan.model.inputs import Inputs
+
+
+class Role(Flag):
+    """What a family is for. Roles steer the search and the messages; no bound rests on one."""
+
+    NONE = 0
+    SERVICE = auto()  # Rows of operation that may take slack. With all of them free, any plan can be operated.
+    TARGET = auto()  # Other rows that the reason for an infeasibility may name.
+    NETWORK = auto()  # Left out where a distribution system is reduced to one node.
+    BY_NODE = auto()  # Rows that are left out where that node's loads are pooled.
+    ADDITION = auto()  # Rows whose left side is what a stage adds.
+    LUMPY = auto()  # Investments of which a fraction would let a period dodge its integers.
+    REACTIVE = auto()  # Columns that only serve the reactive balance.
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
+
+    `limit` is what its bounds are called when they stand in the way of a plan.
+    """
+
+    name: str
+    unit: str = "1"
+    meaning: str = ""
+    role: Role = Role.NONE
+    limit: str = ""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A family of rows that others must know of. Any other family needs only its name, where it is written.
+
+    `too_little` and `too_much` say what it means to break it. Of `SERVICE` rows, a lower `priority` gives way first.
+    """
+
+    name: str
+    role: Role = Role.NONE
+    unit: str = ""
+    too_little: str = ""
+    too_much: str = ""
+    limit: str = ""
+    priority: int = 0
+
+
+@dataclass(frozen=True)
+class Investment:
+    """A variable of what stands in each stage, along the dimension `dim`, whose items come from `table`.
+
+    `kind` names it in `plan.csv`, where its amount is in `unit` (blank for whole assets) and at most the column
+    `most` (1 if blank). Items with a `number` column are the ordered copies of one row. `stand` gives `table` as it
+    is once an amount of each row has been built, with nothing left to decide.
+    """
+
+    variable: Variable
+    kind: str
+    nouns: tuple[str, str]
+    table: Table
+    dim: str
+    lifetime: str
+    stand: Callable[[pd.DataFrame, np.ndarray], pd.DataFrame]
+    unit: str = ""
+    most: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.unit == "MW"
+
+
+@dataclass(frozen=True)
+class Component:
+    """An asset, a network or a policy.
+
+    `tables` gives the items of each dimension that it brings. `add` writes its columns and rows, if the dimension
+    `needs` has items. `derive` computes further results from the solved variables. `pools` names the dimensions whose
+    like items are worth pooling; the matrix decides which are alike.
+    """
+
+    name: str
+    add: Callable[["Builder"], None]
+    needs: str | None = None
+    tables: Callable[[Case], Mapping[str, pd.DataFrame]] = lambda case: {}
+    variables: tuple[Variable, ...] = ()
+    investments: tuple[Investment, ...] = ()
+    rows: tuple[Rows, ...] = ()
+    derive: Callable[["Inputs", Mapping[str, xr.DataArray]], Mapping[str, xr.DataArray]] = lambda inputs, found: {}
+    pools: tuple[str, ...] = ()
+
+    @property
+    def declarations(self) -> tuple[Variable | Rows, ...]:
+        return (*(each.variable for each in self.investments), *self.variables, *self.rows)
