@@ -34,3 +34,23 @@ class InputError(Exception):
 
 class SolverError(Exception):
     """The solver failed, or gave something that does not pass the check. Commands exit with 70."""
+
+
+OUT_OF_MEMORY = (
+    "The memory ran out. To need less, use fewer periods (`tdplan cluster --count`), stages or cost segments, "
+    "fewer --workers, or --mode uncoordinated."
+)
+
+
+def out_of_memory_text(size: str) -> str:
+    return f"{OUT_OF_MEMORY} The model has {size}." if size else OUT_OF_MEMORY
+
+
+class OutOfMemoryError(MemoryError):
+    """With the size of the model that did not fit. Commands exit with 4."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """A limit on memory can also show as a thread or a library that cannot start."""
+    signs = ("can't start new thread", "bad_alloc", "Cannot allocate memory", "failed to map segment")
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)

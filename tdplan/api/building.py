@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tdplan.api.problems import Source, make_problem
-from tdplan.errors import InputError
+from tdplan.errors import InputError, OutOfMemoryError, out_of_memory_text
 from tdplan.files import replace_together, write_text
 from tdplan.model import PlanningModel
 from tdplan.options import Mode
@@ -35,8 +35,12 @@ def build_run(
     with folder.locked():
         if not force:
             folder.refuse_to_replace("add --force to replace it")
-        model = problem.build()
-        save_model(model, folder / "model.nc")
+        model = None
+        try:
+            model = problem.build()
+            save_model(model, folder / "model.nc")
+        except MemoryError:
+            raise OutOfMemoryError(out_of_memory_text(problem.size_in_words(model))) from None
         replace_together(dict.fromkeys([folder.checkpoint, *folder.results]))
         write_text(folder.problem, problem.to_json())
         if export is not None:

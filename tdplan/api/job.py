@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan import __version__
+from tdplan.errors import is_out_of_memory, out_of_memory_text
 from tdplan.model import PlanningModel
 from tdplan.options import Effort, Mode
 from tdplan.results.checkpoint import restore_checkpoint
@@ -74,6 +75,7 @@ class Job:
         self.rounds: Rounds | None = None
         self.reasons: list[str] = []
         self._failure: BaseException | None = None
+        self._is_out_of_memory = False
         self._shown: Search | None = None
         self._writer: threading.Thread | None = None
 
@@ -90,11 +92,17 @@ class Job:
             self.reasons = ["A system alone has no plan.", *explain_infeasibility(without_shifts(model))]
         return investments
 
+    def _save_model(self, model: PlanningModel) -> None:
+        try:
+            save_model(model, self.folder / "model.nc")
+        except MemoryError:
+            self.warnings.append("model.nc was not written, for lack of memory")
+
     def _prepare(self, workers: Workers) -> Rounds:
         model, folder, is_sequential = self.problem.build(), self.folder, self.problem.mode == Mode.SEQUENTIAL
         self.stop.check()
         if not (folder / "model.nc").exists() and not is_sequential:
-            self._writer = self._start(save_model, model, folder / "model.nc")
+            self._writer = self._start(self._save_model, model)
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
         if folder.checkpoint.exists():
             if restore_checkpoint(rounds, self.effort.method, folder.checkpoint):
@@ -126,6 +134,13 @@ class Job:
         if self._writer:
             self._writer.join()
 
+    def _fail(self, failure: BaseException) -> None:
+        if is_out_of_memory(failure):
+            # The traceback is dropped, since it holds all that the search had taken.
+            self._is_out_of_memory = True
+        else:
+            self._failure = self._failure or failure
+
     def _start(self, task: Callable[..., None], *arguments: object) -> threading.Thread:
         def guarded() -> None:
             current_stop.set(self.stop)
@@ -134,7 +149,7 @@ class Job:
             except Stopped:
                 pass
             except BaseException as failure:
-                self._failure = self._failure or failure
+                self._fail(failure)
 
         thread = threading.Thread(target=guarded, daemon=True, name="tdplan")
         thread.start()
@@ -152,7 +167,7 @@ class Job:
         thread = self._start(self._work, workers)
         saved, next_save = (0, math.inf), 0.0
         try:
-            while thread.is_alive() and self.stop.seconds_left > 0 and self._failure is None:
+            while thread.is_alive() and self.stop.seconds_left > 0 and not (self._failure or self._is_out_of_memory):
                 thread.join(_POLL_S)
                 progress = self._progress()
                 is_due = time.monotonic() >= next_save or progress.cost_usd != saved[1]
@@ -162,6 +177,8 @@ class Job:
                     next_save = began + max(_LEAST_S_BETWEEN_SAVES, (time.monotonic() - began) / _MOST_TIME_SAVING)
                 on_progress(progress)
             thread.join(_GRACE_S)
+        except MemoryError as failure:
+            self._fail(failure)
         finally:
             with self.history.lock:
                 self.history.closed = True
@@ -171,7 +188,13 @@ class Job:
     def _status(self, rounds: Rounds | None) -> str:
         if rounds is not None and rounds.finished:
             return "infeasible" if rounds.search.infeasible else "optimal"
-        return self.stop.status
+        return "out_of_memory" if self._is_out_of_memory else self.stop.status
+
+    def _reasons(self, rounds: Rounds | None) -> list[str]:
+        if self._status(rounds) == "out_of_memory":
+            return [out_of_memory_text(self.problem.size_in_words(rounds.search.model if rounds else None))]
+        caveat = rounds.search.status.caveat if rounds else ""
+        return [*self.reasons, caveat] if caveat else self.reasons
 
     def summary(self, rounds: Rounds | None) -> Summary:
         problem, search = self.problem, rounds and rounds.search
@@ -197,6 +220,6 @@ class Job:
             rounds=search.round if search else 0,
             tdplan_version=__version__,
             warnings=self.warnings,
-            reasons=self.reasons,
+            reasons=self._reasons(rounds),
             secure=None if problem.secure is None else {"passed": False, "rounds": problem.secure.rounds},
         )

@@ -12,7 +12,7 @@ import typer
 
 from tdplan import __version__
 from tdplan.cli.console import err, say
-from tdplan.errors import InputError
+from tdplan.errors import OUT_OF_MEMORY, InputError, OutOfMemoryError, is_out_of_memory
 
 COMMANDS = ("init", "import", "check", "cluster", "build", "solve", "report", "verify", "sweep")
 
@@ -55,6 +55,11 @@ def run(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except Exception as error:
+        if is_out_of_memory(error):
+            err.print(
+                f"Error: {error if isinstance(error, OutOfMemoryError) else OUT_OF_MEMORY}", style="red", soft_wrap=True
+            )
+            return 4
         err.print(f"A fault in tdplan: {error}\nPlease send us the log {_write_log()}", style="red", soft_wrap=True)
         return 70
     return 0

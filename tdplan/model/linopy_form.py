@@ -1,5 +1,7 @@
 """A program as a linopy model, which is how users get it. Its rows stay sparse."""
 
+import json
+
 import linopy
 import numpy as np
 import xarray as xr
@@ -13,6 +15,14 @@ from tdplan.model.program import Program
 ZERO = "zero"
 
 
+class _DraftRows(CSRConstraint):
+    """Rows that netCDF's classic format can hold, which has no lists of names."""
+
+    def to_netcdf_ds(self) -> xr.Dataset:
+        dataset = super().to_netcdf_ds()
+        return dataset.assign_attrs(coord_dims=json.dumps(dataset.attrs["coord_dims"]))
+
+
 def _positions(family: Family, labels: Labels) -> np.ndarray:
     """Where each row stands in the flattened grid of its family."""
     position, own = np.zeros(len(labels), np.int64), int(np.prod([len(index) for index in family.own_coords]))
@@ -22,7 +32,8 @@ def _positions(family: Family, labels: Labels) -> np.ndarray:
     return position * own + labels.item
 
 
-def as_linopy(program: Program) -> linopy.Model:
+def as_linopy(program: Program, draft: bool = False) -> linopy.Model:
+    """A `draft` is only for writing in the classic format. Each `coord_dims` attribute is then JSON."""
     model = linopy.Model()
     model.add_variables(0.0, 0.0, name=ZERO)
     for number, family in enumerate(program.columns.layout):
@@ -36,8 +47,10 @@ def as_linopy(program: Program) -> linopy.Model:
         has_lower, has_upper = np.isfinite(part.row_lower).all(), np.isfinite(part.row_upper).all()
         sign = "=" if has_lower and has_upper else ">=" if has_lower else "<="
         constant, grid = part.row_lower if has_lower else part.row_upper, Grid.from_coords(family.coords)
-        rows = CSRConstraint(matrix, _positions(family, part.rows), constant, sign, grid, model)
-        model.add_constraints(rows, name=family.declared.name, freeze=True)
+        rows, name = (matrix, _positions(family, part.rows), constant, sign, grid, model), family.declared.name
+        added = model.add_constraints(CSRConstraint(*rows), name=name, freeze=True)
+        if draft:
+            model.constraints.add(_DraftRows(*rows, name, added.range[0]))
     paid = np.append(0, np.flatnonzero(program.cost) + 1)
     objective = xr.Dataset({"vars": ("_term", paid), "coeffs": ("_term", np.append(1.0, program.cost)[paid])})
     model.add_objective(linopy.LinearExpression(objective, model))

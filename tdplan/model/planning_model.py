@@ -1,8 +1,7 @@
 """The whole model, assembled from the registered components."""
 
 import copy
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,12 +20,6 @@ if TYPE_CHECKING:
     from linopy import Model
 
 
-def _as_linopy(program: Program) -> "Model":
-    from tdplan.model.linopy_form import as_linopy  # linopy is slow to import, and solving does not need it.
-
-    return as_linopy(program)
-
-
 class PlanningModel:
     """`program` is the model as arrays, and `linopy` the same for users; if None, that is made when first read.
 
@@ -43,11 +36,19 @@ class PlanningModel:
         injections: Sequence[Injection] = (),
     ) -> None:
         self.inputs, self.program, self.usd_per_mwh, self.injections = inputs, program, usd_per_mwh, injections
-        self._linopy: Callable[[], Model] = cache(lambda: _as_linopy(program) if linopy is None else linopy)
+        self._linopy, self._as_built = linopy, program
 
     @property
     def linopy(self) -> "Model":
-        return self._linopy()
+        if self._linopy is None:
+            self._linopy = self.new_linopy()
+        return self._linopy
+
+    def new_linopy(self, draft: bool = False) -> "Model":
+        """A linopy model that this one does not keep."""
+        from tdplan.model.linopy_form import as_linopy  # linopy is slow to import, and solving does not need it.
+
+        return as_linopy(self._as_built, draft)
 
     @property
     def variables(self) -> list[str]:

@@ -2,31 +2,65 @@
 
 import hashlib
 import zipfile
+from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
 from tdplan.errors import Fault, InputError
-from tdplan.model import PlanningModel
+from tdplan.model import PlanningModel, Program
 from tdplan.solve.benders.cuts import Cut
+from tdplan.solve.precision import first_cap_usd
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.search import Iteration, Solution
 
+# The order of the variables in a checkpoint that does not name its own.
+_FIRST_ORDER = (
+    "on output segment_output reserve wind_capacity curtailment storage_built charging charge discharge energy "
+    "station_built chargers angle line_flow circuit_built circuit_flow exchange reactive_import voltage_squared "
+    "local_generator_built local_segment_output local_reactive local_wind_capacity local_station_built local_chargers "
+    "closed feeder_built node_connected tree_tokens feeder_flow feeder_reactive shift local_lost_load lost_load"
+)
 
-def _fingerprint(model: PlanningModel) -> str:
+
+def _fingerprint(program: Program, families: Sequence[str], columns: np.ndarray | slice = slice(None)) -> str:
     """Cuts and solutions name columns by position, so they fit only a model laid out in the same way."""
-    program = model.program
-    digest = hashlib.sha256(repr((program.columns.families, program.matrix.shape, program.matrix.nnz)).encode())
-    digest.update(program.cost.astype(np.float32).tobytes())
+    digest = hashlib.sha256(repr((("zero", *families), program.matrix.shape, program.matrix.nnz)).encode())
+    digest.update(program.cost[columns].astype(np.float32).tobytes())
     return digest.hexdigest()
+
+
+def _in_model_order(stored: dict[str, np.ndarray], model: PlanningModel) -> dict[str, np.ndarray] | None:
+    """The stored arrays for this model's order of columns, or None if they are of another model."""
+    program, labels = model.program, model.program.columns
+    named = stored["families"].tolist() if "families" in stored else _FIRST_ORDER.split()
+    families = [name for name in named if name in labels.families]
+    if len(families) != len(labels.families):
+        return None
+    columns = np.argsort(
+        np.array([families.index(name) for name in labels.families], int)[labels.family], kind="stable"
+    )
+    if stored["fingerprint"] != _fingerprint(program, families, columns):
+        return None
+    back, investments = np.argsort(columns), np.argsort(columns[program.is_investment[columns]])
+    stored = stored | {name: stored[name][back] for name in ("best_values", "unshifted_values") if name in stored}
+    stored |= {
+        "term_column": columns[stored["term_column"]],
+        "investment_range": stored["investment_range"][:, investments],
+    }
+    if "families" not in stored and np.isfinite(first_cap_usd(model)):
+        # Such a checkpoint was made without care for prices this far apart, so only its plan can be trusted.
+        stored |= {"method": np.array(""), "lower_bound_usd": np.array(-np.inf), "iterations": np.zeros((0, 4))}
+    return stored
 
 
 def write_checkpoint(rounds: Rounds, method: str, path: Path) -> None:
     search, program = rounds.search, rounds.search.model.program
     cuts = [cut for _, cut in search.history.cuts]
     stored = {
-        "fingerprint": _fingerprint(search.model),
+        "fingerprint": _fingerprint(program, program.columns.families),
+        "families": np.array(program.columns.families, str),
         "method": str(method),
         "finished_by": search.status.finished_by,
         "round": search.round,
@@ -56,11 +90,11 @@ def restore_checkpoint(rounds: Rounds, method: str, path: Path) -> bool:
     """Fill new rounds from the file. False if it fits another layout of the model, as of another release."""
     try:
         with np.load(path) as archive:
-            stored = dict(archive)
+            arrays = dict(archive)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(Fault(f"is damaged ({error}); solve again with --force", str(path))) from error
     search = rounds.search
-    if stored["fingerprint"] != _fingerprint(search.model):
+    if (stored := _in_model_order(arrays, search.model)) is None:
         return False
     history, (lower, upper) = search.history, stored["investment_range"]
     with history.lock:

@@ -1,5 +1,6 @@
 """`model.nc`, which `linopy.read_netcdf` opens."""
 
+import json
 from pathlib import Path
 
 import netCDF4
@@ -16,7 +17,9 @@ def _rank(name: str) -> int:
 
 def _copy_in_order(source: Path, target: Path) -> None:
     with exclusive_writing(), netCDF4.Dataset(source) as old, netCDF4.Dataset(target, "w") as new:
-        new.setncatts(old.__dict__)
+        new.setncatts(
+            {key: json.loads(value) if key.endswith("-coord_dims") else value for key, value in old.__dict__.items()}
+        )
         for name, dimension in old.dimensions.items():
             new.createDimension(name, len(dimension))
         for name in sorted(old.variables, key=_rank):
@@ -37,7 +40,7 @@ def save_model(model: PlanningModel, path: Path) -> None:
     with replacing(path) as partial:
         draft = partial.with_suffix(".draft")
         try:
-            model.linopy.to_netcdf(draft, engine="scipy")
+            model.new_linopy(draft=True).to_netcdf(draft, engine="scipy")
             _copy_in_order(draft, partial)
         finally:
             draft.unlink(missing_ok=True)

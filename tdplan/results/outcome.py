@@ -6,6 +6,7 @@ ENDINGS = {
     "optimal": "The gap was reached",
     "time_limit": "The time limit came first",
     "stalled": "The search stalled",
+    "out_of_memory": "Out of memory",
     "interrupted": "Interrupted",
     "infeasible": "Infeasible: no solution meets every constraint",
 }

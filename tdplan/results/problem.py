@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tdplan.case import Case, case_from_json, case_to_json, differences
+from tdplan.case.checks.periods import estimated_columns
 from tdplan.errors import Fault, InputError
 from tdplan.model import PlanningModel, build_model, can_respond
 from tdplan.options import Mode
@@ -51,6 +52,13 @@ class Problem:
     def build(self) -> PlanningModel:
         model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED)
         return model if self.plan is None else model.with_investments(standing_values(model, self.plan))
+
+    def size_in_words(self, model: PlanningModel | None = None) -> str:
+        """From the model if it could be built, and otherwise estimated."""
+        if model is None:
+            return f"about {estimated_columns(self.solved_case):,} variables"
+        (rows, columns), nonzeros = model.program.matrix.shape, model.program.matrix.nnz
+        return f"{columns:,} variables, {rows:,} rows and {nonzeros:,} nonzeros"
 
     def changes_since(self, earlier: "Problem") -> list[str]:
         changes = differences(earlier.case, self.case)

@@ -14,7 +14,7 @@ from tdplan.results.netcdf import check_format
 
 FORMAT_VERSION = 1
 COST_PARTS = ("transmission_investment", "transmission_operation", "distribution_investment", "distribution_operation")
-EXIT_CODES = {"optimal": 0, "infeasible": 3, "time_limit": 4, "stalled": 4, "interrupted": 130}
+EXIT_CODES = {"optimal": 0, "infeasible": 3, "time_limit": 4, "stalled": 4, "out_of_memory": 4, "interrupted": 130}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Examples with a known cost, each of which also shows that a family of rows is needed."""
 
 import math
+from fnmatch import fnmatch
 
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -12,7 +13,8 @@ COVERED: set[str] = set()
 
 def optimum_usd(program, *without):
     """Solved through SciPy, so that none of the product's solving code takes part."""
-    program = program.take(rows=~program.rows.of(*set(without) & set(program.rows.families)))
+    present = [name for name in program.rows.families if any(fnmatch(name, pattern) for pattern in without)]
+    program = program.take(rows=~program.rows.of(*present))
     if not len(program.cost):
         return 0.0 if ((program.row_lower <= 0) & (program.row_upper >= 0)).all() else INFEASIBLE
     found = milp(

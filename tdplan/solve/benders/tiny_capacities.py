@@ -12,7 +12,7 @@ _NOISE_MW = 1e-10
 
 
 def without_tiny_capacities(master: Program, point: np.ndarray) -> np.ndarray | None:
-    """The point with its tiny capacities moved to additions of some size. None if it has none, or they cannot be moved."""
+    """The point with its tiny capacities moved to larger additions. None if it has none, or they must stay."""
     size_mw = ~master.integer
     is_addition = master.rows.having(Role.ADDITION) & master.rows_touching(size_mw)
     added_mw = master.matrix @ point

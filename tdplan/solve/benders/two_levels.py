@@ -86,7 +86,7 @@ class TwoLevels(Partition):
 
     @cached_property
     def _supplies_power(self) -> np.ndarray:
-        """The systems' investments that a single node operates, other than by an integer such as a count of chargers."""
+        """The systems' investments that a single node operates, other than by an integer such as chargers."""
         used = []
         for program in (stage.program for stage in self.stages):
             is_count = program.integer & ~program.is_investment

@@ -62,7 +62,9 @@ class Unbuilt:
         if self._trading is None:
             self._trading = ParametricLp(program.take(self.rows, own), investment[own])
         cost = (program.cost + priced) * self.columns
-        near = point + _INWARDS * ((program.lower + program.upper)[investment] / 2 - point) * self.investments
+        near = (
+            point + _INWARDS * ((program.lower[investment] + program.upper[investment]) / 2 - point) * self.investments
+        )
         trading = self._trading.solve(near, replace(self._trading.program, cost=cost[own]))
         if trading is None:
             return None
