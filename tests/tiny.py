@@ -27,6 +27,7 @@ NAME_COLUMN = {
     "wind": "site",
     "storage": "storage",
     "stations": "station",
+    "links": "link",
     "systems": "system",
     "feeders": "feeder",
     "periods": "period",
@@ -43,6 +44,10 @@ def line(start, end, **columns):
 
 def new_line(start, end, cost_usd, **columns):
     return line(start, end, existing=0, max_new=1, cost_usd=cost_usd) | columns
+
+
+def link(start, end, rating_mw, **columns):
+    return {"from_bus": start, "to_bus": end, "rating_mw": rating_mw, "existing": 1} | columns
 
 
 def unit(at, usd_per_mwh, p_max_mw=200, **columns):

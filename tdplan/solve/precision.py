@@ -108,12 +108,14 @@ def search_precisely(search: Search, run: Callable[[Search], None]) -> None:
     """Run a method with caps on the costs until one is low enough to be precise, and high enough not to matter."""
     search.prove(search.model.program.least_cost())
     cap_usd, too_low_usd, too_high_usd = first_cap_usd(search.model), 0.0, math.inf
+    was_capped = np.zeros(len(search.model.program.cost), bool)
     while True:
         level = CappedSearch(search, cap_usd)
+        was_capped |= level.is_capped
         if not level.done:
             run(level)
         if search.done or not level.done:
-            if search.done and search.best is not None and search.best.values[level.is_capped].any():
+            if search.done and search.best is not None and search.best.values[was_capped].any():
                 _with_true_prices(search)
             return
         if level.is_too_coarse:

@@ -4,162 +4,15 @@
 """
 
 import os
-import random
-from contextlib import closing
 
 import pytest
 import tiny
-
-from tdplan.solve.benders.cuts import FEASIBILITY
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import solve_round
-from tdplan.solve.search import Search
+from random_cases import GAP, assert_cuts_hold, random_case, solved
 
 # In 13 only a battery or a new circuit makes the case feasible. 21, 41 and 47 are infeasible.
 SEEDS = [*range(10), 13, 21, 41, 47]
 if "TDPLAN_SEEDS" in os.environ:
     SEEDS = range(*map(int, os.environ["TDPLAN_SEEDS"].split(":")))
-GAP = 1e-6
-
-
-class Dice(random.Random):
-    def between(self, low, high):
-        return round(self.uniform(low, high), 3)
-
-    def chance(self, probability):
-        return self.random() < probability
-
-    def maybe(self, probability, low, high, otherwise=None):
-        return self.between(low, high) if self.chance(probability) else otherwise
-
-    def few(self, most):
-        return range(self.randint(0, most))
-
-
-def random_stations(dice, places):
-    hours = [(0, 0), *dice.sample([(6, 20), (18, 8), (0, 0)], 2)]
-    return [
-        tiny.station(dice.choice(places), dice.randint(5, 12), dice.between(1e4, 9e4), opens_h=opens, closes_h=closes)
-        for opens, closes in (hours if dice.chance(0.4) else ())
-    ]
-
-
-def random_network(dice):
-    ohm = dice.choice([0.3, 1, 3])
-
-    def wire():
-        return {"r_ohm": dice.between(0.1, ohm), "x_ohm": dice.between(0.1, ohm), "rating_mva": dice.maybe(0.6, 2, 8)}
-
-    names, nodes, feeders = ["r"], [tiny.node("r")], []
-    for name in "abcd"[: dice.randint(1, 4)]:
-        load = {"peak_mw": dice.maybe(0.8, 0.3, 2, 0), "peak_mvar": 0, "responsive": int(dice.chance(0.6))}
-        load["peak_mvar"] = round(load["peak_mw"] * dice.between(0, 0.5), 3)
-        if nodes[-1]["existing"] and dice.chance(0.75):
-            nodes.append(tiny.node(name, **load))
-            feeders.append(tiny.feeder(dice.choice(names), name, switchable=int(dice.chance(0.6)), **wire()))
-        else:
-            nodes.append(tiny.new_node(name, dice.between(1e4, 9e5), **load))
-            feeders.append(tiny.new_feeder(dice.choice(names), name, dice.between(1e4, 2e5), **wire()))
-        names.append(name)
-    feeders += [tiny.new_feeder(*dice.sample(names, 2), dice.between(1e4, 2e5), **wire()) for _ in dice.few(2)]
-    generators = [
-        tiny.local_unit(dice.choice(names), dice.between(20, 120), dice.between(0.5, 3), dice.between(1e5, 2e6))
-        | {"q_min_mvar": -1, "q_max_mvar": dice.between(0, 2), "cost_usd_per_mw2h": dice.maybe(0.5, 0, 5)}
-        for _ in dice.few(2)
-    ]
-    wind = [tiny.local_site(dice.choice(names), dice.between(5e5, 3e6), dice.between(2, 5)) for _ in dice.few(1)]
-    return {"nodes": nodes, "feeders": feeders, "generators": generators, "wind": wind} | {
-        "stations": random_stations(dice, names)
-    }
-
-
-def random_grid(dice, names):
-    def corridor(start, end, existing):
-        row = tiny.line(start, end, x_pu=dice.between(0.05, 0.4), rating_mw=dice.maybe(0.75, 15, 60), existing=existing)
-        costs = {"cost_usd": dice.between(1e6, 2e7), "substation_usd": dice.maybe(0.4, 1e5, 3e6)}
-        return row | costs | {"max_new": dice.randint(0 if existing else 1, 2)}
-
-    def thermal(at):
-        limits = {"p_min_mw": dice.maybe(0.6, 2, 15), "ramp_mw_per_h": dice.maybe(0.4, 2, 15)}
-        return (
-            tiny.unit(at, dice.between(15, 120), dice.between(40, 90), cost_usd_per_mw2h=dice.maybe(0.5, 0, 0.2))
-            | limits
-        )
-
-    lines = [
-        corridor(dice.choice(names[:position]), name, dice.choice([0, 1, 1, 2]))
-        for position, name in enumerate(names)
-        if position and dice.chance(0.92)
-    ]
-    return {
-        "buses": [tiny.bus(name, dice.maybe(0.8, 10, 40, 0)) for name in names],
-        "lines": lines + [corridor(*dice.sample(names, 2), dice.randint(0, 1)) for _ in dice.few(2)],
-        "generators": [thermal(dice.choice(names)) for _ in range(dice.randint(2, 3))],
-        "wind": [
-            tiny.site(dice.choice(names), dice.between(5e5, 3e6), 60, curtailment_usd_per_mwh=dice.between(0, 100))
-            for _ in dice.few(2)
-        ],
-        "storage": [
-            tiny.battery(dice.choice(names), dice.between(3, 15), dice.between(10, 80))
-            | {"cost_usd_per_mw": dice.between(1e4, 3e5), "charge_efficiency": 0.9, "discharge_efficiency": 0.85}
-            for _ in dice.few(2)
-        ],
-        "stations": random_stations(dice, names),
-    }
-
-
-def random_case(seed):
-    dice = Dice(seed)
-    names, stages = list("ABCD"[: dice.randint(2, 4)]), dice.randint(1, 2)
-    blocks = dice.choice([[1], [1, 1], [1, 1, 1], [1, 1, 2, 2], [1, 1, 1, 2]])
-    periods = [
-        tiny.period(dice.between(0.3, 1), wind=dice.between(0, 0.9), ev=dice.between(0.2, 1), hour=dice.randrange(24))
-        | {"block": block, "weight_h": dice.randint(300, 3000), "duration_h": dice.randint(1, 8)}
-        for block in blocks
-    ]
-    networks = {f"net{number}": random_network(dice) for number in dice.few(2)}
-    systems = [
-        tiny.system(dice.choice(names), name, system=name, v_min_pu=dice.choice([0.9, 0.95]), taxis=60)
-        | {"import_mw": dice.between(3, 12), "export_mw": dice.maybe(0.7, 0, 5, 0), "limit_mvar": dice.between(1, 5)}
-        for name in networks
-    ]
-    parts = random_grid(dice, names) | {
-        "horizon": {
-            "stages": stages,
-            "years_per_stage": 2,
-            "interest_rate": dice.choice([0, 0.06]),
-            "load_growth": 0.04,
-        },
-        "lifetime_years": {"line": 40, "storage": 15, "wind": 20, "station": 10, "feeder": 40, "generator": 25},
-        "policy": {"wind_share": dice.maybe(0.5, 0.1, 0.4, 0), "max_curtailment": dice.maybe(0.5, 0.05, 0.5, 1)},
-        "operation": {"cost_segments": dice.randint(1, 3), "reserve_cost": 0.1},
-        "periods": periods,
-        "networks": networks,
-        "systems": systems,
-    }
-    if dice.chance(0.5):
-        parts["operation"] |= {"reserve_load": 0.05, "reserve_wind": 0.05}
-    if dice.chance(0.6):
-        parts["operation"]["lost_load_usd_per_mwh"] = dice.choice([150, 3000])
-    if dice.chance(0.3):
-        parts["policy"]["max_new_generators"] = 1
-    if dice.chance(0.6):
-        parts["demand_response"] = {"elasticity": dice.between(0.05, 0.5), "window": dice.randint(1, 2)}
-        parts["prices"] = [
-            row
-            for name in networks
-            for stage in range(1, stages + 1)
-            for row in tiny.prices([dice.between(10, 150) for _ in periods], name, stage)
-        ]
-    return parts
-
-
-def solved(model, method):
-    search = Search(model, GAP)
-    with closing(Workers(1)) as workers:
-        solve_round(search, method, workers)
-    assert search.done
-    return search
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -175,10 +28,5 @@ def test_the_methods_agree_and_every_cut_holds_at_the_optimum(tmp_path, seed):
     assert max(iteration.lower_bound_usd for iteration in benders.history.iterations) <= whole.cost_usd + slack_usd
     assert whole.lower_bound_usd <= benders.cost_usd + slack_usd
 
-    program, values = model.program, whole.best.values
-    spent_usd = program.cost * values * ~program.is_investment
-    operation_usd = {f"stage {t}": spent_usd[program.columns.stage == t - 1].sum() for t in model.inputs.stages}
     assert benders.history.cuts
-    for iteration, cut in benders.history.cuts:
-        most = 1e-5 if cut.kind == FEASIBILITY else operation_usd[cut.subproblem] + slack_usd
-        assert cut.at(values) <= most, f"{cut.kind} cut of {cut.subproblem} in iteration {iteration}"
+    assert_cuts_hold(benders, whole.best.values)

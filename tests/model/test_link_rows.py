@@ -1,0 +1,25 @@
+"""DC links, worked by hand. Power costs 10 $/MWh at A and 50 at B, which needs 100 MW."""
+
+from tiny import bus, line, link, new_line, unit
+from worked_examples import worked
+
+GRID = {"buses": [bus("A"), bus("B", 100)], "generators": [unit("A", 10), unit("B", 50)]}
+
+
+@worked("link_rating_forward", "link_rating_backward")
+def test_links_are_built_whole_and_carry_power_either_way():
+    # One link stands. The second and third save 1,200 $ each, and the fourth only 400.
+    for ends in ("AB", "BA"):
+        yield 90 * 10 + 10 * 50 + 2 * 500, GRID | {"links": [link(*ends, 30, max_new=3, cost_usd=500)]}
+
+
+@worked()
+def test_a_link_does_not_tie_the_angles():
+    yield 70 * 10 + 30 * 50, GRID | {"lines": [line("A", "B", rating_mw=40)], "links": [link("A", "B", 30)]}
+
+
+@worked()
+def test_an_unrated_circuit_carries_what_a_link_brings():
+    """C is an island of its own until the circuit to B is built."""
+    parts = {"buses": [*GRID["buses"], bus("C")], "lines": [new_line("C", "B", 7)], "links": [link("A", "C", 500)]}
+    yield 100 * 10 + 7, GRID | parts
