@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING
 
 from tdplan.cli.console import out, say
 from tdplan.options import VERIFYING
+from tdplan.results.dollars import dollars
 
 if TYPE_CHECKING:
     from tdplan.api import Progress
 
 
 def _fields(progress: "Progress") -> dict[str, str]:
-    def shown(value: float, form: str) -> str:
-        return form.format(value) if math.isfinite(value) else "-"
+    def shown(value: float, form: Callable[[float], str]) -> str:
+        return form(value) if math.isfinite(value) else "-"
 
     return {
         "iteration": str(progress.iteration),
         **({"round": str(progress.round)} if progress.round > 1 else {}),
-        "bound": shown(progress.lower_bound_usd, "{:,.0f} $"),
-        "cost": shown(progress.cost_usd, "{:,.0f} $"),
-        "gap": shown(progress.gap, "{:.3%}"),
+        "bound": shown(progress.lower_bound_usd, lambda usd: f"{dollars(usd)} $"),
+        "cost": shown(progress.cost_usd, lambda usd: f"{dollars(usd)} $"),
+        "gap": shown(progress.gap, "{:.3%}".format),
         "time": f"{progress.seconds:.1f} s",
     }
 

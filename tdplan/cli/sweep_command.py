@@ -7,11 +7,15 @@ import typer
 from tdplan.cli import arguments
 from tdplan.cli.console import say
 from tdplan.options import Effort, Method
+from tdplan.results.dollars import dollars
 
 
 def _announce(row: Mapping[str, object]) -> None:
     cost_usd, gap = row.get("total_cost_usd"), row.get("gap")
-    figures = [f"{cost_usd:,.0f} $" if cost_usd is not None else "", f"gap {gap:.3%}" if gap is not None else ""]
+    figures = [
+        f"{dollars(cost_usd)} $" if isinstance(cost_usd, int | float) else "",
+        f"gap {gap:.3%}" if gap is not None else "",
+    ]
     parts = [row["status"], *figures, "skipped, finished earlier" if row["skipped"] else "", row.get("note")]
     say(f"{row['run']}: {', '.join(str(part) for part in parts if part)}")
 

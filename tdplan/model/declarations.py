@@ -34,7 +34,8 @@ class Role(Flag):
 class Variable:
     """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
 
-    `limit` is what its bounds are called when they stand in the way of a plan.
+    `limit` is what its bounds are called when they stand in the way of a plan. `flow_on` is the table of branches
+    whose flow it is, in MW from their first end.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Variable:
     meaning: str = ""
     role: Role = Role.NONE
     limit: str = ""
+    flow_on: Table | None = None
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,9 @@ class Investment:
     """A variable of what stands in each stage, along the dimension `dim`, whose items come from `table`.
 
     `kind` names it in `plan.csv`, where its amount is in `unit` (blank for whole assets) and at most the column
-    `most` (1 if blank). Items with a `number` column are the ordered copies of one row. `stand` gives `table` as it
-    is once an amount of each row has been built, with nothing left to decide.
+    `most` (1 if blank). Items with a `number` column are the ordered copies of one row, and a `kind` column
+    overrides `kind`. `stand` gives `table` as it is once an amount of each row has been built, with nothing left to
+    decide.
     """
 
     variable: Variable

@@ -4,38 +4,19 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.report.networks import by_period
-from tdplan.report.study import system_power_mw
+from tdplan.report.study import SUPPLIES, USES, system_power_mw
 from tdplan.results.run import Run
 
 _TIME = ["stage", "period"]
-
-
-def _total(result: xr.Dataset, name: str) -> xr.DataArray | None:
-    return result[name].sum(result[name].dims[-1:]) if name in result else None
 
 
 def dispatch_table(run: Run) -> pd.DataFrame:
     """The transmission grid's balance: source, stage, period and power_mw, which is positive into the grid and adds
     up to 0. A source that the case lacks has no rows."""
     columns, result = ["source", *_TIME, "power_mw"], run.result
-    if result is None:
+    if result is None or "dispatch" not in result:
         return pd.DataFrame(columns=columns)
-    # Source: the variables that it adds up, each with its factor.
-    sources: dict[str, dict[str, float]] = {
-        "thermal": {"output": 1},
-        "wind": {"wind_available": 1, "curtailment": -1},
-        "batteries": {"discharge": 1, "charge": -1},
-        "lost load": {"lost_load": 1},
-        "distribution": {"exchange": -1},
-        "charging": {"chargers": -run.problem.case.settings.ev.charger_mw},
-        "load": {"load": -1},
-    }
-    parts = []
-    for source, factors in sources.items():
-        terms = [total * factor for name, factor in factors.items() if (total := _total(result, name)) is not None]
-        if terms:
-            parts.append(sum(terms[1:], terms[0]).to_series().rename("power_mw").reset_index().assign(source=source))
-    return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+    return result["dispatch"].to_dataframe("power_mw", columns[:3]).reset_index()[columns]
 
 
 def _of_variables(run: Run, dim: str, variables: dict[str, str]) -> pd.DataFrame:
@@ -68,12 +49,15 @@ def battery_table(run: Run) -> pd.DataFrame:
 
 def system_table(run: Run) -> pd.DataFrame:
     """system, stage, period, the usd_per_mwh of its bus, and in MW its exchange (positive into the system),
-    generators, wind, lost load, load, shift (load added by demand response) and charging."""
-    sources = ("generators", "wind", "lost load", "load", "shift", "charging")
-    columns = {f"{source.replace(' ', '_')}_mw": source for source in sources}
-    result, power_mw = run.result, system_power_mw(run)
-    if result is None or not power_mw:
-        return pd.DataFrame(columns=["system", *_TIME, "usd_per_mwh", "exchange_mw", *columns])
+    generators, wind, lost load, load, shift (load added by demand response) and charging. Any other source follows,
+    positive into the system."""
+    result = run.result
+
+    def column(source: str) -> str:
+        return f"{source.replace(' ', '_')}_mw"
+
+    if result is None or "system_dispatch" not in result:
+        return pd.DataFrame(columns=["system", *_TIME, "usd_per_mwh", *map(column, ("exchange", *SUPPLIES, *USES))])
     prices = result["price"].sel(bus=run.problem.case.systems["bus"].to_numpy()).to_numpy()
-    arrays = {"usd_per_mwh": result["exchange"].copy(data=prices), "exchange_mw": result["exchange"]}
-    return by_period("system", arrays | {column: power_mw[source] for column, source in columns.items()})
+    arrays = {column(source): 0 - mw if source in USES else mw for source, mw in system_power_mw(result).items()}
+    return by_period("system", {"usd_per_mwh": result["exchange"].copy(data=prices)} | arrays)

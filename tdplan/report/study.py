@@ -8,7 +8,9 @@ from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
 
 OPERATION = "operation"
-SUPPLIES = ("import", "generators", "wind", "lost load")
+# The sources that every system reports, even as 0. Any other is shown by the sign of its power.
+SUPPLIES = ("generators", "wind", "lost load")
+USES = ("load", "shift", "charging")
 
 
 def asset_cost_table(run: Run) -> pd.DataFrame:
@@ -28,43 +30,33 @@ def _yearly_mwh(power_mw: xr.DataArray) -> xr.DataArray:
     return (power_mw * power_mw["weight_h"]).sum("period")
 
 
-def by_system(result: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable summed over each system's nodes or assets, by stage, period and system. 0 where the run lacks it."""
-    zero = xr.zeros_like(result["exchange"])
-    if name not in result:
-        return zero
-    dim = result[name].dims[-1]
-    belongs = result[f"{dim}_system"].to_numpy()[:, None] == result["system"].to_numpy()
-    return zero.copy(data=result[name].to_numpy() @ belongs)
+def system_power_mw(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """What each source puts into each system, by stage and period."""
+    dispatch = result["system_dispatch"]
+    power_mw = dict.fromkeys(("exchange", *SUPPLIES, *USES), xr.zeros_like(result["exchange"]))
+    return power_mw | {str(s): dispatch.sel(system_source=s, drop=True) for s in dispatch["system_source"].to_numpy()}
 
 
-def system_power_mw(run: Run) -> dict[str, xr.DataArray]:
-    """Each system's supplies and uses by stage and period. Both add up to the same."""
-    result = run.result
-    if result is None or "exchange" not in result:
+def _sides_mw(run: Run) -> dict[tuple[str, str], xr.DataArray]:
+    """Each system's supplies and uses, by side and source. Both add up to the same."""
+    if run.result is None or "system_dispatch" not in run.result:
         return {}
-    return {
-        "import": result["exchange"].clip(min=0),
-        "generators": by_system(result, "local_output"),
-        "wind": by_system(result, "local_wind_output"),
-        "lost load": by_system(result, "local_lost_load"),
-        "load": by_system(result, "local_load"),
-        "shift": by_system(result, "shift"),
-        "charging": by_system(result, "local_chargers") * run.problem.case.settings.ev.charger_mw,
-        "export": -result["exchange"].clip(max=0),
-    }
+    others = system_power_mw(run.result)
+    exchange = others.pop("exchange")
+    sides = {("supply", "import"): exchange.clip(min=0)}
+    sides |= {("supply", source): others.pop(source) for source in SUPPLIES}
+    sides |= {("use", source): 0 - others.pop(source) for source in USES}
+    for source, power in others.items():
+        sides |= {("supply", source): power.clip(min=0), ("use", f"into {source}"): 0 - power.clip(max=0)}
+    return sides | {("use", "export"): 0 - exchange.clip(max=0)}
 
 
 def system_energy_table(run: Run) -> pd.DataFrame:
     """system, stage, side (supply or use), source and mwh_per_year: the paper's Fig. 6."""
     columns = ["system", "stage", "side", "source", "mwh_per_year"]
     parts = [
-        _yearly_mwh(power)
-        .to_series()
-        .rename(columns[-1])
-        .reset_index()
-        .assign(source=source, side="supply" if source in SUPPLIES else "use")
-        for source, power in system_power_mw(run).items()
+        _yearly_mwh(power).to_series().rename(columns[-1]).reset_index().assign(source=source, side=side)
+        for (side, source), power in _sides_mw(run).items()
     ]
     return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
 

@@ -3,11 +3,10 @@
 import pandas as pd
 
 from tdplan.options import Mode
+from tdplan.report.kinds import asset_kinds
 from tdplan.results.plan import PLAN_COLUMNS
 from tdplan.results.run import Run
 from tdplan.results.summary import COST_PARTS
-
-_UNITS = {"line": "circuits", "wind": "MW"}
 
 
 def cost_table(run: Run) -> pd.DataFrame:
@@ -21,7 +20,8 @@ def cost_table(run: Run) -> pd.DataFrame:
 def addition_table(run: Run) -> pd.DataFrame:
     """The rows of `plan.csv`, with each amount's unit: blank for an asset that is built whole."""
     plan = pd.DataFrame(columns=PLAN_COLUMNS) if run.plan is None else run.plan
-    return plan.assign(unit=[_UNITS.get(kind, "") for kind in plan["kind"]])
+    kinds = asset_kinds(run)
+    return plan.assign(unit=[kinds[kind].unit for kind in plan["kind"]])
 
 
 def progress_table(run: Run) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from tdplan.report.check import Check
 from tdplan.report.listings import Block, Listing, Note, one_run, side_by_side, verification
-from tdplan.report.listings.blocks import dollars
+from tdplan.results.dollars import dollars
 from tdplan.results.run import Run
 
 _STYLES = {"plain": "", "good": "green", "warning": "yellow", "bad": "red"}

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case.sheets.formulas import without_formulas
-from tdplan.report import networks, operation, study, tables, year
+from tdplan.report import branches, networks, operation, study, tables, year
 from tdplan.report.comparison import plan_difference_table, run_names, saving_table
 from tdplan.results import findings
 from tdplan.results.run import Run
@@ -35,7 +35,8 @@ _OF_EACH_RUN: dict[str, Callable[[Run], pd.DataFrame]] = {
     "asset_costs": study.asset_cost_table,
     "energy": study.energy_table,
     "system_energy": study.system_energy_table,
-    "corridors": networks.corridor_table,
+    "corridors": branches.corridor_table,
+    "link_flows": branches.link_table,
     "feeder_flows": networks.feeder_table,
     "voltages": networks.voltage_table,
     "dispatch": operation.dispatch_table,
@@ -57,12 +58,19 @@ _OF_ALL_RUNS = {"savings": saving_table, "plan_differences": plan_difference_tab
 TABLE_NAMES = (*_OF_EACH_RUN, *_OF_ALL_RUNS)
 
 
+def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """A column that is blank in one part takes its type from the others, in every version of pandas."""
+    filled = [part for part in parts if len(part)] or parts[:1]
+    columns = list(dict.fromkeys(column for part in filled for column in part))
+    return pd.concat([part.dropna(axis=1, how="all") for part in filled], ignore_index=True).reindex(columns=columns)
+
+
 def tidy_tables(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
     """The tables that have rows. The first column of each is `run`."""
     found = {}
     for name, table in _OF_EACH_RUN.items():
         parts = [table(run).assign(run=label) for label, run in zip(run_names(runs), runs, strict=True)]
-        found[name] = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        found[name] = _stacked(parts)
     found |= {name: table(runs) for name, table in _OF_ALL_RUNS.items()}
     return {name: table[["run", *table.columns.drop("run")]] for name, table in found.items() if len(table)}
 

@@ -1,5 +1,6 @@
 """A run's summary in words."""
 
+from tdplan.results.dollars import dollars
 from tdplan.results.summary import Summary
 
 ENDINGS = {
@@ -24,10 +25,10 @@ def outcome_lines(summary: Summary) -> list[str]:
     lines = [f"{ENDINGS[summary.status]} ({how}, {summary.seconds:.1f} s).", *summary.reasons]
     if summary.status != "infeasible":
         lines.append(
-            "No plan was found." if summary.total_cost_usd is None else f"Cost   {summary.total_cost_usd:,.0f} $"
+            "No plan was found." if summary.total_cost_usd is None else f"Cost   {dollars(summary.total_cost_usd)} $"
         )
     if summary.lower_bound_usd is not None:
-        lines.append(f"Bound  {summary.lower_bound_usd:,.0f} ${SCOPES[summary.bound_scope]}")
+        lines.append(f"Bound  {dollars(summary.lower_bound_usd)} ${SCOPES[summary.bound_scope]}")
     if summary.gap is not None:
         lines.append(f"Gap    {summary.gap:.4%}")
     if summary.prices_settled is not None and summary.total_cost_usd is not None:
@@ -40,13 +41,13 @@ def _secure_lines(summary: Summary) -> list[str]:
     lines = []
     for number, told in enumerate(rounds, 1):
         outcome = f"failed verify on {', '.join(told['failed'])}" if told["failed"] else "passed verify"
-        lines.append(f"Secure round {number}: {told['cost_usd']:,.0f} $, {outcome}.")
+        lines.append(f"Secure round {number}: {dollars(told['cost_usd'])} $, {outcome}.")
         lines += [f"  Added: {added}" for added in told["added"]]
     if len(rounds) > 1:
         first, last = rounds[0], rounds[-1]
         least_usd, most_usd = last["bound_usd"] - first["cost_usd"], last["cost_usd"] - first["bound_usd"]
         lines.append(
-            f"What was added changed the cost by {last['cost_usd'] - first['cost_usd']:+z,.0f} $; "
-            f"the bounds allow {least_usd:+z,.0f} to {most_usd:+z,.0f} $."
+            f"What was added changed the cost by {dollars(last['cost_usd'] - first['cost_usd'], '+')} $; "
+            f"the bounds allow {dollars(least_usd, '+')} to {dollars(most_usd, '+')} $."
         )
     return lines

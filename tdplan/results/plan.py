@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,21 +17,10 @@ from tdplan.case.sheets.formulas import without_formulas
 from tdplan.case.sheets.rows import read_spreadsheet
 from tdplan.case.sheets.table import Record, Sheet, read_sheet
 from tdplan.errors import Fault, InputError
-from tdplan.model import Inputs, PlanningModel
+from tdplan.model import Inputs, PlanningModel, registry
+from tdplan.model.declarations import Investment
 
 PLAN_COLUMNS = ("system", "kind", "name", "stage", "amount")
-# Variable: (kind in the plan, dimension)
-INVESTMENTS = {
-    "circuit_built": ("line", "circuit"),
-    "wind_capacity": ("wind", "site"),
-    "storage_built": ("storage", "storage"),
-    "station_built": ("station", "station"),
-    "feeder_built": ("feeder", "candidate_feeder"),
-    "node_connected": ("node", "candidate_node"),
-    "local_generator_built": ("generator", "local_generator"),
-    "local_wind_capacity": ("wind", "local_site"),
-    "local_station_built": ("station", "local_station"),
-}
 Asset = tuple[str, str, str]
 _ASSET = ["system", "kind", "name"]
 _NOISE_MW = 1e-9
@@ -43,22 +33,38 @@ _TABLE = Table(
         Field("kind", "What it is", kind=Kind.NAME),
         Field("system", "Its system", kind=Kind.NAME, default="", blank="transmission"),
         Field("stage", "When it is added", allowed=Range(1), kind=Kind.COUNT),
-        Field("amount", "Circuits, MW or 1"),
+        Field("amount", "How many, or MW"),
     ),
     key_width=4,
 )
 
 
+class _Limit(NamedTuple):
+    most: float
+    is_whole: bool
+
+
+def item_names(result: xr.Dataset, dim: str) -> np.ndarray:
+    """For each item, the name of its row in the case."""
+    return result.coords.get(f"{dim}_name", result[dim]).to_numpy()
+
+
 def standing_assets(result: xr.Dataset) -> pd.DataFrame:
-    """Every candidate in every stage: system, kind, name, stage, what stands, and its discounted cost in the stage."""
-    parts = [pd.DataFrame(columns=[*_ASSET, "stage", "standing", "cost_usd"])]
-    for variable, (kind, dim) in INVESTMENTS.items():
-        if variable in result:
-            frame = result[[variable, f"{variable}_cost"]].to_dataframe(["stage", dim]).reset_index()
-            name = frame[dim].str.rpartition("#")[0] if dim == "circuit" else frame.get(f"{dim}_name", frame[dim])
-            assets = {"system": frame.get(f"{dim}_system", ""), "kind": kind, "name": name, "stage": frame["stage"]}
-            parts.append(pd.DataFrame({**assets, "standing": frame[variable], "cost_usd": frame[f"{variable}_cost"]}))
-    return pd.concat(parts[1:] or parts).groupby([*_ASSET, "stage"], sort=False, as_index=False).sum()
+    """Every candidate in every stage: system, kind, name, stage, the `investment` that it belongs to, what stands,
+    and its discounted cost in the stage."""
+    key = [*_ASSET, "stage", "investment"]
+    parts = [pd.DataFrame(columns=[*key, "standing", "cost_usd"])]
+    networks = {each.name for network in registry.NETWORKS for each in network.investments}
+    # Transmission comes first, and at each level the network comes before the assets.
+    for each in sorted(registry.investments(), key=lambda i: (f"{i.dim}_system" in result, i.name not in networks)):
+        if each.name in result:
+            dim, cost = each.dim, f"{each.name}_cost"
+            frame = result[[each.name, cost]].to_dataframe(["stage", dim]).reset_index()
+            defaults = {"system": "", "kind": each.kind, "name": frame[dim]}
+            assets = {column: frame.get(f"{dim}_{column}", default) for column, default in defaults.items()}
+            amounts = {"standing": frame[each.name], "cost_usd": frame[cost]}
+            parts.append(pd.DataFrame({**assets, "stage": frame["stage"], "investment": each.name, **amounts}))
+    return pd.concat(parts[1:] or parts).groupby(key, sort=False, as_index=False).sum()
 
 
 def plan_table(result: xr.Dataset) -> pd.DataFrame:
@@ -73,12 +79,18 @@ def write_plan(plan: pd.DataFrame, path: Path) -> None:
     without_formulas(plan.assign(amount=amounts)).to_csv(path, index=False, lineterminator="\n")
 
 
-def _most_by_asset(case: Case) -> dict[Asset, float]:
-    inputs, most = Inputs.of(case), {}
-    for kind, dim in INVESTMENTS.values():
-        for row in inputs[dim].itertuples():
-            most[row.system, kind, row.name] = row.max_mw if kind == "wind" else row.max_new if kind == "line" else 1
-    return most
+def _assets(investment: Investment, items: pd.DataFrame) -> list[Asset]:
+    kinds = items.get("kind", [investment.kind] * len(items))
+    return list(zip(items["system"], kinds, items["name"], strict=True))
+
+
+def _limits(case: Case) -> dict[Asset, _Limit]:
+    inputs, limits = Inputs.of(case), {}
+    for each in registry.investments():
+        items = inputs[each.dim]
+        for position, asset in enumerate(_assets(each, items)):
+            limits[asset] = _Limit(items[each.most].iloc[position] if each.most else 1, not each.is_continuous)
+    return limits
 
 
 def _unknown(asset: Asset, known: list[Asset]) -> tuple[str, str]:
@@ -112,28 +124,28 @@ def _asset(record: Record) -> Asset | None:
     return system, kind.lower(), name
 
 
-def _amount_fault(asset: Asset, amount: float, earlier: float, most: float) -> str | None:
-    if asset[1] != "wind" and amount != round(amount):
+def _amount_fault(amount: float, earlier: float, limit: _Limit) -> str | None:
+    if limit.is_whole and amount != round(amount):
         return f"{amount:g} must be a whole number"
-    if amount and earlier + amount > most + _ROUNDING_MW:
-        return f"this makes {earlier + amount:.10g} in all, and the case allows {most:.10g}"
+    if amount and earlier + amount > limit.most + _ROUNDING_MW:
+        return f"this makes {earlier + amount:.10g} in all, and the case allows {limit.most:.10g}"
     return None
 
 
 def read_plan(path: Path, case: Case) -> tuple[pd.DataFrame, list[Fault]]:
     """A plan of the case's own candidates, and the warnings about its file. All faults are reported at once."""
-    findings, most, stages = Findings(), _most_by_asset(case), case.settings.horizon.stages
+    findings, limits, stages = Findings(), _limits(case), case.settings.horizon.stages
     sheet = _plan_sheet(path, findings)
-    total, rows = dict.fromkeys(most, 0.0), []
+    total, rows = dict.fromkeys(limits, 0.0), []
     for record in sheet.records:
         asset, stage, amount = _asset(record), record.values["stage"], record.values["amount"]
         if stage is not None and stage > stages:
             findings.errors.append(sheet.fault(f"the case's last stage is {stages}", record, "stage"))
-        if asset is not None and asset not in most:
-            column, cause = _unknown(asset, list(most))
+        if asset is not None and asset not in limits:
+            column, cause = _unknown(asset, list(limits))
             findings.errors.append(sheet.fault(cause, record, column))
         elif asset is not None and amount is not None:
-            if wrong := _amount_fault(asset, amount, total[asset], most[asset]):
+            if wrong := _amount_fault(amount, total[asset], limits[asset]):
                 findings.errors.append(sheet.fault(wrong, record, "amount"))
             else:
                 total[asset] += amount
@@ -147,13 +159,12 @@ def standing_values(model: PlanningModel, plan: pd.DataFrame) -> np.ndarray:
     program, inputs = model.program, model.inputs
     added = plan.groupby([*_ASSET, "stage"])["amount"].sum().to_dict()
     values = np.zeros(len(program.cost))
-    for variable, (kind, dim) in INVESTMENTS.items():
-        table = inputs[dim]
-        amounts = [
-            [added.get((row.system, kind, row.name, stage), 0) for row in table.itertuples()] for stage in inputs.stages
-        ]
-        standing = np.cumsum(amounts, axis=0)
-        values[program.columns.of(variable)] = (
-            standing >= table["number"].to_numpy() if kind == "line" else standing
-        ).ravel()
+    for each in registry.investments():
+        if each.name in model.variables:
+            items = inputs[each.dim]
+            assets = _assets(each, items)
+            standing = np.cumsum([[added.get((*asset, stage), 0) for asset in assets] for stage in inputs.stages], 0)
+            if "number" in items:
+                standing = standing >= items["number"].to_numpy()
+            values[program.columns.of(each.name)] = standing.ravel()
     return np.minimum(values, program.upper)[program.is_investment]

@@ -1,121 +1,132 @@
 """`result.nc`: the solution, labelled and with units, and the problem that it solves."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tdplan.case import PERIOD_COLUMNS
-from tdplan.model import PlanningModel
-from tdplan.results.plan import INVESTMENTS
+from tdplan.model import Inputs, PlanningModel, registry
+from tdplan.model.declarations import Variable
 from tdplan.results.problem import Problem
 from tdplan.solve.rounds import bus_prices
 from tdplan.solve.search import Solution
 
 FORMAT_VERSION = 1
 PROBLEM = "problem_json"
-# Name: (units, meaning). The first group are variables of the model.
-VARIABLES = {
-    "circuit_built": ("1", "the candidate circuit stands"),
-    "wind_capacity": ("MW", "wind capacity standing"),
-    "storage_built": ("1", "the battery stands"),
-    "station_built": ("1", "the charging station stands"),
-    "feeder_built": ("1", "the candidate feeder stands"),
-    "node_connected": ("1", "the candidate node is connected"),
-    "local_generator_built": ("1", "the distribution generator stands"),
-    "local_wind_capacity": ("MW", "distribution wind capacity standing"),
-    "local_station_built": ("1", "the distribution charging station stands"),
-    "on": ("1", "the thermal unit is committed"),
-    "output": ("MW", "thermal output"),
-    "segment_output": ("MW", "thermal output above the minimum, by cost segment"),
-    "reserve": ("MW", "spinning reserve"),
-    "curtailment": ("MW", "wind curtailed"),
-    "charging": ("1", "the battery may charge, and may not discharge"),
-    "charge": ("MW", "battery charge, at the bus"),
-    "discharge": ("MW", "battery discharge, at the bus"),
-    "energy": ("MWh", "energy stored at the end of the period"),
-    "chargers": ("1", "chargers in service"),
-    "angle": ("rad", "voltage angle"),
-    "line_flow": ("MW", "flow on all existing circuits of the corridor, from `from_bus`"),
-    "circuit_flow": ("MW", "flow on the candidate circuit, from `from_bus`"),
-    "lost_load": ("MW", "load lost at the bus"),
-    "exchange": ("MW", "exchange, positive into the system"),
-    "reactive_import": ("Mvar", "reactive power into the system"),
-    "closed": ("1", "the switchable or candidate feeder is closed"),
-    "feeder_flow": ("MW", "active flow, from `from_node`"),
-    "feeder_reactive": ("Mvar", "reactive flow, from `from_node`"),
-    "local_segment_output": ("MW", "distribution generator output, by cost segment"),
-    "local_reactive": ("Mvar", "distribution generator reactive output"),
-    "local_chargers": ("1", "distribution chargers in service"),
-    "shift": ("MW", "load added by demand response"),
-    "local_lost_load": ("MW", "load lost at the node"),
-    "voltage": ("p.u.", "node voltage; NaN while a candidate node is not connected"),
-    "price": ("USD/MWh", "bus price, with all investments and integers fixed"),
-    "response_price": ("USD/MWh", "the price that set the limits of demand response"),
-    "load": ("MW", "load of the bus"),
-    "local_load": ("MW", "load of the node, before shifting"),
-    "wind_available": ("MW", "wind output before curtailment"),
-    "local_wind_output": ("MW", "distribution wind output"),
-    "local_output": ("MW", "distribution generator output"),
-    "transmission_operation_cost": ("USD", "discounted cost of operating the transmission grid"),
-    "distribution_operation_cost": ("USD", "discounted cost of operating the system"),
-    **{f"{name}_cost": ("USD", f"discounted cost of `{name}` in the stage") for name in INVESTMENTS},
-}
+_OF_THE_WHOLE = (
+    Variable("price", "USD/MWh", "bus price, with all investments and integers fixed"),
+    Variable("response_price", "USD/MWh", "the price that set the limits of demand response"),
+    Variable("transmission_operation_cost", "USD", "discounted cost of operating the transmission grid"),
+    Variable("distribution_operation_cost", "USD", "discounted cost of operating the system"),
+    Variable("dispatch", "MW", "what each source puts into the transmission grid"),
+    Variable("system_dispatch", "MW", "what each source puts into the system"),
+)
+Arrays = dict[str, xr.DataArray]
 
 
-def _derived(model: PlanningModel, solution: Solution, found: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+def _described(arrays: Arrays) -> Arrays:
+    """Those that have a meaning. One that nothing declares raises."""
+    costs = [
+        Variable(f"{each.name}_cost", "USD", f"discounted cost of `{each.name}` in the stage")
+        for each in registry.investments()
+    ]
+    declared = {each.name: each for each in registry.declarations().values() if isinstance(each, Variable)}
+    declared |= {each.name: each for each in (*_OF_THE_WHOLE, *costs)}
+    return {
+        name: array.assign_attrs(units=declared[name].unit, long_name=declared[name].meaning)
+        for name, array in arrays.items()
+        if declared[name].meaning
+    }
+
+
+def _costs(model: PlanningModel, values: np.ndarray) -> Arrays:
     inputs, program = model.inputs, model.program
-    spent_usd = program.cost * solution.values
-    derived = {f"{name}_cost": model.labelled(name, spent_usd) for name in INVESTMENTS if name in found}
-    operation_usd = np.zeros((len(inputs.stages), len(inputs["system"]) + 1))
+    spent_usd, systems = program.cost * values, inputs["system"].index
+    built = [each.name for each in registry.investments() if each.name in model.variables]
+    costs = {f"{name}_cost": model.labelled(name, spent_usd) for name in built}
+    operation_usd = np.zeros((len(inputs.stages), len(systems) + 1))
     np.add.at(operation_usd, (program.columns.stage, program.columns.system + 1), spent_usd * ~program.is_investment)
-    derived["transmission_operation_cost"] = inputs.by_stage(operation_usd[:, 0])
+    costs["transmission_operation_cost"] = inputs.by_stage(operation_usd[:, 0])
+    if len(systems):
+        costs["distribution_operation_cost"] = xr.DataArray(operation_usd[:, 1:], [inputs.stages, systems])
+    return costs
+
+
+def _prices(model: PlanningModel, solution: Solution) -> Arrays:
+    inputs, prices = model.inputs, {}
     if len(inputs["bus"]):
-        derived["price"] = inputs.bus_load.copy(data=bus_prices(model, solution))
-        derived["load"] = inputs.bus_load
-    if "exchange" in found:
-        derived["distribution_operation_cost"] = xr.DataArray(
-            operation_usd[:, 1:], [inputs.stages, inputs["system"].index]
-        )
-        derived["local_load"] = inputs.load(inputs["node"])
-        derived["voltage"] = found["voltage_squared"] ** 0.5
-    if "node_connected" in found:
-        connected = (
-            found["node_connected"].rename(candidate_node="node").reindex(node=inputs["node"].index, fill_value=1)
-        )
-        derived["voltage"] = derived["voltage"].where(connected == 1)
+        prices["price"] = inputs.bus_load.copy(data=bus_prices(model, solution))
     if model.usd_per_mwh is not None:
-        derived["response_price"] = found["exchange"].copy(data=model.usd_per_mwh)
-    for name, capacity, dim in (
-        ("wind_available", "wind_capacity", "site"),
-        ("local_wind_output", "local_wind_capacity", "local_site"),
-    ):
-        if capacity in found:
-            derived[name] = (found[capacity] * inputs.profile(inputs[dim])).transpose("stage", "period", dim)
-    if "local_segment_output" in found:
-        derived["local_output"] = found["local_segment_output"].sum("segment")
-    return derived
+        prices["response_price"] = xr.DataArray(model.usd_per_mwh, [*inputs.time, inputs["system"].index])
+    return prices
+
+
+def _dispatch(model: PlanningModel, values: np.ndarray) -> Arrays:
+    """Each balance by source. With the load, it adds up to 0."""
+    inputs, found = model.inputs, {}
+
+    def stacked(power_mw: dict[str, np.ndarray], dim: str, *coords: pd.Index) -> xr.DataArray:
+        sources = pd.Index(list(power_mw), dtype=object, name=dim)
+        return xr.DataArray(np.stack(list(power_mw.values()), axis=-1) + 0.0, [*inputs.time, *coords, sources])
+
+    if len(inputs["bus"]):
+        load_mw = inputs.bus_load.to_numpy().sum(axis=2)
+        found["dispatch"] = stacked(model.injected_mw("bus", values) | {"load": -load_mw}, "source")
+    if len(systems := inputs["system"].index):
+        owners = inputs["node"]["owner"].to_numpy()[:, None] == np.arange(len(systems))
+        power_mw = model.injected_mw("node", values) | {"load": -inputs.load(inputs["node"]).to_numpy() @ owners}
+        found["system_dispatch"] = stacked(power_mw, "system_source", systems)
+    return found
+
+
+def _with_item_coordinates(dataset: xr.Dataset, inputs: Inputs) -> xr.Dataset:
+    """Each item's system, name and kind, where its label and its investment do not say them."""
+    for dim, items in inputs.tables.items():
+        if dim in dataset.dims and dim != "system":
+            is_local = (items["system"] != "").any()
+            needed = {"system": is_local, "name": is_local or "number" in items, "kind": "kind" in items}
+            rows = items.loc[dataset[dim].to_numpy()]
+            dataset = dataset.assign_coords(
+                {f"{dim}_{column}": (dim, rows[column].to_numpy(object)) for column in needed if needed[column]}
+            )
+    return dataset
+
+
+def stored_problem(result: xr.Dataset, path: Path) -> Problem:
+    return Problem.from_json(result[PROBLEM].to_numpy().tobytes(), path)
+
+
+def upgraded(result: xr.Dataset, path: Path) -> xr.Dataset:
+    """A stored result, with the dispatch and the items' names if it lacks them. Unsaved variables inject nothing."""
+    if "dispatch" in result or "load" not in result:
+        return result
+    model = stored_problem(result, path).build()
+    values = np.zeros(len(model.program.cost))
+    for name in model.variables:
+        if name in result:
+            layout = model.labelled(name, values)
+            stored = result[name].reset_coords(drop=True).reindex_like(layout, fill_value=0)
+            values[model.program.columns.of(name)] = stored.transpose(*layout.dims).to_numpy().ravel()
+    return _with_item_coordinates(result.assign(_described(_dispatch(model, values))), model.inputs)
 
 
 def result_dataset(problem: Problem, model: PlanningModel, solution: Solution) -> xr.Dataset:
     found = {name: model.labelled(name, solution.values + 0.0) for name in model.variables}
-    arrays = found | _derived(model, solution, found)
+    for component in registry.components():
+        if component.needs is None or len(model.inputs[component.needs]):
+            found |= component.derive(model.inputs, found)
+    found |= _costs(model, solution.values) | _prices(model, solution) | _dispatch(model, solution.values)
     dataset = xr.Dataset(
-        {
-            name: arrays[name].assign_attrs(units=units, long_name=meaning)
-            for name, (units, meaning) in VARIABLES.items()
-            if name in arrays
-        },
+        _described(found),
         attrs={"format_version": FORMAT_VERSION, "case": problem.case.settings.name, "mode": str(problem.mode)},
     )
     periods: pd.DataFrame = model.inputs.periods
     dataset = dataset.assign_coords(
         {"period": periods.index} | {column: ("period", periods[column].to_numpy()) for column in PERIOD_COLUMNS}
     )
-    for dim, table in model.inputs.tables.items():
-        if dim in dataset.dims and dim != "system" and (table["system"] != "").any():
-            dataset = dataset.assign_coords(
-                {f"{dim}_{c}": (dim, table[c].to_numpy(object)) for c in ("system", "name")}
-            )
+    dataset = _with_item_coordinates(dataset, model.inputs)
     dataset[PROBLEM] = ("problem_byte", np.frombuffer(problem.to_json().encode(), np.uint8))
     dataset[PROBLEM].attrs["long_name"] = "the case and the options, as UTF-8 JSON"
     return dataset

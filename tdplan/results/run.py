@@ -27,13 +27,14 @@ class Run:
     def result(self) -> xr.Dataset | None:
         if self.summary.total_cost_usd is None:
             return None
-        return read_dataset(self.folder / "result.nc", result_file.FORMAT_VERSION)
+        path = self.folder / "result.nc"
+        return result_file.upgraded(read_dataset(path, result_file.FORMAT_VERSION), path)
 
     @cached_property
     def problem(self) -> Problem:
         if self.result is None:
             return RunFolder(self.folder).read_problem()
-        return Problem.from_json(self.result[result_file.PROBLEM].to_numpy().tobytes(), self.folder / "result.nc")
+        return result_file.stored_problem(self.result, self.folder / "result.nc")
 
     @cached_property
     def plan(self) -> pd.DataFrame | None:

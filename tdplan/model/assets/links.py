@@ -44,7 +44,11 @@ LINKS = Component(
     links,
     needs="link",
     tables=_tables,
-    variables=(Variable("link_flow", "MW", "flow on all links of the row, from `from_bus`", limit="the rating"),),
+    variables=(
+        Variable(
+            "link_flow", "MW", "flow on all links of the row, from `from_bus`", limit="the rating", flow_on=schema.LINKS
+        ),
+    ),
     investments=(BUILT,),
     rows=(Rows("link_rating_forward", limit="the rating"), Rows("link_rating_backward", limit="the rating")),
 )

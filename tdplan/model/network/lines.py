@@ -107,8 +107,20 @@ LINES = Component(
     tables=_tables,
     variables=(
         Variable("angle", "rad", "voltage angle"),
-        Variable("line_flow", "MW", "flow on the corridor's existing circuits, from `from_bus`", limit="the rating"),
-        Variable("circuit_flow", "MW", "flow on the candidate circuit, from `from_bus`", limit="the rating"),
+        Variable(
+            "line_flow",
+            "MW",
+            "flow on the corridor's existing circuits, from `from_bus`",
+            limit="the rating",
+            flow_on=schema.LINES,
+        ),
+        Variable(
+            "circuit_flow",
+            "MW",
+            "flow on the candidate circuit, from `from_bus`",
+            limit="the rating",
+            flow_on=schema.LINES,
+        ),
     ),
     investments=(BUILT,),
     rows=(Rows("circuit_rating_forward", limit="the rating"), Rows("circuit_rating_backward", limit="the rating")),

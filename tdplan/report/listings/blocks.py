@@ -29,7 +29,3 @@ Block = Listing | Note
 
 def warning(text: str) -> Note:
     return Note(f"Warning: {text}", "warning")
-
-
-def dollars(value: float | None) -> str:
-    return "none" if value is None else f"{value:z,.0f}"

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tdplan.report.listings.blocks import Listing, Note, dollars, warning
+from tdplan.report.listings.blocks import Listing, Note, warning
+from tdplan.report.money import Money
 from tdplan.report.options import assignment
 from tdplan.report.study import OPERATION, asset_cost_table
 from tdplan.report.tables import addition_table, cost_table, planned_systems
+from tdplan.results.dollars import dollars
 from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
 
@@ -45,6 +47,8 @@ def advice(run: Run, name: str) -> Iterator[Note]:
         yield Note("Add candidates where the plan fails verify, or allow more --secure-rounds.")
     elif ended == "stalled":
         yield Note("Ask for a wider --gap, or try another --method.")
+    elif ended == "out_of_memory":
+        yield Note(f"Shrink the model, or go on with more memory: tdplan solve {name} --resume")
     elif ended != "optimal":
         yield Note(f"To go on: tdplan solve {name} --resume")
     elif run.verification is not None and not run.verification.attrs["passed"]:
@@ -118,13 +122,15 @@ def costs(run: Run) -> Iterator[Listing]:
 def asset_costs(run: Run) -> Iterator[Listing]:
     table = asset_cost_table(run)
     if len(table):
-        musd = table.pivot_table("cost_usd", "system", "kind", "sum", sort=False) / 1e6
-        invested = musd.drop(columns=OPERATION)
-        musd = invested.assign(investment=invested.sum(axis=1), operation=musd[OPERATION])
+        money, usd = Money.of([run]), table.pivot_table("cost_usd", "system", "kind", "sum", sort=False)
+        invested = usd.drop(columns=OPERATION)
+        usd = invested.assign(investment=invested.sum(axis=1), operation=usd[OPERATION])
 
         def cells(values: pd.Series) -> list[str]:
-            return ["-" if pd.isna(value) else f"{value:z,.3f}" for value in values]
+            return list(map(money.text, values))
 
-        rows = [[f"system {system}" if system else "transmission", *cells(row)] for system, row in musd.iterrows()]
-        heads = ["Where", *musd.columns.str.capitalize()]
-        yield Listing("Cost by asset, M$", heads, "l" + "r" * musd.shape[1], rows, ["Total", *cells(musd.sum())])
+        rows = [[f"system {system}" if system else "transmission", *cells(row)] for system, row in usd.iterrows()]
+        heads = ["Where", *usd.columns.str.capitalize()]
+        yield Listing(
+            f"Cost by asset, {money.unit}", heads, "l" + "r" * usd.shape[1], rows, ["Total", *cells(usd.sum())]
+        )

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import pandas as pd
 
 from tdplan.report.comparison import plan_difference_table, run_names, saving_table
+from tdplan.report.kinds import asset_kinds
 from tdplan.report.listings.blocks import Block, Listing, Note, warning
 from tdplan.report.listings.one_run import listed
 from tdplan.report.listings.verification import verdict
+from tdplan.report.money import Money
 from tdplan.report.study import OPERATION, asset_cost_table, energy_table, system_energy_table
 from tdplan.report.tables import addition_table
 from tdplan.results.run import Run
@@ -43,11 +45,11 @@ def _side_by_side(
     yield Listing(title, [*heads, *names], "l" * len(heads) + ("l" if text else "r") * len(runs), rows)
 
 
-def _totals(run: Run) -> pd.Series:
+def _totals(run: Run, money: Money) -> pd.Series:
     summary = run.summary
     mode = f"{summary.mode}, {'with' if summary.demand_response else 'no'} demand response"
-    parts = {label: _scaled(summary.costs_usd[part], 1e6) for label, part in _ABBREVIATIONS.items()}
-    ends = {"Total": _scaled(summary.total_cost_usd, 1e6), "Bound": _scaled(summary.lower_bound_usd, 1e6)}
+    parts = {label: money.text(summary.costs_usd[part]) for label, part in _ABBREVIATIONS.items()}
+    ends = {"Total": money.text(summary.total_cost_usd), "Bound": money.text(summary.lower_bound_usd)}
     gap = "-" if summary.gap is None else f"{summary.gap:.3%}"
     return pd.Series({"Mode": mode, "Periods": summary.periods, "Status": summary.status, **parts, **ends, "Gap": gap})
 
@@ -60,13 +62,13 @@ def _built(run: Run) -> pd.Series:
     )
 
 
-def _asset_costs(run: Run) -> pd.Series:
+def _asset_costs(run: Run, money: Money) -> pd.Series:
     cells = {}
     for system, costs in asset_cost_table(run).groupby("system", sort=False):
         by_kind = costs.groupby("kind", sort=False)["cost_usd"].sum()
         invested, level = by_kind.drop(OPERATION), "TD" if system else "TT"
         for kind, cost_usd in (*invested.items(), (f"{level}IC", invested.sum()), (f"{level}OC", by_kind[OPERATION])):
-            cells[f"system {system}" if system else "transmission", kind] = _scaled(cost_usd, 1e6)
+            cells[f"system {system}" if system else "transmission", kind] = money.text(cost_usd)
     return pd.Series(cells, dtype=object)
 
 
@@ -83,7 +85,8 @@ def _system_energy(run: Run) -> pd.Series:
 
 
 def totals(runs: Sequence[Run]) -> Iterator[Listing]:
-    return _side_by_side("Discounted cost, M$", [""], runs, _totals)
+    money = Money.of(runs)
+    return _side_by_side(f"Discounted cost, {money.unit}", [""], runs, lambda run: _totals(run, money))
 
 
 def remarks(runs: Sequence[Run]) -> Iterator[Note]:
@@ -97,18 +100,20 @@ def saving_verdict(saving_usd: float, proven: bool) -> str:
 
 
 def savings(runs: Sequence[Run]) -> Iterator[Block]:
-    table = saving_table(runs)
+    table, money = saving_table(runs), Money.of(runs)
     rows = [
         (
             row.run,
             row.baseline,
-            *(_scaled(usd, 1e6) for usd in (row.saving_usd, row.least_usd, row.most_usd)),
+            *(money.text(usd) for usd in (row.saving_usd, row.least_usd, row.most_usd)),
             saving_verdict(row.saving_usd, row.proven),
         )
         for row in table.itertuples()
     ]
     if rows:
-        yield Listing("Savings, M$", ("Run", "Over", "Saves", "At least", "At most", "Verdict"), "llrrrw", rows)
+        yield Listing(
+            f"Savings, {money.unit}", ("Run", "Over", "Saves", "At least", "At most", "Verdict"), "llrrrw", rows
+        )
     for row in table[table["unlike"] != ""].itertuples():
         yield warning(f"{row.run} and {row.baseline} are not like for like: {row.unlike}")
 
@@ -118,10 +123,12 @@ def additions(runs: Sequence[Run]) -> Iterator[Listing]:
 
 
 def plan_differences(runs: Sequence[Run]) -> Iterator[Listing]:
-    table = plan_difference_table(runs)
+    table, kinds = plan_difference_table(runs), asset_kinds(*runs)
     names, rows = list(dict.fromkeys(table["run"])), []
     for (system, kind, name, stage), each in table.groupby(["system", "kind", "name", "stage"], sort=False):
-        standing = [f"{amount:z,.1f} MW" if kind == "wind" else f"{amount:z.0f}" for amount in each["standing"]]
+        standing = [
+            f"{amount:z,.1f} MW" if kinds[kind].is_continuous else f"{amount:z.0f}" for amount in each["standing"]
+        ]
         rows.append((system or "transmission", f"{kind} {name}", str(stage), *standing))
     if rows:
         rows.sort(key=lambda row: (row[0] != "transmission", row[0], row[1]))
@@ -130,7 +137,8 @@ def plan_differences(runs: Sequence[Run]) -> Iterator[Listing]:
 
 
 def asset_costs(runs: Sequence[Run]) -> Iterator[Listing]:
-    return _side_by_side("Cost by asset, M$", ["Where", "Kind"], runs, _asset_costs)
+    money = Money.of(runs)
+    return _side_by_side(f"Cost by asset, {money.unit}", ["Where", "Kind"], runs, lambda run: _asset_costs(run, money))
 
 
 def energy(runs: Sequence[Run]) -> Iterator[Block]:

@@ -7,22 +7,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tdplan.report.comparison import run_names, unlike
+from tdplan.report.kinds import AssetKind, asset_kinds
 from tdplan.report.listings import Listing
-from tdplan.report.listings.blocks import Tone, dollars
+from tdplan.report.listings.blocks import Tone
 from tdplan.report.listings.verification import verdict
 from tdplan.report.tables import addition_table
+from tdplan.results.dollars import dollars
 from tdplan.results.outcome import ENDINGS, SCOPES
 from tdplan.results.run import Run
-
-# Kind: (one, several)
-_NOUNS = {
-    "line": ("circuit", "circuits"),
-    "storage": ("battery", "batteries"),
-    "station": ("charging station", "charging stations"),
-    "feeder": ("feeder", "feeders"),
-    "node": ("node", "nodes"),
-    "generator": ("generator", "generators"),
-}
 
 
 @dataclass(frozen=True)
@@ -46,21 +38,18 @@ def stage_names(run: Run) -> list[str]:
     return names
 
 
-def _in_words(additions: pd.DataFrame) -> str:
-    words = []
-    for kind, amount in additions.groupby("kind", sort=False)["amount"].sum().items():
-        count = round(amount)
-        words.append(f"{amount:,.1f} MW of wind" if kind == "wind" else f"{count:,} {_NOUNS[kind][count != 1]}")
-    return ", ".join(words) or "nothing"
+def _in_words(additions: pd.DataFrame, kinds: dict[str, AssetKind]) -> str:
+    amounts = additions.groupby("kind", sort=False)["amount"].sum()
+    return ", ".join(kinds[kind].amount(amount) for kind, amount in amounts.items()) or "nothing"
 
 
 def what_to_build(run: Run) -> Listing:
-    additions = addition_table(run)
+    additions, kinds = addition_table(run), asset_kinds(run)
     levels = {"Transmission": additions["system"] == ""}
     if run.result is not None and "exchange" in run.result:
         levels["Distribution, all systems"] = additions["system"] != ""
     rows = [
-        [name, *(_in_words(additions[level & (additions["stage"] == stage)]) for level in levels.values())]
+        [name, *(_in_words(additions[level & (additions["stage"] == stage)], kinds) for level in levels.values())]
         for stage, name in enumerate(stage_names(run), 1)
     ]
     return Listing("What to build, and when", ["Stage", *levels], "w" + "l" * len(levels), rows)

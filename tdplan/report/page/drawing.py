@@ -1,4 +1,4 @@
-"""A network on the page: its links, and marks and labels put where there is room."""
+"""A network on the page: its edges, and marks and labels put where there is room."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,20 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from tdplan.report.page.figure import BLUE, GREEN, INK, PALE, PINK, RED, SKY, Json, hover, plain, shortened
+from tdplan.report.page.figure import INK, PALE, SKY, Json, hover, plain, shortened
 from tdplan.report.page.layout import positions_px
+from tdplan.report.page.marks import Mark
 
-# Kind: (name in the legend, symbol, colour)
-MARKS = {
-    "wind": ("Wind", "triangle-up", GREEN),
-    "storage": ("Battery", "square", PINK),
-    "station": ("Charging station", "diamond", BLUE),
-    "generator": ("Generator", "pentagon", RED),
-    "system": ("Distribution system", "hexagram", INK),
-}
 _MOST_LABELS = 150
 _MOST_CANDIDATES_SHOWN = 25
-_MOST_LINKS_TO_BEND = 1000
+_MOST_EDGES_TO_BEND = 1000
 _CLEAR_PX, _BEND_PX = 9, 30
 _MARK_PX, _LETTER_PX, _LONGEST_NAME = 13, 6.5, 12
 _MARGIN_PX, _LEGEND_PX = 24, 60
@@ -43,17 +36,6 @@ def points(xy_px: Sequence[np.ndarray] | np.ndarray, tips: Sequence[str], **trac
     return {"mode": "markers", **_xy(xy_px), "hovertext": list(tips), "hoverinfo": "text", "showlegend": False, **trace}
 
 
-def amounts_in_words(assets: pd.DataFrame) -> list[str]:
-    """For rows of `standing_table`: what stands, and whether it is new."""
-    words = []
-    for asset in assets.itertuples():
-        news = ", new in this stage" if asset.added else ""
-        if asset.kind == "wind":
-            news = f": {asset.standing:,.1f} MW" + (f", {asset.added:,.1f} MW of it new" if asset.added else "")
-        words.append(f"{MARKS[asset.kind][0]} {asset.name}{news}")
-    return words
-
-
 @dataclass(frozen=True, eq=False)
 class Drawing:
     """`marked` has each place and kind that any view marks, so that nothing moves from one view to the next."""
@@ -65,9 +47,9 @@ class Drawing:
 
     @classmethod
     def of(cls, places: pd.DataFrame, ends: pd.DataFrame, assets: pd.DataFrame) -> "Drawing":
-        """`ends` has each link's two places, and `assets` the columns `place` and `kind`."""
+        """`ends` has each edge's two places, and the `assets` to mark have `place` and `kind`."""
         positions = places.index.get_indexer(ends.to_numpy().ravel()).reshape(-1, 2)
-        marked = assets.loc[assets["kind"].isin(MARKS), ["place", "kind"]].itertuples(index=False, name=None)
+        marked = assets[["place", "kind"]].itertuples(index=False, name=None)
         return cls(places.index, positions, positions_px(places, positions), tuple(dict.fromkeys(marked)))
 
     @property
@@ -76,7 +58,7 @@ class Drawing:
 
     @cached_property
     def paths(self) -> list[np.ndarray]:
-        """Each link as a straight line, or bent where that would run through a place or along another link."""
+        """Each edge as a straight line, or bent where that would run through a place or along another edge."""
         paths, drawn, tree = [], dict[frozenset[int], int](), KDTree(self.xy_px)
         for ends in self.ends:
             (start, end), pair = self.xy_px[np.sort(ends)], frozenset(ends.tolist())
@@ -87,7 +69,7 @@ class Drawing:
                 bend_px = (-1) ** drawn[pair] * (drawn[pair] + 1) // 2 * _CLEAR_PX
             else:
                 along = np.linspace(start, end, int(length_px / 4) + 2)
-                near = tree.query_ball_point(along, _CLEAR_PX) if len(self.ends) <= _MOST_LINKS_TO_BEND else []
+                near = tree.query_ball_point(along, _CLEAR_PX) if len(self.ends) <= _MOST_EDGES_TO_BEND else []
                 others = list({place for each in near for place in each} - pair)
                 side = -1 if ((self.xy_px[others] - start) @ sideways).sum() > 1e-6 else 1
                 bend_px = side * min(_BEND_PX, length_px / 5) if others else 0
@@ -115,27 +97,27 @@ class Drawing:
         return spots
 
     def middles(self, chosen: np.ndarray) -> list[np.ndarray]:
-        return [self.paths[link][len(self.paths[link]) // 2] for link in np.flatnonzero(chosen)]
+        return [self.paths[edge][len(self.paths[edge]) // 2] for edge in np.flatnonzero(chosen)]
 
-    def links(self, chosen: np.ndarray, name: str, **line: object) -> list[Json]:
-        """One trace, or none if no link is chosen."""
-        pieces = [np.vstack([self.paths[link], [np.nan, np.nan]]) for link in np.flatnonzero(chosen)]
+    def edges(self, chosen: np.ndarray, name: str, **line: object) -> list[Json]:
+        """One trace, or none if no edge is chosen."""
+        pieces = [np.vstack([self.paths[edge], [np.nan, np.nan]]) for edge in np.flatnonzero(chosen)]
         trace = {"mode": "lines", "name": plain(name), "line": line, "hoverinfo": "skip"}
         return [trace | _xy(np.concatenate(pieces))] if pieces else []
 
     def candidates(self, chosen: np.ndarray, name: str) -> list[Json]:
         """Many would hide the network, so they wait for a click on the legend."""
         visible = True if chosen.sum() <= _MOST_CANDIDATES_SHOWN else "legendonly"
-        return [trace | {"visible": visible} for trace in self.links(chosen, name, color=PALE, width=1.2, dash="dot")]
+        return [trace | {"visible": visible} for trace in self.edges(chosen, name, color=PALE, width=1.2, dash="dot")]
 
-    def new_links(self, stands: np.ndarray, is_added: np.ndarray, what: str) -> list[Json]:
-        earlier = self.links(stands & ~is_added, f"{what} built earlier", color="#c5e3f6", width=14)
-        added = self.links(is_added, f"{what} built in this stage", color=SKY, width=14)
-        # The link's own colour needs a white ground.
+    def new_edges(self, stands: np.ndarray, is_added: np.ndarray, what: str) -> list[Json]:
+        earlier = self.edges(stands & ~is_added, f"{what} built earlier", color="#c5e3f6", width=14)
+        added = self.edges(is_added, f"{what} built in this stage", color=SKY, width=14)
+        # The edge's own colour needs a white ground.
         return (
             earlier
             + added
-            + [trace | {"showlegend": False} for trace in self.links(stands, "", color="white", width=6)]
+            + [trace | {"showlegend": False} for trace in self.edges(stands, "", color="white", width=6)]
         )
 
     def labels(self) -> Json:
@@ -144,10 +126,10 @@ class Drawing:
         style = {"mode": "text", "textfont": {"size": 11, "color": INK}, "hoverinfo": "skip", "showlegend": False}
         return {**_xy(list(spots.values())), "text": texts, **style}
 
-    def marks(self, assets: pd.DataFrame) -> list[Json]:
+    def marks(self, assets: pd.DataFrame, styles: dict[str, Mark]) -> list[Json]:
         """One mark for each place and kind in `assets`, with their `words`. It is hollow unless some are `added`."""
         traces = []
-        for kind, (name, symbol, colour) in MARKS.items():
+        for kind, (name, symbol, colour) in styles.items():
             at = dict(iter(assets[assets["kind"] == kind].groupby("place", sort=False)))
             fills = [colour if each["added"].any() else "white" for each in at.values()]
             marker = {"symbol": symbol, "size": _MARK_PX - 2, "line": {"color": colour, "width": 1.6}}
@@ -157,7 +139,12 @@ class Drawing:
                     [hover(*each["words"]) for each in at.values()],
                 )
                 traces.append(points(spots, tips, marker=marker | {"color": fills}, legendgroup=kind))
-                key = {"name": name, "legendgroup": kind, "showlegend": True, "marker": marker | {"color": colour}}
+                key = {
+                    "name": plain(name),
+                    "legendgroup": kind,
+                    "showlegend": True,
+                    "marker": marker | {"color": colour},
+                }
                 traces.append(points(np.full(2, np.nan), [], **key))
         return traces
 

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Network
+from tdplan.report.kinds import asset_kinds
 from tdplan.report.networks import feeder_table, standing_table, voltage_table
-from tdplan.report.page.drawing import MARKS, Drawing, amounts_in_words, points
+from tdplan.report.page.drawing import Drawing, points
 from tdplan.report.page.figure import INK, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
+from tdplan.report.page.marks import mark_styles, marked_assets
 from tdplan.results.run import Run
 
 
@@ -23,8 +25,8 @@ def _grid(table: pd.DataFrame, name: str, value: str, periods: pd.Index, names: 
 
 def _topology(drawing: Drawing, closed: np.ndarray, stands: np.ndarray) -> list[Json]:
     is_open = stands & ~closed
-    traces = drawing.links(closed, "Closed", color=INK, width=2)
-    traces += drawing.links(is_open, "Open switch", color=RED, width=1.6, dash="dash")
+    traces = drawing.edges(closed, "Closed", color=INK, width=2)
+    traces += drawing.edges(is_open, "Open switch", color=RED, width=1.6, dash="dash")
     cross = {"symbol": "x-thin", "size": 9, "line": {"color": RED, "width": 2.2}}
     return [*traces, points(drawing.middles(is_open), [], marker=cross, hoverinfo="skip")]
 
@@ -43,7 +45,7 @@ def _feeders(drawing: Drawing, network: Network, flows: pd.DataFrame, assets: pd
         for name in feeders.index[stands]
     ]
     is_new, is_added = feeders.index.isin(new["name"]), feeders.index.isin(new.query("added > 0")["name"])
-    under = drawing.candidates(~stands, "Candidate") + drawing.new_links(is_new, is_added, "Feeder")
+    under = drawing.candidates(~stands, "Candidate") + drawing.new_edges(is_new, is_added, "Feeder")
     kinds, topology = np.unique(closed == 1, axis=0, return_inverse=True)
     return {
         "topologies": [under + _topology(drawing, kind, stands) for kind in kinds],
@@ -101,7 +103,7 @@ def feeder_map(run: Run) -> Iterator[Figure]:
     if result is None or "voltage" not in result:
         return
     periods, standing = result.indexes["period"], standing_table(run)
-    all_flows = feeder_table(run)
+    all_flows, kinds = feeder_table(run), asset_kinds(run)
     flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(run)))
     views: Views = {}
     drawings = {}
@@ -110,16 +112,16 @@ def feeder_map(run: Run) -> Iterator[Figure]:
         if system["network"] not in drawings:
             sharing = standing["system"].isin(case.systems.index[case.systems["network"] == system["network"]])
             ends = network.feeders[["from_node", "to_node"]]
-            drawings[system["network"]] = Drawing.of(network.nodes, ends, standing[sharing])
+            drawings[system["network"]] = Drawing.of(network.nodes, ends, marked_assets(standing[sharing], kinds))
         drawing, own_flows = drawings[system["network"]], flows.get(name, all_flows.iloc[:0])
         layout = drawing.layout() | {"coloraxis": _voltage_scale(voltages[name]["voltage_pu"], system)}
         for stage, own_voltages in voltages[name].groupby("stage"):
             assets = standing[(standing["system"] == name) & (standing["stage"] == stage)]
             voltage_pu = _grid(own_voltages, "node", "voltage_pu", periods, network.nodes.index)
-            connected, marked = ~np.isnan(voltage_pu[0]), assets[assets["kind"].isin(MARKS)]
+            connected, marked = ~np.isnan(voltage_pu[0]), marked_assets(assets, kinds)
             view = _feeders(drawing, network, own_flows[own_flows["stage"] == stage], assets, periods)
             view["data"] += _nodes(drawing, network.nodes, system, connected, drawing.place_px + 3)
-            view["data"] += [drawing.labels(), *drawing.marks(marked.assign(words=amounts_in_words(marked)))]
+            view["data"] += [drawing.labels(), *drawing.marks(marked, mark_styles(kinds))]
             view["voltages"] = [rounded(each.round(3)) for each in voltage_pu[:, connected]]
             views[number, stage - 1] = view | {"layout": layout}
     caption = (

@@ -1,6 +1,7 @@
 """A figure as plotly.js takes it, and the colours and habits that all figures share."""
 
 import html
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
 )
 INK, GREY, PALE = "#1c2430", "#7d8793", "#c3cad3"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, YELLOW)
-SOURCE_COLOURS = {
+_SOURCE_COLOURS = {
     "thermal": ORANGE,
     "generators": ORANGE,
     "wind": GREEN,
@@ -36,6 +37,8 @@ SOURCE_COLOURS = {
     "charging": BLUE,
     "load": GREY,
 }
+# From Paul Tol's muted scheme, for what has no colour of its own.
+SPARE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#DDCC77", "#117733")
 _LONGEST_LABEL = 24
 
 
@@ -51,6 +54,11 @@ class Figure:
     caption: str = ""
     layout: Json = field(default_factory=dict)
     x: Sequence[str] = ()
+
+
+def source_colours(sources: Iterable[str]) -> dict[str, str]:
+    spare = itertools.cycle(SPARE_COLOURS)
+    return {source: _SOURCE_COLOURS.get(source) or next(spare) for source in sources}
 
 
 def plain(text: object) -> str:

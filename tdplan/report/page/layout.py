@@ -24,26 +24,26 @@ def _spiral(count: int) -> np.ndarray:
 
 
 def _connected(graph: nx.Graph) -> nx.Graph:
-    """Islands are chained by links that are not drawn, so that every distance is finite."""
+    """Islands are chained by edges that are not drawn, so that every distance is finite."""
     graph = graph.copy()
     nx.add_path(graph, [min(island, key=graph.degree) for island in map(sorted, nx.connected_components(graph))])
     return graph
 
 
 def _automatic(graph: nx.Graph) -> np.ndarray:
-    """Distances on the page follow the count of links between two places. The longer side lies flat."""
+    """Distances on the page follow the count of edges between two places. The longer side lies flat."""
     count = len(graph)
     if count < 3:
         return np.column_stack([np.arange(count), np.zeros(count)])
     graph = _connected(graph)
-    links, nearest = [], np.full(count, np.inf)
+    hops, nearest = [], np.full(count, np.inf)
     for _ in range(min(count, _PIVOTS)):
         distance = nx.single_source_shortest_path_length(graph, int(nearest.argmax()))
-        links.append([distance[place] for place in range(count)])
-        nearest = np.minimum(nearest, links[-1])
-    squared = np.array(links, float).T ** 2
+        hops.append([distance[place] for place in range(count)])
+        nearest = np.minimum(nearest, hops[-1])
+    squared = np.array(hops, float).T ** 2
     xy = PCA(2, svd_solver="full").fit_transform(squared - squared.mean(axis=1, keepdims=True))
-    xy = xy / np.abs(xy).max() * np.max(links) / 2 + 0.1 * _spiral(count)
+    xy = xy / np.abs(xy).max() * np.max(hops) / 2 + 0.1 * _spiral(count)
     if count <= _MOST_FOR_SPRINGS:
         springs = nx.kamada_kawai_layout(graph, pos=dict(enumerate(xy)))
         xy = np.array([springs[place] for place in range(count)])
@@ -79,7 +79,7 @@ def _spread(xy_px: np.ndarray, apart_px: float) -> np.ndarray:
 
 
 def positions_px(places: pd.DataFrame, ends: np.ndarray) -> np.ndarray:
-    """From the columns `x` and `y` where they are given. `ends` has the positions of each link's two places."""
+    """From the columns `x` and `y` where they are given. `ends` has the positions of each edge's two places."""
     graph = nx.empty_graph(len(places))
     graph.add_edges_from(ends.tolist())
     given = places[["x", "y"]].to_numpy(float)

@@ -13,7 +13,6 @@ from tdplan.report.page.figure import (
     GREY,
     INK,
     PALE,
-    SOURCE_COLOURS,
     Figure,
     Json,
     Views,
@@ -21,6 +20,7 @@ from tdplan.report.page.figure import (
     label,
     plain,
     rounded,
+    source_colours,
 )
 from tdplan.results.run import Run
 
@@ -64,9 +64,10 @@ def _stack(series: dict[str, np.ndarray]) -> list[Json]:
 
 
 def _balance(series: dict[str, np.ndarray]) -> list[Json]:
+    colours = source_colours(series)
     used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > _NOISE}
     load = [_steps("Load", -used.pop("load"), {"color": INK, "width": 1.4})] if "load" in used else []
-    return [_bar(source.capitalize(), power_mw, SOURCE_COLOURS[source]) for source, power_mw in used.items()] + load
+    return [_bar(source.capitalize(), power_mw, colours[source]) for source, power_mw in used.items()] + load
 
 
 @dataclass(frozen=True)

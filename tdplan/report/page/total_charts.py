@@ -7,14 +7,15 @@ import pandas as pd
 from plotly.colors import sample_colorscale
 
 from tdplan.report.comparison import run_names, saving_table
+from tdplan.report.kinds import asset_kinds, capitalised
 from tdplan.report.listings.side_by_side import saving_verdict
+from tdplan.report.money import Money
 from tdplan.report.page.figure import (
     BLUE,
     COLOURS,
     GREY,
     INK,
     RED,
-    SOURCE_COLOURS,
     Figure,
     Json,
     Views,
@@ -24,21 +25,13 @@ from tdplan.report.page.figure import (
     plain,
     rounded,
     shortened,
+    source_colours,
 )
 from tdplan.report.study import OPERATION, asset_cost_table, system_energy_table
 from tdplan.report.tables import cost_table
 from tdplan.results.run import Run
 
 _ROW_PX, _FRAME_PX = 30, 110
-_ASSETS = {
-    "line": "Circuits",
-    "wind": "Wind",
-    "storage": "Batteries",
-    "station": "Stations",
-    "feeder": "Feeders",
-    "node": "Nodes",
-    "generator": "Generators",
-}
 _VERDICTS = {"proven": (BLUE, "circle"), "proven dearer": (RED, "square"), "not proven": (GREY, "circle-open")}
 
 
@@ -69,29 +62,34 @@ def _bars(table: pd.DataFrame, colours: Sequence[str], unit: str) -> list[Json]:
     ]
 
 
-def _totals(musd: pd.DataFrame) -> Json:
+def _totals(usd: pd.DataFrame, money: Money) -> Json:
     """Each bar's sum at its end, since the small ones cannot be read off the axis."""
-    texts = [f" {total:z,.3f}" for total in musd.sum(axis=1)]
-    place = {"x": rounded(musd.clip(lower=0).sum(axis=1)), "y": list(range(len(musd))), "textposition": "middle right"}
+    texts = [f" {money.text(total)}" for total in usd.sum(axis=1)]
+    place = {
+        "x": rounded(usd.clip(lower=0).sum(axis=1) / money.usd),
+        "y": list(range(len(usd))),
+        "textposition": "middle right",
+    }
     return {"mode": "text", "text": texts, **place, "cliponaxis": False, "showlegend": False, "hoverinfo": "skip"}
 
 
-def _cost_bars(name: str, title: str, musd: pd.DataFrame, colours: Sequence[str]) -> Figure:
-    layout = _rows(list(musd.index), "Discounted cost, M$") | {"margin": {"r": 80}}
-    return Figure(name, title, {(): {"data": [*_bars(musd, colours, "M$"), _totals(musd)]}}, layout=layout)
+def _cost_bars(name: str, title: str, usd: pd.DataFrame, colours: Sequence[str], money: Money) -> Figure:
+    layout = _rows(list(usd.index), f"Discounted cost, {money.unit}") | {"margin": {"r": 80}}
+    traces = [*_bars(usd / money.usd, colours, money.unit), _totals(usd, money)]
+    return Figure(name, title, {(): {"data": traces}}, layout=layout)
 
 
-def _by_stage(name: str, title: str, costs: pd.DataFrame, rows: pd.Series) -> Iterator[Figure]:
+def _by_stage(name: str, title: str, costs: pd.DataFrame, rows: pd.Series, money: Money) -> Iterator[Figure]:
     usd = costs["cost_usd"].groupby([rows, costs["stage"]]).sum().unstack(fill_value=0)
-    musd = usd.reindex(rows.unique()).rename(columns="Stage {}".format) / 1e6
-    musd = musd[musd.abs().sum(axis=1) > 1e-9]
-    if len(musd):
-        shades = sample_colorscale("Blues", np.linspace(0.95, 0.4, musd.shape[1]).tolist())
-        yield _cost_bars(name, title, musd, shades)
+    usd = usd.reindex(rows.unique()).rename(columns="Stage {}".format)
+    usd = usd[usd.abs().sum(axis=1) > 1e-9 * money.usd]
+    if len(usd):
+        shades = sample_colorscale("Blues", np.linspace(0.95, 0.4, usd.shape[1]).tolist())
+        yield _cost_bars(name, title, usd, shades, money)
 
 
 def cost_charts(run: Run) -> Iterator[Figure]:
-    costs = asset_cost_table(run)
+    costs, money = asset_cost_table(run), Money.of([run])
     if costs.empty:
         return
     costs = costs.sort_values("system", kind="stable")
@@ -99,10 +97,11 @@ def cost_charts(run: Run) -> Iterator[Figure]:
         pd.Series(np.where(costs["system"] == "", "Transmission", "Distribution"), costs.index),
         costs["kind"] != OPERATION,
     )
-    yield from _by_stage("parts", "Cost by part", costs, level + np.where(invested, " investment", " operation"))
+    yield from _by_stage("parts", "Cost by part", costs, level + np.where(invested, " investment", " operation"), money)
     if invested.any():
-        assets = costs.loc[invested, "kind"].map(_ASSETS) + ", " + level[invested].str.lower()
-        yield from _by_stage("assets", "Investment by asset", costs[invested], assets)
+        nouns = {name: capitalised(kind.several) for name, kind in asset_kinds(run).items()}
+        assets = costs.loc[invested, "kind"].map(nouns) + ", " + level[invested].str.lower()
+        yield from _by_stage("assets", "Investment by asset", costs[invested], assets, money)
 
 
 def energy_chart(run: Run) -> Iterator[Figure]:
@@ -111,7 +110,7 @@ def energy_chart(run: Run) -> Iterator[Figure]:
     sources = [source for source, each in gwh.groupby(table["source"], sort=False) if each.abs().max() > 1e-6]
     if not sources:
         return
-    systems, colours = list(table["system"].unique()), [SOURCE_COLOURS[source] for source in sources]
+    systems, colours = list(table["system"].unique()), list(source_colours(sources).values())
     views: Views = {}
     for stage, rows in table.assign(gwh=gwh).groupby("stage"):
         wide = rows.pivot(index="system", columns="source", values="gwh").loc[systems, sources]
@@ -121,16 +120,18 @@ def energy_chart(run: Run) -> Iterator[Figure]:
 
 
 def _saving_chart(runs: Sequence[Run]) -> Iterator[Figure]:
-    savings = saving_table(runs)
+    savings, money = saving_table(runs), Money.of(runs)
     if savings.empty:
         return
     verdicts, traces = list(map(saving_verdict, savings["saving_usd"], savings["proven"])), []
     for verdict, rows in savings.groupby(np.array(verdicts)):
-        saving, least, most = (rows[f"{column}_usd"] / 1e6 for column in ("saving", "least", "most"))
+        saving, least, most = (rows[f"{column}_usd"] / money.usd for column in ("saving", "least", "most"))
         colour, symbol = _VERDICTS[verdict]
         ranges = {"array": rounded(most - saving), "arrayminus": rounded(saving - least), "color": colour}
         tips = [
-            hover(f"Saves {figures[0]:z,.3f} M$", f"From {figures[1]:z,.3f} to {figures[2]:z,.3f} M$")
+            hover(
+                f"Saves {figures[0]:z,.3f} {money.unit}", f"From {figures[1]:z,.3f} to {figures[2]:z,.3f} {money.unit}"
+            )
             for figures in zip(saving, least, most, strict=True)
         ]
         trace = {
@@ -143,7 +144,7 @@ def _saving_chart(runs: Sequence[Run]) -> Iterator[Figure]:
         traces.append(
             trace | {"marker": {"color": colour, "symbol": symbol, "size": 10}, "hovertext": tips, "hoverinfo": "text"}
         )
-    layout = _rows([""] * len(savings), "Saving, M$")
+    layout = _rows([""] * len(savings), f"Saving, {money.unit}")
     layout["xaxis"]["rangemode"] = "tozero"
     layout["yaxis"]["ticktext"] = [
         plain(f"{shortened(row.run)} over {shortened(row.baseline)}") for row in savings.itertuples()
@@ -157,10 +158,10 @@ def _saving_chart(runs: Sequence[Run]) -> Iterator[Figure]:
 def comparison_charts(runs: Sequence[Run]) -> Iterator[Figure]:
     yield from _saving_chart(runs)
     costs = {
-        name: cost_table(run).set_index("part")["cost_usd"] / 1e6
+        name: cost_table(run).set_index("part")["cost_usd"]
         for name, run in zip(run_names(runs), runs, strict=True)
         if run.plan is not None
     }
     if costs:
-        musd = pd.DataFrame(costs).T.rename(columns=lambda part: part.replace("_", " ").capitalize())
-        yield _cost_bars("totals", "Cost by part", musd, COLOURS)
+        usd = pd.DataFrame(costs).T.rename(columns=lambda part: part.replace("_", " ").capitalize())
+        yield _cost_bars("totals", "Cost by part", usd, COLOURS, Money.of(runs))
