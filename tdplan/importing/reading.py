@@ -5,9 +5,9 @@ from pathlib import Path
 from tdplan.case import limits
 from tdplan.case.sheets.decoding import decode, read_bytes
 from tdplan.errors import Fault, InputError
-from tdplan.importing.m_file import read_m_file
-from tdplan.importing.mat_file import read_mat_file
-from tdplan.importing.matpower import matpower_source
+from tdplan.importing.matpower.m_file import read_m_file
+from tdplan.importing.matpower.mat_file import read_mat_file
+from tdplan.importing.matpower.tables import matpower_source
 from tdplan.importing.pandapower import pandapower_source
 from tdplan.importing.pandapower_file import Net
 from tdplan.importing.source import Source

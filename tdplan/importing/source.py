@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import pandas as pd
+
 from tdplan.errors import Fault
 
 Row = dict[str, str | float | None]
@@ -57,6 +59,7 @@ class Bus:
     label: str = ""
     x: float | None = None
     y: float | None = None
+    profile: str = ""
 
 
 @dataclass
@@ -77,6 +80,8 @@ class Branch:
     circuits: int = 1
     cost_usd: float | None = None
     label: str = ""
+    name: str = ""
+    emergency_mva: float | None = None
 
     @property
     def ends(self) -> str:
@@ -106,11 +111,73 @@ class Unit:
     q_mvar: float = 0.0
     cost: Cost | None = None
     label: str = ""
+    technology: str = ""
+    start_usd: float = 0.0
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+    ramp_mw_per_h: float = math.inf
+    co2_t_per_mwh: float = 0.0
+
+
+@dataclass
+class Load:
+    """A load beside its bus's own. A profile is a column of `Source.profiles`; with none, it follows `load`."""
+
+    name: str
+    bus: str
+    peak_mw: float
+    peak_mvar: float = 0.0
+    profile: str = ""
+    q_profile: str = ""
+    grows: bool = True
+    label: str = ""
+
+
+@dataclass
+class Renewable:
+    """It can give `existing_mw` times its profile, a column of `Source.profiles`."""
+
+    name: str
+    bus: str
+    existing_mw: float
+    profile: str
+    technology: str
+    label: str = ""
+
+
+@dataclass
+class Battery:
+    name: str
+    bus: str
+    power_mw: float
+    energy_mwh: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    technology: str = "battery"
+    label: str = ""
+
+
+@dataclass
+class Link:
+    """A DC line. It carries `least_mw` to `most_mw` from `from_bus`, and loses `loss_mw` at its highest flow."""
+
+    from_bus: str
+    to_bus: str
+    least_mw: float
+    most_mw: float
+    loss_mw: float = 0.0
+    scheduled_mw: float = 0.0
+    name: str = ""
+    label: str = ""
+
+    @property
+    def ends(self) -> str:
+        return f"{self.from_bus}-{self.to_bus}"
 
 
 @dataclass
 class Source:
-    """Branches and units name only buses that are in `buses`."""
+    """Everything names only buses that are in `buses`. `profiles` is hourly, indexed by the start of each hour."""
 
     file: str
     base_mva: float
@@ -119,6 +186,12 @@ class Source:
     branches: list[Branch] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
     may_be_per_phase: bool = False
+    loads: list[Load] = field(default_factory=list)
+    renewables: list[Renewable] = field(default_factory=list)
+    batteries: list[Battery] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    profiles: pd.DataFrame | None = None
+    credit: str = ""
 
     def add_dc_line(self, from_bus: str, to_bus: str, flow_mw: float) -> None:
         self.buses[from_bus].load_mw += flow_mw
@@ -136,8 +209,21 @@ class Source:
             kept.shunt_mw, kept.shunt_mvar = kept.shunt_mw + gone.shunt_mw, kept.shunt_mvar + gone.shunt_mvar
             if gone.is_reference and not kept.is_reference:
                 kept.is_reference, kept.v_set_pu = True, gone.v_set_pu
-        for unit in self.units:
-            unit.bus = into.get(unit.bus, unit.bus)
+        connected: list[Unit | Load | Renewable | Battery] = [
+            *self.units,
+            *self.loads,
+            *self.renewables,
+            *self.batteries,
+        ]
+        for item in connected:
+            item.bus = into.get(item.bus, item.bus)
+        links, self.links = self.links, []
+        for link in links:
+            one, other = into.get(link.from_bus, link.from_bus), into.get(link.to_bus, link.to_bus)
+            if one == other:
+                self.notes.add("DC lines with both ends at one bus are dropped", f"{link.ends} ({link.most_mw:g} MW)")
+            else:
+                self.links.append(replace(link, from_bus=one, to_bus=other))
         branches, self.branches = self.branches, []
         for branch in branches:
             one, other = into.get(branch.from_bus, branch.from_bus), into.get(branch.to_bus, branch.to_bus)

@@ -13,7 +13,7 @@ from made_up_networks import FEEDER, GRID, TOWN_JSON, files
 from scipy.io import savemat
 
 from tdplan.api import FeederOptions, InputError, import_feeder, import_grid, read_case
-from tdplan.importing.m_file import read_m_file
+from tdplan.importing.matpower.m_file import read_m_file
 
 pytestmark = pytest.mark.filterwarnings("error")
 

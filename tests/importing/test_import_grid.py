@@ -9,7 +9,7 @@ from made_up_networks import GRID, imported, refusal, with_rows
 from pandas.testing import assert_frame_equal
 from scipy.io import savemat
 
-from tdplan.importing.m_file import read_m_file
+from tdplan.importing.matpower.m_file import read_m_file
 
 FREE = "2 0 0 2 0 0"
 

@@ -8,7 +8,7 @@ import pytest
 from small_case import solve, summary_of, tdplan
 
 from tdplan.api import import_feeder, import_grid
-from tdplan.importing.m_file import read_m_file
+from tdplan.importing.matpower.m_file import read_m_file
 
 OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "matpower"
 

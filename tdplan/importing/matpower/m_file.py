@@ -9,9 +9,9 @@ import numpy as np
 
 from tdplan.case import limits
 from tdplan.errors import Fault, InputError
-from tdplan.importing.arithmetic import Expression, NotUnderstood, Workspace, scalar
-from tdplan.importing.matpower_format import INDEX_FUNCTIONS, NAME_FIELDS, NUMBER_FIELDS, MatpowerCase
-from tdplan.importing.statements import QUOTED, Statement, statements
+from tdplan.importing.matpower.arithmetic import Expression, NotUnderstood, Workspace, scalar
+from tdplan.importing.matpower.format import INDEX_FUNCTIONS, NAME_FIELDS, NUMBER_FIELDS, MatpowerCase
+from tdplan.importing.matpower.statements import QUOTED, Statement, statements
 
 _FUNCTION = re.compile(r"function\s*+(\[[^\]]*+\]|\w++)\s*+=")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+([({][^=]*+)?=(?!=)\s*+(.*)", re.DOTALL | re.ASCII)

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from tdplan.case import limits
 from tdplan.errors import Fault, InputError
-from tdplan.importing.matpower_format import NAME_FIELDS, NUMBER_FIELDS, MatpowerCase
+from tdplan.importing.matpower.format import NAME_FIELDS, NUMBER_FIELDS, MatpowerCase
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

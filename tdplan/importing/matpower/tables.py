@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from tdplan.case import limits
 from tdplan.case.findings import Findings
 from tdplan.errors import Fault, InputError
-from tdplan.importing.matpower_format import COLUMNS, MatpowerCase
+from tdplan.importing.matpower.format import COLUMNS, MatpowerCase
 from tdplan.importing.source import Branch, Bus, Cost, Notes, Place, Source, Unit
 
 _REFERENCE, _ISOLATED = 3, 4
