@@ -5,7 +5,9 @@ import io
 import re
 import zipfile
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from tdplan.case import limits
 from tdplan.case.fields import Kind, Table
@@ -53,11 +55,42 @@ def _in_order(row: Row, header: list[str]) -> list[str | float | None]:
     return [by_key.get(_key(heading)) for heading in header]
 
 
+@dataclass(frozen=True)
+class SavedText:
+    """A text file's rows, each as its cells and as it is spelt, and what it takes to save them as they were."""
+
+    file: str
+    records: list[tuple[list[str], str]]
+    encoding: str
+    mark: str
+    line_end: str
+
+    @classmethod
+    def of(cls, data: bytes, spreadsheet: Spreadsheet) -> "SavedText":
+        text, encoding = _decoded(data, spreadsheet)
+        mark = "\ufeff" if text.startswith("\ufeff") else ""
+        lines = io.StringIO(text.removeprefix(mark).rstrip("\x1a\0"), newline="").readlines()
+        reader = csv.reader(lines, delimiter=spreadsheet.separator, skipinitialspace=True)
+        # A quoted cell may span lines, so rows are cut where the reader cuts them.
+        records, start = [], 0
+        for cells in reader:
+            records.append((cells, "".join(lines[start : reader.line_num])))
+            start = reader.line_num
+        line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
+        return cls(spreadsheet.file, records, encoding, mark, line_end)
+
+    def encode(self, text: str) -> bytes:
+        try:
+            return (self.mark + text).encode(self.encoding)
+        except UnicodeEncodeError:
+            raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", self.file)) from None
+
+
 def _decoded(data: bytes, spreadsheet: Spreadsheet) -> tuple[str, str]:
-    heading = next(heading for heading in spreadsheet.header if _key(heading) == "system")
+    word = max(re.findall(r"[A-Za-z0-9]*", " ".join(spreadsheet.header)), key=len)
     for encoding in _ENCODINGS:
         with suppress(UnicodeDecodeError):
-            if heading in (text := data.decode(encoding)):
+            if word in (text := data.decode(encoding)):
                 return text, encoding
     raise InputError(Fault("cannot be added to in its encoding; save it as UTF-8", spreadsheet.file))
 
@@ -65,42 +98,36 @@ def _decoded(data: bytes, spreadsheet: Spreadsheet) -> tuple[str, str]:
 def _text_with(
     data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale: list[int], last: int, decimal: str
 ) -> bytes:
-    text, encoding = _decoded(data, spreadsheet)
-    mark = "\ufeff" if text.startswith("\ufeff") else ""
-    lines = io.StringIO(text.removeprefix(mark).rstrip("\x1a\0"), newline="").readlines()
-    reader = csv.reader(lines, delimiter=spreadsheet.separator, skipinitialspace=True)
-    # A quoted cell may span lines, so rows are cut where the reader cuts them.
-    records, start = [], 0
-    for cells in reader:
-        records.append((cells, "".join(lines[start : reader.line_num])))
-        start = reader.line_num
-    line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
+    saved = SavedText.of(data, spreadsheet)
+    header = saved.records[spreadsheet.header_row - 1][0]
     added = io.StringIO()
-    csv.writer(added, delimiter=spreadsheet.separator, lineterminator=line_end).writerows(
-        [cell_text(value, decimal) for value in _in_order(row, records[spreadsheet.header_row - 1][0])] for row in rows
+    csv.writer(added, delimiter=spreadsheet.separator, lineterminator=saved.line_end).writerows(
+        [cell_text(value, decimal) for value in _in_order(row, header)] for row in rows
     )
-    kept = ["" if number in stale else spelt for number, (_, spelt) in enumerate(records, 1)]
+    kept = ["" if number in stale else spelt for number, (_, spelt) in enumerate(saved.records, 1)]
     before = "".join(kept[:last])
-    before += "" if before.endswith(("\r", "\n")) else line_end
-    try:
-        return (mark + before + added.getvalue() + "".join(kept[last:])).encode(encoding)
-    except UnicodeEncodeError:
-        raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", spreadsheet.file)) from None
+    before += "" if before.endswith(("\r", "\n")) else saved.line_end
+    return saved.encode(before + added.getvalue() + "".join(kept[last:]))
 
 
-def _workbook_with(data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale: list[int], last: int) -> bytes:
+def open_sheet(data: bytes, spreadsheet: Spreadsheet) -> Any:
+    """The worksheet that holds the table, in a workbook that can be saved again without loss."""
     import openpyxl  # Slow to import, and most cases have no workbook.
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         has_formulas = any(b"</f>" in archive.read(name) for name in names if "worksheets/" in name)
     if has_formulas or any(map(_FRAGILE_PARTS.match, names)):
-        cause = "has formulas, charts, pictures or table ranges, which adding a row would damage; save it as .csv"
+        cause = "has formulas, charts, pictures or table ranges, which adding to it would damage; save it as .csv"
         raise InputError(Fault(cause, spreadsheet.file))
     book = openpyxl.load_workbook(io.BytesIO(data), rich_text=True)
     wanted = {_key(heading) for heading in spreadsheet.header}
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    sheet = max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[spreadsheet.header_row]}))
+    return max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[spreadsheet.header_row]}))
+
+
+def _workbook_with(data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale: list[int], last: int) -> bytes:
+    sheet = open_sheet(data, spreadsheet)
     header = [str(cell.value) for cell in sheet[spreadsheet.header_row]]
     sheet.insert_rows(last + 1, len(rows))
     for number, row in enumerate(rows, last + 1):
@@ -111,5 +138,5 @@ def _workbook_with(data: bytes, spreadsheet: Spreadsheet, rows: list[Row], stale
     for number in reversed(stale):
         sheet.delete_rows(number)
     saved = io.BytesIO()
-    book.save(saved)
+    sheet.parent.save(saved)
     return saved.getvalue()

@@ -11,6 +11,8 @@ SYNONYMS = {"load": {"load", "demand"}, "solar": {"solar", "pv"}, "ev": {"ev", "
 USUAL_PROFILES = ("load", "wind", "ev")
 NOT_MEASURED = {"forecast", "capacity", "price", "speed", "direction", "mvar", "std"}
 MOST_LISTED = 12
+# An import names its profiles `owner::name`, and they never stand in for another.
+IMPORTED_MARK = "::"
 
 Source = tuple[Sheet, str]
 
@@ -24,7 +26,7 @@ def choose_columns(
     columns = [(sheet, header) for sheet in sheets for header in sheet.headers]
     chosen = {name: _named(columns, named[name]) if name in named else _exact(columns, name) for name in names}
     taken = [source for sources in chosen.values() for source in sources]
-    free = [source for source in columns if source not in taken]
+    free = [source for source in columns if source not in taken and IMPORTED_MARK not in source[1]]
     faults, notices = [], []
     for name in names:
         guessed = not chosen[name] and name not in named
