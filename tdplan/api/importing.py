@@ -14,7 +14,7 @@ from tdplan.case.sheets.cells import nearest, parse_name
 from tdplan.errors import Fault, InputError
 from tdplan.importing.appending import with_rows
 from tdplan.importing.case_files import NOTES_FILE, PERIODS, note_lines, notes_text, settings_text, table_text
-from tdplan.importing.distribution import FeederOptions, distribution_tables
+from tdplan.importing.feeders.tables import FeederOptions, distribution_tables
 from tdplan.importing.reading import read_source
 from tdplan.importing.source import Row, Source
 from tdplan.importing.transmission import transmission_tables

@@ -8,8 +8,8 @@ from tdplan.errors import Fault, InputError
 from tdplan.importing.matpower.m_file import read_m_file
 from tdplan.importing.matpower.mat_file import read_mat_file
 from tdplan.importing.matpower.tables import matpower_source
-from tdplan.importing.pandapower import pandapower_source
-from tdplan.importing.pandapower_file import Net
+from tdplan.importing.pandapower.file import Net
+from tdplan.importing.pandapower.tables import pandapower_source
 from tdplan.importing.source import Source
 
 _FORMATS = "import reads MATPOWER (.m, .mat) and what pandapower's to_json saves"

@@ -8,8 +8,8 @@ import pytest
 from made_up_networks import TOWN_JSON, feeder, imported, refusal
 from small_case import solve, summary_of
 
-from tdplan.importing.distribution import FeederOptions, distribution_tables
-from tdplan.importing.radial import Tree
+from tdplan.importing.feeders.radial import Tree
+from tdplan.importing.feeders.tables import FeederOptions, distribution_tables
 from tdplan.importing.reading import read_source
 
 TOWN = TOWN_JSON.read_text(encoding="utf-8")

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from tdplan.case import limits
-from tdplan.importing.pandapower_file import Element
+from tdplan.importing.pandapower.file import Element
 from tdplan.importing.source import Branch, Bus
 
 BASE_MVA = 100.0

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from tdplan.case.findings import Findings
-from tdplan.importing import pandapower_branches as branches
-from tdplan.importing.pandapower_costs import unit_costs
-from tdplan.importing.pandapower_file import Element, Net
-from tdplan.importing.radial import Groups
+from tdplan.importing.feeders.radial import Groups
+from tdplan.importing.pandapower import branches
+from tdplan.importing.pandapower.costs import unit_costs
+from tdplan.importing.pandapower.file import Element, Net
 from tdplan.importing.source import Branch, Bus, Notes, Source, Unit
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}

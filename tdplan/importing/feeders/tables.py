@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from tdplan.errors import Fault, InputError
-from tdplan.importing import feeder_shape
+from tdplan.importing.feeders import shape
+from tdplan.importing.feeders.radial import Tree
 from tdplan.importing.fuel_costs import offers
-from tdplan.importing.radial import Tree
 from tdplan.importing.source import Row, Source, Unit, unique_name
 from tdplan.importing.units import HEADROOM, add_shunts_to_load, generating_units
 
@@ -38,16 +38,16 @@ class FeederOptions:
 def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[str, list[Row]], Row]:
     """The network's tables, and its system's row without the names of system, network and bus."""
     source.merge_buses({})
-    root = feeder_shape.single_root(source, options.root)
-    feeder_shape.drop_unreachable(source, root)
+    root = shape.single_root(source, options.root)
+    shape.drop_unreachable(source, root)
     for branch in source.branches:
         if branch.r_pu < 0:
             note = "Negative resistances, as in the star of a three-winding transformer, become 0"
             source.notes.add(note, f"{branch.ends} ({branch.r_pu:.3g} p.u.)")
             branch.r_pu = 0.0
-    feeder_shape.combine_parallel_circuits(source)
-    tree = feeder_shape.place_switches(source, root, reconfigure=options.reconfigure)
-    v_root_pu = source.buses[root].v_set_pu * feeder_shape.fold_root_taps(source, root)
+    shape.combine_parallel_circuits(source)
+    tree = shape.place_switches(source, root, reconfigure=options.reconfigure)
+    v_root_pu = source.buses[root].v_set_pu * shape.fold_root_taps(source, root)
     if not 0.5 <= v_root_pu <= 1.5:
         raise InputError(source.buses[root].place.fault(f"the root is at {v_root_pu:g} p.u., which is far from 1"))
     generators = _generators(source, [unit for unit in source.units if unit.bus != root])

@@ -1,7 +1,7 @@
 """pandapower's cost tables."""
 
 from tdplan.case import limits
-from tdplan.importing.pandapower_file import Element, Net
+from tdplan.importing.pandapower.file import Element, Net
 from tdplan.importing.source import Cost, Notes
 
 

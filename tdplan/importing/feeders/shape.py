@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tdplan.case.findings import abridged
 from tdplan.errors import Fault, InputError
-from tdplan.importing.radial import Groups, Tree
+from tdplan.importing.feeders.radial import Groups, Tree
 from tdplan.importing.source import Branch, Source
 
 

@@ -1,0 +1,1 @@
+"""A `Source` as a distribution system."""

@@ -1,0 +1,1 @@
+"""pandapower's JSON, with SimBench's profiles, read as a `Source`."""
