@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case
+from tdplan.case import Case, Settings
 from tdplan.case.fields import Table
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Variable:
     """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
 
     `limit` is what its bounds are called when they stand in the way of a plan. `flow_on` is the table of branches
-    whose flow it is, in MW from their first end.
+    whose flow it is, in MW from their first end. A state begins a verified year at `initial_share` of its most.
     """
 
     name: str
@@ -44,13 +44,15 @@ class Variable:
     role: Role = Role.NONE
     limit: str = ""
     flow_on: Table | None = None
+    initial_share: float = 0.0
 
 
 @dataclass(frozen=True)
 class Rows:
     """A family of rows that others must know of. Any other family needs only its name, where it is written.
 
-    `too_little` and `too_much` say what it means to break it. Of `SERVICE` rows, a lower `priority` gives way first.
+    `too_little` and `too_much` say what it means to break it. Of `SERVICE` rows, a lower `priority` gives way first,
+    and `verify` counts a shortfall, at `mw_per_unit`, in its series `reported_as`.
     """
 
     name: str
@@ -60,6 +62,8 @@ class Rows:
     too_much: str = ""
     limit: str = ""
     priority: int = 0
+    mw_per_unit: Callable[[Settings], float] = lambda settings: 1.0
+    reported_as: Literal["unserved_load", "unmet_charging", "unmet_reserve"] = "unmet_reserve"
 
 
 @dataclass(frozen=True)

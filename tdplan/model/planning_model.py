@@ -12,6 +12,7 @@ from tdplan.case import Case
 from tdplan.model import registry
 from tdplan.model.assets.demand_response import shift_limits_mw
 from tdplan.model.builder import Builder, Injection
+from tdplan.model.declarations import Role
 from tdplan.model.inputs import Inputs
 from tdplan.model.labels import Labels
 from tdplan.model.program import Program
@@ -137,10 +138,12 @@ def _given_prices(case: Case, inputs: Inputs) -> np.ndarray:
     return prices.reindex(index).to_numpy(float).reshape(index.levshape)
 
 
-def assemble(inputs: Inputs, usd_per_mwh: np.ndarray | None) -> PlanningModel:
+def assemble(inputs: Inputs, usd_per_mwh: np.ndarray | None, without: Role = Role.NONE) -> PlanningModel:
+    """Components that have a variable with a role in `without` are left out."""
     builder = Builder(inputs, registry.declarations(), usd_per_mwh)
     for component in registry.components():
-        if component.needs is None or len(inputs[component.needs]):
+        is_wanted = not any(variable.role & without for variable in component.variables)
+        if is_wanted and (component.needs is None or len(inputs[component.needs])):
             component.add(builder)
     reported = [injection for injection in builder.injections if injection.source]
     return PlanningModel(inputs, None, builder.assembly.program(), usd_per_mwh, reported)

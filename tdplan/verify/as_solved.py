@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
-from tdplan.model import money
+from tdplan.model import Labels, money
 from tdplan.model.inputs import local_label
+from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation, GridOperation
 
 
@@ -19,8 +20,19 @@ def _taken(stage: xr.Dataset, name: str, labels: Collection[str], absent: float 
     return table.to_numpy(float, copy=True)
 
 
+def _values(stage: xr.Dataset, columns: Labels) -> np.ndarray:
+    """The saved values of these columns, by period. A variable that was not saved is 0."""
+    values = np.zeros((stage.sizes["period"], len(columns)))
+    for number in np.unique(columns.family):
+        if (name := columns.families[number]) in stage:
+            coords = {index.name: index for index in columns.layout[number].own_coords}
+            saved = stage[name].reindex(coords, fill_value=0).transpose("period", *coords)
+            values[:, columns.family == number] = saved.to_numpy().reshape(len(values), -1)
+    return values
+
+
 def solved_operation(
-    case: Case, standing: Case, result: xr.Dataset, number: int
+    case: Case, standing: Case, result: xr.Dataset, number: int, loads: dict[str, NodeLoads]
 ) -> tuple[GridOperation, list[FeederOperation]]:
     """Only a stage's whole cost is stored, so it is spread evenly over the hours."""
     stage, periods = result.sel(stage=number), result.sizes["period"]
@@ -46,9 +58,9 @@ def solved_operation(
             return _taken(stage, name, [local_label(system, label) for label in table.index], absent)
 
         return FeederOperation(
-            output_mw=taken("local_output", network.generators),
-            reactive_mvar=taken("local_reactive", network.generators),
-            charging_mw=taken("local_chargers", network.stations) * case.settings.ev.charger_mw,
+            values=_values(stage, loads[system].columns),
+            short_mw=np.zeros((periods, len(network.nodes))),
+            unmet_reserve_mw=np.zeros(periods),
             lost_mw=taken("local_lost_load", network.nodes),
             spilled_mw=np.zeros((periods, len(network.nodes))),
             shift_mw=taken("shift", network.nodes),
@@ -57,7 +69,7 @@ def solved_operation(
             cost_usd=np.full(periods, float(stage["distribution_operation_cost"].sel(system=system)) / paid_hours),
         )
 
-    return grid, [feeder(system) for system in case.systems.index] if "exchange" in result else []
+    return grid, [feeder(system) for system in loads]
 
 
 def known_topologies(standing: Case, result: xr.Dataset, number: int, system: str) -> list[np.ndarray]:

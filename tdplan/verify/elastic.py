@@ -5,22 +5,60 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tdplan.case import Case
-from tdplan.model import PlanningModel, Program, build_model
+from tdplan.model import ABSENT, Inputs, PlanningModel, Program, Role
+from tdplan.model.declarations import Rows
+from tdplan.model.planning_model import assemble
 from tdplan.solve.lp.slack import SLACK, with_slack
 
-_LEAST_PENALTY_USD_PER_MWH = 1000.0
-# In multiples of the penalty: reserve gives way first, then charging, then load.
-_RESERVE, _CHARGING, _LOAD, _BALANCE = 1, 2, 4, 8
-# Dearer than at a bus, so that a system spills only what its own limits hold back.
-_NODE_BALANCE = 9
+LOST_LOAD = ("lost_load", "local_lost_load")
+# Like a row's `priority`, in multiples of the penalty: after the needs, and before the balances.
+_LOST_LOAD_PRIORITY = 4
+# Dearer than in transmission, so that a system spills only what its own limits hold back.
+_IN_A_SYSTEM = 9 / 8
+# In multiples of the case's median price.
+_LEAST_PENALTY, _CAP = 100, 1e4
 
 
-def penalty_usd_per_mwh(case: Case) -> float:
-    """Dearer than anything that the case can do."""
-    units = [case.generators, *(network.generators for network in case.networks.values())]
-    prices = [abs(t["cost_usd_per_mwh"]) + 2 * t["cost_usd_per_mw2h"] * t["p_max_mw"] for t in units]
-    prices += [case.wind["curtailment_usd_per_mwh"], [case.settings.operation.lost_load_usd_per_mwh or 0]]
-    return max(_LEAST_PENALTY_USD_PER_MWH, 2 * float(np.concatenate(prices).max()))
+@dataclass(frozen=True)
+class Penalty:
+    """`usd_per_mwh` is dearer than anything that the case can do, once its prices are capped.
+
+    Beyond `cap_usd` a price grows only with its logarithm. That keeps the order of prices, and one that means
+    "never" cannot drown the others in the solver's tolerances.
+    """
+
+    usd_per_mwh: float
+    cap_usd: float
+
+    @classmethod
+    def of(cls, model: PlanningModel) -> "Penalty":
+        program = model.program
+        paid = (program.cost != 0) & ~program.is_investment
+        usd_per_h = np.abs(program.cost[paid]) / float(model.inputs.discounted_hours[0, 0])
+        # A state such as `on` stands for as many MW as its largest coefficient.
+        size_mw = np.ones(len(paid))
+        np.maximum.at(size_mw, program.matrix.indices, np.abs(program.matrix.data))
+        prices = np.unique(usd_per_h / size_mw[paid])
+        median = float(prices[(len(prices) - 1) // 2]) if len(prices) else 1.0
+        least = cls(_LEAST_PENALTY * median, _CAP * median)
+        dearest = float((least.capped(usd_per_h) / size_mw[paid]).max(initial=0))
+        return replace(least, usd_per_mwh=max(least.usd_per_mwh, 2 * dearest))
+
+    def capped(self, usd: np.ndarray) -> np.ndarray:
+        times = np.abs(usd) / self.cap_usd
+        return np.where(times > 1, np.sign(usd) * self.cap_usd * (1 + np.log(times.clip(min=1))), usd)
+
+    def uncapped(self, usd: np.ndarray) -> np.ndarray:
+        times = np.abs(usd) / self.cap_usd
+        return np.where(times > 1, np.sign(usd) * self.cap_usd * np.exp(times - 1), usd)
+
+
+def with_all_built(program: Program) -> Program:
+    """The rows of each hour, with the investments at their most. Limits on a whole year are left out."""
+    is_hourly = program.rows.period != ABSENT
+    free = program.without(program.is_investment, program.upper[program.is_investment])
+    free = free if is_hourly.all() else free.take(is_hourly)
+    return replace(free, columns=replace(free.columns, origin=np.arange(len(free.cost))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,27 +67,33 @@ class Elastic:
 
     model: PlanningModel
     prices_lost_load: bool
-    penalty_usd_per_mwh: float
+    penalty: Penalty
 
     @classmethod
-    def of(cls, case: Case, penalty: float, coordinated: bool = True) -> "Elastic":
+    def of(cls, case: Case, penalty: Penalty, coordinated: bool = True, without: Role = Role.NONE) -> "Elastic":
         rules = case.settings.operation
         is_priced = rules.lost_load_usd_per_mwh is not None
-        rules = rules if is_priced else replace(rules, lost_load_usd_per_mwh=_LOAD * penalty)
-        model = build_model(replace(case, settings=replace(case.settings, operation=rules)), False, coordinated)
-        return cls(model, is_priced, penalty)
+        rules = rules if is_priced else replace(rules, lost_load_usd_per_mwh=_LOST_LOAD_PRIORITY * penalty.usd_per_mwh)
+        inputs = Inputs.of(replace(case, settings=replace(case.settings, operation=rules)), coordinated)
+        return cls(assemble(inputs, None, without), is_priced, penalty)
+
+    def _services(self) -> list[Rows]:
+        declared = (family.declared for family in self.model.program.rows.layout)
+        return [rows for rows in declared if isinstance(rows, Rows) and Role.SERVICE in rows.role]
+
+    def is_penalised(self, program: Program) -> np.ndarray:
+        return program.columns.of(SLACK, *(() if self.prices_lost_load else LOST_LOAD))
 
     def operable(self, program: Program) -> Program:
         """The model's program, or a reduction of it, with slack and without the investments, which all stand."""
-        inputs, rows = self.model.inputs, program.rows
-        kinds = [rows.of("reserve_need"), rows.of("charging_need", "local_charging_need")]
-        kinds += [rows.of("bus_balance"), rows.of("node_balance", "reactive_balance")]
-        multiple = np.select(kinds, [_RESERVE, _CHARGING * inputs.settings.ev.charger_mw, _BALANCE, _NODE_BALANCE])
-        hourly = replace(program, cost=program.cost / float(inputs.discounted_hours[0, 0]))
-        slack = with_slack(hourly, multiple > 0, multiple * self.penalty_usd_per_mwh)
-        free = slack.without(slack.is_investment, slack.upper[slack.is_investment])
-        free = free.take(np.diff(free.matrix.indptr) > 0)
-        return replace(free, columns=replace(free.columns, origin=np.arange(len(free.cost))))
+        rows, multiple = program.rows, np.zeros(len(program.rows))
+        for service in self._services():
+            multiple[rows.of(service.name)] = max(service.priority, 1) * service.mw_per_unit(self.model.inputs.settings)
+        multiple[rows.system >= 0] *= _IN_A_SYSTEM
+        hourly = replace(program, cost=program.cost / float(self.model.inputs.discounted_hours[0, 0]))
+        free = with_all_built(with_slack(hourly, multiple > 0, multiple * self.penalty.usd_per_mwh))
+        cost = np.where(self.is_penalised(free), free.cost, self.penalty.capped(free.cost))
+        return replace(free, cost=cost).take(np.diff(free.matrix.indptr) > 0)
 
     def slack(self, program: Program, family: str, short: bool = True) -> np.ndarray:
         """The slack columns that make up for too little, or too much, in a family of rows."""
@@ -58,7 +102,16 @@ class Elastic:
         columns[columns] = self.model.program.rows.of(family)[program.columns.item[columns]] & (adds == short)
         return columns
 
+    def unmet_mw(self, program: Program, reported_as: str) -> np.ndarray:
+        """For each column, the MW that one unit of it adds to a series of unmet needs."""
+        rows, columns = self.model.program.rows, program.columns.of(SLACK)
+        by_row, unmet_mw = np.zeros(len(rows)), np.zeros(len(columns))
+        for service in self._services():
+            if service.reported_as == reported_as:
+                by_row[rows.of(service.name)] = service.mw_per_unit(self.model.inputs.settings)
+        unmet_mw[columns] = by_row[program.columns.item[columns]]
+        return unmet_mw
+
     def real_cost(self, program: Program) -> np.ndarray:
-        """The costs without the penalties."""
-        penalised = (SLACK,) if self.prices_lost_load else (SLACK, "lost_load", "local_lost_load")
-        return program.cost * ~program.columns.of(*penalised)
+        """The case's own costs, without the cap and the penalties."""
+        return self.penalty.uncapped(program.cost * ~self.is_penalised(program))

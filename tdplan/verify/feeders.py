@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Case
-from tdplan.model import Inputs, Program
+from tdplan.model import Program, Role
 from tdplan.options import Tolerances
 from tdplan.solve.distribution.system import DistributionSystem
 from tdplan.solve.stop import current_stop
 from tdplan.verify.ac_flow import AcFlow, RadialNetwork
-from tdplan.verify.elastic import Elastic, penalty_usd_per_mwh
+from tdplan.verify.elastic import Elastic, Penalty
+from tdplan.verify.hourly import by_hour, sum_by_hour
+from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation
 from tdplan.verify.standing import system_alone, with_hours
 
@@ -33,40 +35,25 @@ class FeederYear:
         case: Case,
         system: str,
         hours: pd.DataFrame,
+        loads: NodeLoads,
         operation: FeederOperation,
         usd_per_mwh: np.ndarray,
+        penalty: Penalty,
         tolerances: Tolerances,
     ) -> None:
-        self._penalty = penalty_usd_per_mwh(case)
+        self._loads, self._penalty = loads, penalty
+        self._is_reactive = loads.columns.having(Role.REACTIVE)
         self._case, self._hours, self._tolerances = system_alone(case, system), hours, tolerances
         # Scarcity on the grid should run the generators, but not make the system shed load.
-        self._usd_per_mwh = usd_per_mwh.clip(-self._penalty / 2, self._penalty / 2)
+        self._usd_per_mwh = usd_per_mwh.clip(-penalty.usd_per_mwh / 2, penalty.usd_per_mwh / 2)
         self._limits, self.network = case.systems.loc[system], case.networks[system]
         self._radial = RadialNetwork(self.network, *self._limits[["root", "base_kv", "v_root_pu"]])
-        inputs = Inputs.of(with_hours(self._case, hours, linked=False))
-        self._load_mw, self._load_mvar = (
-            inputs.load(inputs["node"], column).to_numpy()[0] for column in ("peak_mw", "peak_mvar")
-        )
-        sites = self.network.wind
-        self._wind_mw = (hours[list(sites["profile"])].to_numpy() * sites["max_mw"].to_numpy()) @ self._at_nodes(sites)
         self.operation, self.redispatched = operation, np.zeros(len(hours), bool)
         self.flow: AcFlow
 
-    def _at_nodes(self, table: pd.DataFrame) -> np.ndarray:
-        return (table["node"].to_numpy()[:, None] == self.network.nodes.index.to_numpy()).astype(float)
-
-    def _net_loads(self, hours: np.ndarray, operation: FeederOperation) -> tuple[np.ndarray, np.ndarray]:
-        nodes, units = self.network.nodes, self._at_nodes(self.network.generators)
-        load_mw = (
-            self._load_mw[hours] - self._wind_mw[hours] + operation.shift_mw + operation.spilled_mw - operation.lost_mw
-        )
-        load_mw += operation.charging_mw @ self._at_nodes(self.network.stations) - operation.output_mw @ units
-        mvar_per_mw = (nodes["peak_mvar"] / nodes["peak_mw"].replace(0, np.inf)).to_numpy()
-        return load_mw, self._load_mvar[hours] - operation.lost_mw * mvar_per_mw - operation.reactive_mvar @ units
-
     def _ac(self, hours: np.ndarray, operation: FeederOperation) -> AcFlow:
         current_stop.get().check()
-        return self._radial.flow(operation.closed, *self._net_loads(hours, operation))
+        return self._radial.flow(operation.closed, *self._loads.net(hours, operation))
 
     def _beyond(self, flow: AcFlow) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By how much each hour's voltages are too low and too high, and each feeder's loading."""
@@ -79,7 +66,7 @@ class FeederYear:
     def _stress(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow) -> np.ndarray:
         """The furthest that each hour passes a limit and its tolerance; at most 0 where all hold."""
         (low, high, loading), allowed = self._beyond(flow), self._tolerances
-        reactive_mvar = np.abs(self._net_loads(hours, operation)[1].sum(axis=1)) - self._limits["limit_mvar"]
+        reactive_mvar = np.abs(self._loads.net(hours, operation)[1].sum(axis=1)) - self._limits["limit_mvar"]
         stresses = [np.maximum(low, high) - allowed.voltage_pu, loading.max(axis=1, initial=0) - 1 - allowed.loading]
         stress = np.max([*stresses, reactive_mvar - allowed.unserved_mw], axis=0)
         # The linear voltage tells which of two operations with no solution is nearer to having one.
@@ -93,22 +80,24 @@ class FeederYear:
         self.operation[hours[wanted]], self.flow[hours[wanted]] = operation[wanted], flow[wanted]
 
     def _try(self, closed: np.ndarray) -> None:
-        """The broken hours' dispatch on a topology, with the generators' reactive output as it is, or at either end."""
-        units = self.network.generators
-        for end in (None, units["q_max_mvar"], units["q_min_mvar"])[: 3 if len(units) else 1]:
+        """The broken hours' dispatch on a topology, with the assets' reactive output as it is, or at either end."""
+        for end in (None, self._loads.upper, self._loads.lower)[: 3 if self._is_reactive.any() else 1]:
             if len(hours := self._broken()) == 0:
                 return
             trial = self.operation[hours]
             trial.closed[:] = closed
-            trial.reactive_mvar[:] = trial.reactive_mvar if end is None else end.to_numpy()
+            if end is not None:
+                trial.values[:, self._is_reactive] = end[np.ix_(hours, self._is_reactive)]
             flow = self._ac(hours, trial)
             self._adopt(hours, trial, flow, self._stress(hours, trial, flow) <= 0)
 
     def _start_on(self, closed: np.ndarray) -> None:
-        """Every hour on one topology, with the generators meeting the reactive load."""
-        least, most = (self.network.generators[end].to_numpy() for end in ("q_min_mvar", "q_max_mvar"))
-        share = ((self._load_mvar.sum(axis=1) - least.sum()) / max((most - least).sum(), 1e-9)).clip(0, 1)[:, None]
-        self.operation.reactive_mvar[:], self.operation.closed[:] = least + share * (most - least), closed
+        """Every hour on one topology, with the assets meeting the reactive load."""
+        loads, every = self._loads, np.arange(len(self._hours))
+        least, most = (np.where(self._is_reactive, end, self.operation.values) for end in (loads.lower, loads.upper))
+        at_least_mvar, at_most_mvar = (loads.reactive.net(every, values).sum(axis=1) for values in (least, most))
+        share = (at_least_mvar / (at_least_mvar - at_most_mvar).clip(min=1e-9)).clip(0, 1)[:, None]
+        self.operation.values[:], self.operation.closed[:] = least + share * (most - least), closed
 
     def _calmest_topology(self, hour: int) -> np.ndarray:
         """Exchange branches while that eases the hour under AC. The linear model cannot, since it has no losses."""
@@ -140,29 +129,26 @@ class FeederYear:
 
     def _read(self, elastic: Elastic, program: Program, found: np.ndarray, hours: np.ndarray) -> FeederOperation:
         def taken(columns: np.ndarray) -> np.ndarray:
-            return found[columns].reshape(len(hours), int(columns.sum()) // len(hours))
+            return found[by_hour(program.columns, columns, len(hours))]
 
-        def named(family: str) -> np.ndarray:
-            return taken(program.columns.of(family))
+        def total(weights: np.ndarray) -> np.ndarray:
+            return sum_by_hour(program.columns, weights * found, len(hours))
 
-        old, settings = self.operation[hours], self._case.settings
-        output_mw = (
-            named("local_segment_output").reshape(*old.output_mw.shape, settings.operation.cost_segments).sum(axis=2)
-        )
-        old.closed[:, self.network.feeders["switchable"].to_numpy()] = named("closed") > 0.5
+        old, short_mw = self.operation[hours], taken(elastic.slack(program, "node_balance"))
+        old.closed[:, self.network.feeders["switchable"].to_numpy()] = taken(program.columns.of("closed")) > 0.5
         reactive_mvar = sum(taken(elastic.slack(program, "reactive_balance", short)) for short in (True, False))
         new = replace(
             old,
-            output_mw=output_mw,
-            reactive_mvar=named("local_reactive"),
-            charging_mw=named("local_chargers") * settings.ev.charger_mw,
-            lost_mw=named("local_lost_load") + taken(elastic.slack(program, "node_balance")) + reactive_mvar,
+            values=found[self._loads.positions_in(program, len(hours))],
+            short_mw=short_mw,
             spilled_mw=taken(elastic.slack(program, "node_balance", short=False)),
-            unmet_charging_mw=taken(elastic.slack(program, "local_charging_need")).sum(axis=1) * settings.ev.charger_mw,
-            cost_usd=np.bincount(program.columns.period, elastic.real_cost(program) * found),
+            lost_mw=taken(program.columns.of("local_lost_load")) + short_mw + reactive_mvar,
+            unmet_reserve_mw=total(elastic.unmet_mw(program, "unmet_reserve")),
+            unmet_charging_mw=total(elastic.unmet_mw(program, "unmet_charging")),
+            cost_usd=total(elastic.real_cost(program)),
         )
         # What the system takes more or less from the grid is priced at the bus.
-        more_mw = (self._net_loads(hours, new)[0] - self._net_loads(hours, self.operation[hours])[0]).sum(axis=1)
+        more_mw = (self._loads.net(hours, new)[0] - self._loads.net(hours, self.operation[hours])[0]).sum(axis=1)
         new.cost_usd += more_mw * self._usd_per_mwh[hours]
         return new
 
@@ -191,16 +177,24 @@ class FeederYear:
         return program
 
     def _program(self, elastic: Elastic, hours: np.ndarray, is_solved: bool) -> Program:
-        """The system's operation in these hours, with the shifts that it has. Only a solve's chargers are whole."""
-        whole = elastic.model.program
-        program = elastic.operable(whole.take(whole.rows.system == 0, whole.columns.system == 0))
+        """The system's operation in these hours, with its shifts and all else that links hours as they are.
+
+        Unless it comes from a solve, only the network's integers are whole.
+        """
+        whole, loads = elastic.model.program, self._loads
+        rows = (whole.rows.system == 0) & ~whole.rows.per_family(lambda each: each.declared.name in loads.linking_rows)
+        program = elastic.operable(whole.take(rows, whole.columns.system == 0))
+        carried = self.operation.values[np.ix_(hours, loads.is_carried)].ravel()
+        program = program.bounded(
+            loads.positions_in(program, len(hours))[:, loads.is_carried].ravel(), carried, carried
+        )
         shift_mw = np.zeros(len(program.rows))
         shift_mw[program.rows.of("node_balance")] = self.operation.shift_mw[hours].ravel()
         return replace(
             program,
             row_lower=program.row_lower + shift_mw,
             row_upper=program.row_upper + shift_mw,
-            integer=program.integer & (is_solved | ~program.columns.of("local_chargers")),
+            integer=program.integer & (is_solved | program.columns.having(Role.NETWORK)),
         )
 
     def _redispatch(self, hours: np.ndarray, known: list[np.ndarray], is_solved: bool) -> None:
@@ -213,7 +207,7 @@ class FeederYear:
         for margins in range(is_solved, _MARGIN_ROUNDS + 1):
             program = self._with_margins(program, flow) if margins else program
             system = DistributionSystem("", program, 1, len(hours), None, {0: known})
-            found = system.operate(self._usd_per_mwh[hours], _GOOD_ENOUGH * self._penalty * len(hours))
+            found = system.operate(self._usd_per_mwh[hours], _GOOD_ENOUGH * self._penalty.usd_per_mwh * len(hours))
             if found is None:
                 return
             trial, old = self._read(elastic, program, found, hours), self.operation[hours]

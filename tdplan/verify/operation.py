@@ -36,18 +36,21 @@ class GridOperation(Hourly):
 
 @dataclass(eq=False)
 class FeederOperation(Hourly):
-    """One system, by its standing generators, stations, nodes and feeders."""
+    """One system. `values` are those of the columns of its `NodeLoads`, and `closed` is by feeder.
 
-    output_mw: np.ndarray
-    reactive_mvar: np.ndarray
-    charging_mw: np.ndarray
-    lost_mw: np.ndarray
-    spilled_mw: np.ndarray
-    shift_mw: np.ndarray
+    By node, `short_mw` and `spilled_mw` are what its balance lacks and has to spare; `lost_mw` is all unserved load.
+    """
+
+    values: np.ndarray
     closed: np.ndarray
+    shift_mw: np.ndarray
+    short_mw: np.ndarray
+    spilled_mw: np.ndarray
+    lost_mw: np.ndarray
+    unmet_reserve_mw: np.ndarray
     unmet_charging_mw: np.ndarray
     cost_usd: np.ndarray
 
     @property
     def failing_mw(self) -> np.ndarray:
-        return self.lost_mw.sum(axis=1) + self.spilled_mw.sum(axis=1) + self.unmet_charging_mw
+        return (self.lost_mw + self.spilled_mw).sum(axis=1) + self.unmet_reserve_mw + self.unmet_charging_mw

@@ -2,38 +2,55 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case, Horizon, Network, Policy
+from tdplan.case import Case, Horizon, Network, Policy, schema
+from tdplan.case.fields import Table
+from tdplan.model import registry
 from tdplan.results.plan import standing_assets
 
 
-def _amounts(assets: pd.DataFrame, kind: str, table: pd.DataFrame) -> np.ndarray:
-    standing = assets[assets["kind"] == kind].set_index("name")["standing"]
-    return standing.reindex(table.index, fill_value=0).to_numpy(float)
+def _built(level: Case | Network, assets: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The level's tables that have candidates, as they are once `assets` stand."""
+    frames: dict[str, pd.DataFrame] = {}
+    for what in registry.investments():
+        if what.table in level.TABLES and len(rows := frames.get(what.table.name, level.table(what.table))):
+            standing = assets[assets["investment"] == what.name].set_index("name")["standing"]
+            frames[what.table.name] = what.stand(rows, standing.reindex(rows.index, fill_value=0).to_numpy(float))
+    return frames
 
 
-def _stations(assets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """An unbuilt station stays, with no chargers: a fleet with no station at all would have no need."""
-    return table.assign(chargers=table["chargers"] * (_amounts(assets, "station", table) > 0))
+def _node_columns(table: Table) -> list[str]:
+    return [column.name for column in table.columns if column.refers_to == schema.NODES.name]
 
 
 def _network(network: Network, assets: pd.DataFrame) -> Network:
-    nodes, feeders = network.nodes, network.feeders
-    nodes = nodes[nodes["existing"] | (_amounts(assets, "node", nodes) > 0)]
-    stands = feeders["existing"] | (_amounts(assets, "feeder", feeders) > 0)
-    feeders = feeders[stands & feeders["from_node"].isin(nodes.index) & feeders["to_node"].isin(nodes.index)]
-    wind = network.wind.assign(max_mw=_amounts(assets, "wind", network.wind))
-    stations = _stations(assets, network.stations)
-    return Network(
-        nodes.assign(existing=True),
-        feeders.assign(existing=True, switchable=feeders["switchable"] | ~feeders["existing"]),
-        network.generators[_amounts(assets, "generator", network.generators) > 0],
-        wind[wind["max_mw"] > 0],
-        stations.assign(node=stations["node"].where(stations["node"].isin(nodes.index), nodes.index[0])),
+    """Rows that refer to an unconnected node go. An unbuilt candidate that `stand` has kept moves to the first node."""
+    built = _built(network, assets)
+    standing, frames = network.with_tables(**built), {}
+    unconnected = network.nodes.index.difference(standing.nodes.index)
+    for table, rows in standing.frames():
+        is_cut_off = rows[_node_columns(table)].isin(unconnected).any(axis="columns").to_numpy(bool)
+        if table.place in _node_columns(table) and table.name in built:
+            frames[table.name] = rows.assign(
+                **{table.place: rows[table.place].mask(is_cut_off, standing.nodes.index[0])}
+            )
+        else:
+            frames[table.name] = rows[~is_cut_off]
+    return standing.with_tables(**frames)
+
+
+def cut_off_loads(network: Network, standing: Network) -> pd.DataFrame:
+    """The node, peak_mw and profile of each load at a node that the plan leaves unconnected."""
+    loads = pd.concat(
+        pd.DataFrame(
+            {"node": rows.get("node", rows.index), "peak_mw": rows[table.load[0]], "profile": rows[table.profile.name]}
+        )
+        for table, rows in network.frames()
+        if table.load and table.profile
     )
+    return loads[~loads["node"].isin(standing.nodes.index)]
 
 
 def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
@@ -43,16 +60,9 @@ def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
     # One stage as long as all up to this one has this one's load.
     horizon = Horizon(1, settings.horizon.years_per_stage * stage, 0.0, settings.horizon.load_growth)
     taxis = replace(settings.ev, growth=settings.ev.growth[stage - 1 : stage])
-    lines = case.lines.assign(
-        existing=case.lines["existing"] + _amounts(grid, "line", case.lines).astype(int), max_new=0
-    )
     standing = replace(
-        case,
+        case.with_tables(**_built(case, grid)),
         settings=replace(settings, horizon=horizon, policy=Policy(), ev=taxis, demand_response=None),
-        lines=lines[lines["existing"] > 0],
-        wind=case.wind.assign(max_mw=_amounts(grid, "wind", case.wind)),
-        storage=case.storage[_amounts(grid, "storage", case.storage) > 0],
-        stations=_stations(grid, case.stations),
         prices=None,
     )
     if "exchange" not in result:
@@ -71,32 +81,23 @@ def with_hours(case: Case, hours: pd.DataFrame, linked: bool) -> Case:
     return replace(case, periods=periods)
 
 
-def with_pooled_batteries(case: Case) -> Case:
-    """With their either-or relaxed, batteries at one bus that differ only in size act as one."""
-    batteries = case.storage
-    full_h = (batteries["energy_mwh"] / batteries["power_mw"]).round(9)
-    alike = batteries.groupby(["bus", "charge_efficiency", "discharge_efficiency", full_h], dropna=False)
-    sizes = {name: alike[name].transform("sum") for name in ("power_mw", "energy_mwh")}
-    return replace(case, storage=batteries.assign(**sizes)[alike.cumcount() == 0])
+def _with_few_nodes(network: Network) -> Network:
+    nodes = network.nodes
+    loads = {column: nodes.groupby("profile")[column].transform("sum") for column in schema.NODES.load}
+    nodes = nodes.assign(**loads).drop_duplicates("profile")
+    moved = {
+        table.name: rows.iloc[:0] if table.joins else rows.assign(**dict.fromkeys(_node_columns(table), nodes.index[0]))
+        for table, rows in network.frames()
+    }
+    return network.with_tables(**moved | {schema.NODES.name: nodes})
 
 
-def _without_impedance(network: Network) -> Network:
-    """One node for each load profile, joined by perfect feeders, with every asset at the first."""
-    nodes = network.nodes.assign(peak_mw=network.nodes.groupby("profile")["peak_mw"].transform("sum"), peak_mvar=0.0)
-    nodes = nodes.drop_duplicates("profile")
-    hub, spokes = nodes.index[0], nodes.index[1:]
-    perfect = {"r_ohm": 0.0, "x_ohm": 0.0, "rating_mva": np.inf, "existing": True, "switchable": False, "cost_usd": 0.0}
-    return Network(
-        nodes,
-        pd.DataFrame({"from_node": hub, "to_node": spokes, **perfect}, index=spokes),
-        network.generators.assign(node=hub, q_min_mvar=0.0, q_max_mvar=0.0),
-        network.wind.assign(node=hub),
-        network.stations.assign(node=hub),
-    )
+def with_few_nodes(case: Case) -> Case:
+    """In each system one node for each load profile, every asset at the first, and no branch.
 
-
-def with_perfect_networks(case: Case) -> Case:
-    networks = {name: _without_impedance(network) for name, network in case.networks.items()}
+    `single_node` makes the same program of this as of the real networks, which take far longer to build for a year.
+    """
+    networks = {name: _with_few_nodes(network) for name, network in case.networks.items()}
     roots = [networks[name].nodes.index[0] for name in case.systems["network"]]
     return replace(case, networks=networks, systems=case.systems.assign(root=roots))
 
@@ -104,5 +105,6 @@ def with_perfect_networks(case: Case) -> Case:
 def system_alone(case: Case, system: str) -> Case:
     """One system, on a bus with nothing else."""
     systems = case.systems.loc[[system]]
-    empty = {name: getattr(case, name).iloc[:0] for name in ("lines", "generators", "wind", "storage", "stations")}
-    return replace(case, buses=case.buses.loc[systems["bus"]].assign(peak_mw=0.0), systems=systems, **empty)
+    bus = case.buses.loc[systems["bus"]].assign(**dict.fromkeys(schema.BUSES.load, 0.0))
+    empty = case.with_tables(**{table.name: rows.iloc[:0] for table, rows in case.frames()})
+    return replace(empty, buses=bus, systems=systems)

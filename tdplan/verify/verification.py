@@ -14,10 +14,14 @@ from tdplan.periods.hours import HOURS_PER_YEAR
 from tdplan.results.findings import FORMAT_VERSION, has_failed
 from tdplan.solve.parallel.threads import Workers
 from tdplan.verify.as_solved import known_topologies, solved_operation
+from tdplan.verify.elastic import Penalty
 from tdplan.verify.feeders import FeederYear
+from tdplan.verify.node_loads import NodeLoads
+from tdplan.verify.operation import GridOperation
 from tdplan.verify.outages import screen
-from tdplan.verify.rolling import WINDOW_H, operate_year
-from tdplan.verify.standing import standing_case
+from tdplan.verify.rolling import operate_year, penalty_of
+from tdplan.verify.standing import cut_off_loads, standing_case
+from tdplan.verify.windows import MOST_LOOK_AHEAD_H, WINDOW_H
 
 # Name: (units, meaning). Each is by stage, step and area; one that ends in _at is a position along `place`.
 HOURLY = {
@@ -68,10 +72,10 @@ class _StageCheck:
 
     def _cut_off_mw(self, year: FeederYear, system: str, stage: int) -> tuple[np.ndarray, list[str]]:
         """The load of the candidate nodes that the plan leaves unconnected."""
-        nodes = self.case.networks[self.case.systems.loc[system, "network"]].nodes.drop(year.network.nodes.index)
+        nodes = cut_off_loads(self.case.networks[self.case.systems.loc[system, "network"]], year.network)
         profiles = self.steps.reindex(columns=nodes["profile"], fill_value=0.0).to_numpy(float)
         growth = money.growth_factor(self.case.settings.horizon)[stage - 1]
-        return profiles * nodes["peak_mw"].to_numpy() * growth, [f"node {node}" for node in nodes.index]
+        return profiles * nodes["peak_mw"].to_numpy() * growth, [f"node {node}" for node in nodes["node"]]
 
     def _system(self, year: FeederYear, system: str, stage: int) -> dict[str, np.ndarray]:
         operation, flow, network = year.operation, year.flow, year.network
@@ -86,6 +90,7 @@ class _StageCheck:
             **self._worst("highest_voltage", flow.voltage_pu, nodes),
             **self._worst("loading", (flow.flow_mva / rating_mva.to_numpy())[:, rated], feeders),
             "unmet_charging": operation.unmet_charging_mw,
+            "unmet_reserve": operation.unmet_reserve_mw,
             "spilled": operation.spilled_mw.sum(axis=1),
             "losses": flow.losses_mw,
             "linear_error": np.abs(flow.linear_voltage_pu - flow.voltage_pu).max(axis=1),
@@ -94,37 +99,44 @@ class _StageCheck:
             "cost_usd": operation.cost_usd + lost_usd,
         }
 
-    def _grid_spill(self, standing: Case, spilled_mw: np.ndarray) -> dict[str, np.ndarray]:
-        """Spill at the buses counts against the plan only if it remains when the year is operated to avoid it."""
+    def _grid_spill(
+        self, standing: Case, penalty: Penalty, loads: dict[str, NodeLoads], first: GridOperation
+    ) -> dict[str, np.ndarray]:
+        """Spill at the buses counts against the plan only if it remains when the year is operated to avoid it,
+        or if that leaves more unserved soon after, as when a slow unit must rise ahead of its load."""
+        spilled_mw, is_priced = first.spilled_mw, standing.settings.operation.lost_load_usd_per_mwh is not None
         if spilled_mw.max() <= self.tolerances.unserved_mw:
             return {"spilled": spilled_mw}
-        grid, _ = operate_year(
-            standing, self.steps, "exchange" in self.result, lambda _: self.advance(0), avoids_spill=True
-        )
-        return {"spilled": grid.spilled_mw, "avoidable_spill": (spilled_mw - grid.spilled_mw).clip(min=0)}
+        grid, _ = operate_year(standing, self.steps, penalty, loads, lambda _: self.advance(0), avoids_spill=True)
+        is_worse = (grid.lost_mw - first.lost_mw).sum(axis=1) * (not is_priced) > self.tolerances.unserved_mw
+        is_needed = pd.Series(is_worse[::-1]).rolling(MOST_LOOK_AHEAD_H + 1, min_periods=1).max().to_numpy()[::-1]
+        remains_mw = np.maximum(grid.spilled_mw, spilled_mw * is_needed)
+        return {"spilled": remains_mw, "avoidable_spill": (spilled_mw - remains_mw).clip(min=0)}
 
     def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float]:
         """Each area's series, the outages, and the wind that was available in a year, in MWh."""
         case, result, steps = self.case, self.result, self.steps
         standing, share = standing_case(case, result, stage), 1 / result.sizes.get("stage", 1)
         grid_share = share * (0.8 if "exchange" in result else 1)
+        penalty, systems = penalty_of(standing, steps, "exchange" in result), case.systems.index
+        loads = {name: NodeLoads(standing, name, steps, penalty) for name in systems if "exchange" in result}
         if self.is_hourly:
             grid, feeders = operate_year(
-                standing, steps, "exchange" in result, lambda h: self.advance(grid_share * h / len(steps))
+                standing, steps, penalty, loads, lambda h: self.advance(grid_share * h / len(steps))
             )
         else:
-            grid, feeders = solved_operation(case, standing, result, stage)
+            grid, feeders = solved_operation(case, standing, result, stage, loads)
             self.advance(grid_share)
         series = {
             "unmet_charging": grid.unmet_charging_mw,
             "unmet_reserve": grid.unmet_reserve_mw,
             "cost_usd": grid.cost_usd,
         }
-        series |= self._grid_spill(standing, grid.spilled_mw) | {"curtailed": grid.curtailed_mw}
+        series |= self._grid_spill(standing, penalty, loads, grid) | {"curtailed": grid.curtailed_mw}
         areas = [series | self._unserved(grid.lost_mw, [f"bus {bus}" for bus in case.buses.index])]
         for (system, bus), operation in zip(case.systems["bus"].items(), feeders, strict=False):
             prices = grid.usd_per_mwh[:, case.buses.index.get_loc(bus)]
-            year = FeederYear(standing, system, steps, operation, prices, self.tolerances)
+            year = FeederYear(standing, system, steps, loads[system], operation, prices, penalty, self.tolerances)
             year.run(known_topologies(standing, result, stage, system), is_solved=not self.is_hourly)
             areas.append(self._system(year, system, stage))
             self.advance((share - grid_share) / len(feeders))

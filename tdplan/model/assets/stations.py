@@ -92,7 +92,15 @@ def _component(table: Table, prefix: str, level: str) -> Component:
         variables=(Variable(f"{prefix}chargers", "1", f"{level}chargers in service"),),
         investments=(built,),
         rows=(
-            Rows(f"{prefix}charging_need", Role.SERVICE, "chargers", "the taxis cannot be charged", priority=2),
+            Rows(
+                f"{prefix}charging_need",
+                Role.SERVICE,
+                "chargers",
+                "the taxis cannot be charged",
+                priority=2,
+                mw_per_unit=lambda settings: settings.ev.charger_mw,
+                reported_as="unmet_charging",
+            ),
             Rows(f"{dim}_cover", Role.TARGET, "chargers", "the open stations cannot meet the charging need"),
             Rows(f"{dim}_cover_count", Role.TARGET, "stations", "too few are open for the charging need"),
         ),

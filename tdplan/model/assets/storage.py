@@ -45,7 +45,7 @@ BATTERIES = Component(
         Variable("charging", "1", "the battery may charge, and may not discharge"),
         Variable("charge", "MW", "battery charge, at the bus"),
         Variable("discharge", "MW", "battery discharge, at the bus"),
-        Variable("energy", "MWh", "energy stored at the end of the period"),
+        Variable("energy", "MWh", "energy stored at the end of the period", initial_share=0.5),
     ),
     investments=(BUILT,),
     rows=(Rows("storage_energy"),),

@@ -26,7 +26,15 @@ def node_balances(b: Builder) -> None:
 
 
 def _rows(name: str, unit: str = "MW", kind: str = "") -> Rows:
-    return Rows(name, Role.SERVICE, unit, f"{kind}load cannot be served", f"{kind}power has nowhere to go", priority=8)
+    return Rows(
+        name,
+        Role.SERVICE,
+        unit,
+        f"{kind}load cannot be served",
+        f"{kind}power has nowhere to go",
+        priority=8,
+        reported_as="unserved_load",
+    )
 
 
 BUSES = Component(

@@ -43,7 +43,7 @@ def _slots(labels: Labels) -> np.ndarray:
     return hashed(labels.family, labels.stage, labels.period, labels.system, labels.asset_and_rest()[1])
 
 
-def _signatures(program: Program, assets: Members, with_bounds: bool) -> np.ndarray:
+def signatures(program: Program, assets: Members, with_bounds: bool) -> np.ndarray:
     """A number for each asset, the same for those whose operation the matrix cannot tell apart."""
     column_slot, row_slot = _slots(program.columns), _slots(program.rows)
     row, column = program.row_of_entry(), program.matrix.indices
@@ -66,7 +66,12 @@ def _pooled(program: Program, chosen: np.ndarray, with_bounds: bool, inputs: Inp
     for dim in dims:
         if inputs is not None and "pool" in inputs[dim]:
             hint[assets.dim == dim] = inputs[dim]["pool"].to_numpy()[assets.position[assets.dim == dim]]
-    leader = first_alike(np.ones(assets.count, bool), _signatures(program, assets, with_bounds), hint)
+    leader = first_alike(np.ones(assets.count, bool), signatures(program, assets, with_bounds), hint)
+    return with_leaders(program, assets, leader)
+
+
+def with_leaders(program: Program, assets: Members, leader: np.ndarray) -> Pooled:
+    """Each asset pooled with its leader."""
     if (leader == np.arange(assets.count)).all():
         return Pooled(program, program, np.arange(len(program.cost)), assets, leader)
     row_leader, column_leader = (
