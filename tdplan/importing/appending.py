@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from tdplan.case import limits
 from tdplan.case.fields import Kind, Table
@@ -85,11 +86,7 @@ def _edited(path: Path, table: Table, spreadsheet: Spreadsheet, edit: _Edit) -> 
     decimal = Conventions(path.parent).decimal(spreadsheet, positions, Findings()) or (
         "," if spreadsheet.separator == ";" else "."
     )
-    text, encoding = _decoded(data, spreadsheet, table)
-    try:
-        return _text_with(text, spreadsheet, edit, last, decimal).encode(encoding)
-    except UnicodeEncodeError:
-        raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", spreadsheet.file)) from None
+    return _text_with(SavedText.of(data, spreadsheet), spreadsheet, edit, last, decimal)
 
 
 def _key(heading: object) -> str:
@@ -101,30 +98,48 @@ def _in_order(row: Row, header: list[str]) -> list[str | float | None]:
     return [by_key.get(_key(heading)) for heading in header]
 
 
-def _decoded(data: bytes, spreadsheet: Spreadsheet, table: Table) -> tuple[str, str]:
-    heading = next(heading for heading in spreadsheet.header if _key(heading) == _key(table.key[0]))
+@dataclass(frozen=True)
+class SavedText:
+    """A text file's rows, each as its cells and as it is spelt, and what it takes to save them as they were."""
+
+    file: str
+    records: list[tuple[list[str], str]]
+    encoding: str
+    mark: str
+    line_end: str
+
+    @classmethod
+    def of(cls, data: bytes, spreadsheet: Spreadsheet) -> "SavedText":
+        text, encoding = _decoded(data, spreadsheet)
+        mark = "\ufeff" if text.startswith("\ufeff") else ""
+        lines = io.StringIO(text.removeprefix(mark).rstrip("\x1a\0"), newline="").readlines()
+        reader = csv.reader(lines, delimiter=spreadsheet.separator, skipinitialspace=True)
+        # A quoted cell may span lines, so rows are cut where the reader cuts them.
+        records, start = [], 0
+        for cells in reader:
+            records.append((cells, "".join(lines[start : reader.line_num])))
+            start = reader.line_num
+        line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
+        return cls(spreadsheet.file, records, encoding, mark, line_end)
+
+    def encode(self, text: str) -> bytes:
+        try:
+            return (self.mark + text).encode(self.encoding)
+        except UnicodeEncodeError:
+            raise InputError(Fault("its code page cannot spell the new row; save it as UTF-8", self.file)) from None
+
+
+def _decoded(data: bytes, spreadsheet: Spreadsheet) -> tuple[str, str]:
+    word = max(re.findall(r"[A-Za-z0-9]*", " ".join(spreadsheet.header)), key=len)
     for encoding in _ENCODINGS:
         with suppress(UnicodeDecodeError):
-            if heading in (text := data.decode(encoding)):
+            if word in (text := data.decode(encoding)):
                 return text, encoding
     raise InputError(Fault("cannot be added to in its encoding; save it as UTF-8", spreadsheet.file))
 
 
-def _records(text: str, separator: str) -> dict[int, tuple[list[str], str]]:
-    """Each row's cells and its text. A quoted cell may span lines, so rows are cut where the reader cuts them."""
-    lines = io.StringIO(text, newline="").readlines()
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    records, start = {}, 0
-    for number, cells in enumerate(reader, 1):
-        records[number] = cells, "".join(lines[start : reader.line_num])
-        start = reader.line_num
-    return records
-
-
-def _text_with(text: str, spreadsheet: Spreadsheet, edit: _Edit, last: int, decimal: str) -> str:
-    mark, separator = "\ufeff" if text.startswith("\ufeff") else "", spreadsheet.separator
-    records = _records(text.removeprefix(mark).rstrip("\x1a\0"), separator)
-    line_end = match[0] if (match := re.search(r"\r\n|\r|\n", text)) else "\n"
+def _text_with(saved: SavedText, spreadsheet: Spreadsheet, edit: _Edit, last: int, decimal: str) -> bytes:
+    records, separator, line_end = dict(enumerate(saved.records, 1)), spreadsheet.separator, saved.line_end
 
     def line(cells: list[str]) -> str:
         written = io.StringIO()
@@ -147,22 +162,27 @@ def _text_with(text: str, spreadsheet: Spreadsheet, edit: _Edit, last: int, deci
     before = "".join(spelt for number, spelt in kept.items() if number <= last)
     before += "" if before.endswith(("\r", "\n")) else line_end
     added = "".join(line([cell_text(value, decimal) for value in _in_order(row, header)]) for row in edit.added)
-    return mark + before + added + "".join(spelt for number, spelt in kept.items() if number > last)
+    return saved.encode(before + added + "".join(spelt for number, spelt in kept.items() if number > last))
 
 
-def _workbook_with(data: bytes, spreadsheet: Spreadsheet, edit: _Edit, last: int) -> bytes:
+def open_sheet(data: bytes, spreadsheet: Spreadsheet) -> Any:
+    """The worksheet that holds the table, in a workbook that can be saved again without loss."""
     import openpyxl  # Slow to import, and most cases have no workbook.
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         has_formulas = any(b"</f>" in archive.read(name) for name in names if "worksheets/" in name)
     if has_formulas or any(map(_FRAGILE_PARTS.match, names)):
-        cause = "has formulas, charts, pictures or table ranges, which adding a row would damage; save it as .csv"
+        cause = "has formulas, charts, pictures or table ranges, which adding to it would damage; save it as .csv"
         raise InputError(Fault(cause, spreadsheet.file))
     book = openpyxl.load_workbook(io.BytesIO(data), rich_text=True)
     wanted = {_key(heading) for heading in spreadsheet.header}
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    sheet = max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[spreadsheet.header_row]}))
+    return max(visible, key=lambda sheet: len(wanted & {_key(cell.value) for cell in sheet[spreadsheet.header_row]}))
+
+
+def _workbook_with(data: bytes, spreadsheet: Spreadsheet, edit: _Edit, last: int) -> bytes:
+    sheet = open_sheet(data, spreadsheet)
     header = [str(cell.value) for cell in sheet[spreadsheet.header_row]] + edit.new_columns
     if edit.added:
         sheet.insert_rows(last + 1, len(edit.added))
@@ -178,5 +198,5 @@ def _workbook_with(data: bytes, spreadsheet: Spreadsheet, edit: _Edit, last: int
     for number in reversed(edit.removed):
         sheet.delete_rows(number)
     saved = io.BytesIO()
-    book.save(saved)
+    sheet.parent.save(saved)
     return saved.getvalue()
