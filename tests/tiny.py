@@ -2,6 +2,7 @@
 
 The defaults keep the arithmetic plain: one stage of one year, no interest, lifetimes of one year and one period of one
 hour. A cost is then the overnight costs plus MW × $/MWh. A table is a list of rows, and rows get names by themselves.
+A value by stage is a column like any other: `bus("A", 10) | {"peak_mw@2": 20}`.
 """
 
 import csv
@@ -25,6 +26,9 @@ NAME_COLUMN = {
     "lines": "line",
     "generators": "generator",
     "wind": "site",
+    "renewables": "site",
+    "loads": "load",
+    "transformers": "transformer",
     "storage": "storage",
     "stations": "station",
     "links": "link",
@@ -61,6 +65,28 @@ def site(at, usd_per_mw, max_mw=200, **columns):
 def battery(at, power_mw, energy_mwh, **columns):
     costs = {"cost_usd_per_mw": 0, "cost_usd_per_mwh": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
     return {"bus": at, "power_mw": power_mw, "energy_mwh": energy_mwh} | costs | columns
+
+
+def renewable(at, technology="wind", **columns):
+    """A row of `renewables`, for either level. Anything but wind needs a `profile`."""
+    return {"bus": at, "technology": technology} | columns
+
+
+def load(at, peak_mw, **columns):
+    return {"bus": at, "peak_mw": peak_mw} | columns
+
+
+def local_load(at, peak_mw, peak_mvar=0, **columns):
+    return {"node": at, "peak_mw": peak_mw, "peak_mvar": peak_mvar} | columns
+
+
+def curve(generator, *points):
+    """The rows of `cost_curves` for pairs of MW and $/h. Give the unit None for its `usd_per_mwh`."""
+    return [{"generator": generator, "mw": mw, "usd_per_h": usd_per_h} for mw, usd_per_h in points]
+
+
+def transformer(rating_mw, cost_usd, **columns):
+    return {"rating_mw": rating_mw, "cost_usd": cost_usd} | columns
 
 
 def station(at, chargers, cost_usd, **columns):
@@ -145,8 +171,11 @@ def tiny_model(folder: Path, **parts) -> PlanningModel:
     return build_model(read_case(write_case(folder, **parts)))
 
 
-def town(nodes, feeders=(), generators=(), wind=(), stations=(), interface=None, **parts):
-    """The parts of a case with one system, rooted at node `r`, on a bus that sells at 10 $/MWh."""
+def town(nodes, feeders=(), generators=(), wind=(), stations=(), interface=None, local=None, **parts):
+    """The parts of a case with one system, rooted at node `r`, on a bus that sells at 10 $/MWh.
+
+    `local` has the network's other tables by name: loads, renewables, storage and transformers.
+    """
     network = {"nodes": nodes, "feeders": feeders, "generators": generators, "wind": wind, "stations": stations}
     grid = {"buses": [bus("A")], "generators": [unit("A", 10)], "systems": [system(**interface or {})]}
-    return grid | {"networks": {"town": network}} | parts
+    return grid | {"networks": {"town": network | (local or {})}} | parts

@@ -7,6 +7,7 @@ from tdplan.case.inventory import inventory
 from tdplan.case.reader import read_case
 from tdplan.case.serialise import case_from_json, case_to_json
 from tdplan.case.settings import parse_overrides
+from tdplan.case.stages import at_stage, by_stage
 from tdplan.case.types import (
     PERIOD_COLUMNS,
     Case,
@@ -29,7 +30,9 @@ __all__ = [
     "Policy",
     "Settings",
     "Taxis",
+    "at_stage",
     "bundled_cases",
+    "by_stage",
     "case_from_json",
     "case_to_json",
     "check_periods",

@@ -1,14 +1,16 @@
 """The vocabulary of the schema: what can be said of a column, a key or a table."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from itertools import chain
+from typing import Any
 
 import pandas as pd
 
 from tdplan.case import limits
+from tdplan.case.stages import first_nonzero_stage, with_changes
 
 
 class Kind(Enum):
@@ -28,6 +30,8 @@ class _Required(Enum):
 REQUIRED = _Required.REQUIRED
 _DTYPES = {Kind.NUMBER: "float64", Kind.COUNT: "int64", Kind.FLAG: "bool"}
 FRACTION, HOUR_OF_DAY = "fraction", "h of the day"
+_STAGED = ("peak_mw", "peak_mvar", "existing", "existing_mw", "max_new", "max_mw")
+_STAGED_COSTS = ("cost_usd", "cost_usd_per_mw", "cost_usd_per_mwh", "usd_per_h")
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,31 @@ class Field:
     default: object = REQUIRED
     blank: str = ""
     refers_to: str | None = None
+    _: KW_ONLY
+    # Gives the default from the rest of the row, in place of `default`.
+    rule: Callable[[Mapping[str, Any]], object] | None = None
+    # The only texts allowed.
+    choices: tuple[str, ...] = ()
+    # Not read by the first release, so a case may hold a like heading for another use.
+    later: bool = False
+
+    @property
+    def may_change(self) -> bool:
+        """Whether a heading `name@t` may give it another value from stage t on."""
+        return self.name in (*_STAGED, *_STAGED_COSTS) and self.kind is not Kind.FLAG
+
+    def from_stage(self, stage: int) -> "Field":
+        return replace(self, name=f"{self.name}@{stage}", default=math.nan, rule=None)
+
+    def value_in(self, row: Mapping[str, Any]) -> Any:
+        if self.name in row:
+            return row[self.name]
+        return self.rule(row) if self.rule else self.default
 
     @property
     def dtype(self) -> str:
-        return _DTYPES.get(self.kind, "object")
+        # A count is blank in a stage in which it does not change.
+        return "float64" if self.default is math.nan else _DTYPES.get(self.kind, "object")
 
     def checked(self, value: float) -> float:
         """The value in the field's own type. Raises ValueError with the rule that it breaks."""
@@ -90,9 +115,9 @@ class Field:
 class Candidates:
     """Which rows of a table can be built, and what they then need.
 
-    A row can be built if its column `when` is not 0, or its column `unless` is 0; with neither, every row can. It
-    needs the key `lifetime_years.<lifetime>`, the other `keys` of `case.toml`, and a value in the optional column
-    `cost`. The product of the two columns `cost_by_length` may stand for that value.
+    A row can be built if its column `when` is not 0 in some stage, or its column `unless` is 0; with neither, every
+    row can. It needs a lifetime of its own or the key `lifetime_years.<lifetime>`, the other `keys` of `case.toml`,
+    and values in the optional columns `cost` and `second_cost`. The product of `cost_by_length` may stand for `cost`.
     """
 
     lifetime: str
@@ -101,24 +126,29 @@ class Candidates:
     cost: str | None = None
     cost_by_length: tuple[str, str] | None = None
     keys: tuple[str, ...] = ()
+    second_cost: str | None = None
 
     @property
     def needed_keys(self) -> tuple[str, ...]:
         return (f"lifetime_years.{self.lifetime}", *self.keys)
 
-    def include(self, values: Mapping[str, object]) -> bool:
-        """Whether a row with these cells can be built. A cell that could not be read says no."""
+    def first_stage(self, values: Mapping[str, object]) -> int | None:
+        """When a row with these cells can first be built, if ever. A cell that could not be read says never."""
         if self.when:
-            return bool(values.get(self.when))
-        return not self.unless or values.get(self.unless) == 0
+            return first_nonzero_stage(values, self.when)
+        return 1 if not self.unless or values.get(self.unless) == 0 else None
 
 
 @dataclass(frozen=True)
 class Supply:
-    """The most that a unit can inject: `column_mw`, times its profile if it has one. What is `stored` is no source."""
+    """The most that a unit can inject: `column_mw` and any `existing_mw`, times its profile if it has one.
+
+    What is `stored` is no source.
+    """
 
     column_mw: str
     stored: bool = False
+    existing_mw: str | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +158,7 @@ class Variables:
     per_row: int = 0
     per_cost_segment: int = 0
     per_new_unit: int = 0
+    for_each_unit: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +173,12 @@ class Table:
     nouns: tuple[str, str] = ("row", "rows")
     # The first `key_width` columns identify a row.
     key_width: int = 1
+    # Whether the rows are held in the order of their keys, not of the file.
+    is_sorted: bool = False
+    # A second file, whose rows are joined to those of the first. The column `kind` tells them apart.
+    second_name: str | None = None
+    # Columns that reading adds, and no file has.
+    derived: tuple[Field, ...] = ()
     # Describes any column that `columns` does not name.
     other_columns: Field | None = None
     # Pairs of columns that must not decrease.
@@ -152,6 +189,8 @@ class Table:
     units: tuple[str, str] | None = None
     # The columns of peak load, active first.
     load: tuple[str, ...] = ()
+    # The column that names the profile of the reactive load, if that has its own.
+    reactive_profile: str | None = None
     # The profile that every row follows, in a table with no column for one.
     fixed_profile: str | None = None
     candidates: Candidates | None = None
@@ -160,10 +199,12 @@ class Table:
 
     def __post_init__(self) -> None:
         named: list[str | None] = [*chain(*self.ordered), *(self.joins or ()), *(self.units or ()), *self.load]
+        named.append(self.reactive_profile)
         if candidates := self.candidates:
-            named += [candidates.when, candidates.unless, candidates.cost, *(candidates.cost_by_length or ())]
+            named += [candidates.when, candidates.unless, candidates.cost, candidates.second_cost]
+            named += candidates.cost_by_length or ()
         if self.supply:
-            named.append(self.supply.column_mw)
+            named += [self.supply.column_mw, self.supply.existing_mw]
         if unknown := set(filter(None, named)) - {column.name for column in self.columns}:
             raise ValueError(f"the table {self.name} has no column {', '.join(sorted(unknown))}")
         if (self.supply and not self.place) or (self.variables.per_new_unit and not self.units):
@@ -180,9 +221,24 @@ class Table:
         """The column that names a row's profile."""
         return next((column for column in self.columns if column.kind is Kind.PROFILE), None)
 
+    @property
+    def profile_columns(self) -> dict[str, tuple[str, ...]]:
+        """Each column that names a profile, with the peaks that it scales. Where those are all 0 it is not used."""
+        if self.profile is None:
+            return {}
+        if self.reactive_profile:
+            return {self.profile.name: self.load[:1], self.reactive_profile: self.load[1:]}
+        return {self.profile.name: self.load}
+
     def most_units(self, frame: pd.DataFrame) -> pd.Series:
-        """For each row, how many units stand once all is built."""
-        return frame[list(self.units)].sum(axis="columns") if self.units else pd.Series(1, index=frame.index)
+        """For each row, the most units that exist in any stage and the most that may be added, together."""
+        if not self.units:
+            return pd.Series(1, index=frame.index)
+        existing, new = (with_changes(frame, column).max(axis="columns") for column in self.units)
+        return (existing + new).astype("int64")
+
+    def column(self, name: str) -> Field:
+        return next(column for column in self.columns if column.name == name)
 
     @property
     def key(self) -> list[str]:
@@ -191,23 +247,24 @@ class Table:
     def frame(self, rows: Sequence[Mapping[str, object]] = (), other_columns: Iterable[Field] = ()) -> pd.DataFrame:
         """The rows as a `Case` holds them, with defaults for what they leave out."""
         columns = {
-            column.name: pd.Series([row.get(column.name, column.default) for row in rows], dtype=column.dtype)
-            for column in (*self.columns, *other_columns)
+            column.name: pd.Series([column.value_in(row) for row in rows], dtype=column.dtype)
+            for column in (*self.columns, *self.derived, *other_columns)
         }
         if self.key_width > 1:
-            return pd.DataFrame(columns)
+            frame = pd.DataFrame(columns)
+            return frame.sort_values(self.key, ignore_index=True) if self.is_sorted else frame
         names = columns.pop(self.key[0])
         return pd.DataFrame(columns).set_axis(pd.Index(names, dtype=names.dtype, name=self.key[0]))
 
     def completed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame with each optional column that it lacks, at its default and in its place."""
-        lacking = {
-            column.name: pd.Series([column.default] * len(frame), index=frame.index, dtype=column.dtype)
-            for column in self.columns
-            if column.name not in frame and column.default is not REQUIRED
-        }
+        columns = (*self.columns, *self.derived)
+        lacking = [column for column in columns if column.name not in frame and column.default is not REQUIRED]
         if not lacking:
             return frame
-        frame = frame.assign(**lacking)
-        known = [column.name for column in self.columns if column.name in frame]
+        rows = [{str(name): value for name, value in row.items()} for row in frame.to_dict("records")]
+        frame = frame.assign(
+            **{column.name: pd.Series(map(column.value_in, rows), frame.index, column.dtype) for column in lacking}
+        )
+        known = [column.name for column in columns if column.name in frame]
         return frame[[*known, *(name for name in frame if name not in known)]]

@@ -1,7 +1,7 @@
 """Collecting what is wrong with a case, so that all of it is reported at once."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -30,6 +30,10 @@ class Findings:
         garbled = any(not str(error).isascii() for error in self.errors)
         assumed = [warning for warning in self.warnings if garbled and warning.cause.startswith(ASSUMED_ENCODING)]
         raise InputError(abridged(self.errors + assumed))
+
+
+def listed(names: Sequence[object], most: int = 5) -> str:
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most:,} more" if names[most:] else "")
 
 
 def abridged(faults: list[Fault]) -> list[Fault]:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from tdplan.case.fields import Table
@@ -11,8 +12,8 @@ from tdplan.case.findings import Findings
 from tdplan.case.schema import FIRST_TABLES
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import nearest
+from tdplan.case.sheets.header import heading_keys
 from tdplan.case.sheets.rows import read_spreadsheet
-from tdplan.case.sheets.table import heading_keys
 from tdplan.errors import Fault, InputError
 
 STARTER_CASE = Path(__file__).with_name("starter")
@@ -117,7 +118,8 @@ def table_files(
 
     Any other file that looks like a table is reported, except `named`.
     """
-    known = {table.name: table for table in tables} | dict.fromkeys(also)
+    seconds = [replace(table, name=table.second_name) for table in tables if table.second_name]
+    known = {table.name: table for table in (*tables, *seconds)} | dict.fromkeys(also)
     found: dict[str, Path] = {}
     others = []
     for path in entries(folder):
@@ -131,7 +133,8 @@ def table_files(
                 findings.errors.append(Fault(f"{found[name].name} is the same table; keep one", prefix + path.name))
         elif suffix in _TABLE_SUFFIXES and path.is_file() and not (named and path.samefile(named)):
             others.append(path)
-    absent = [name for name in known if name not in found]
+    covered = [table.name for table in tables if table.second_name in found]
+    absent = [name for name in known if name not in found and name not in covered]
     first = [name for name in absent if known[name] is None or known[name] in FIRST_TABLES]
     for path in others:
         stem = path.name.casefold().partition(".")[0]

@@ -14,11 +14,11 @@ def _where_used(name: str, description: str, unit: str, allowed: Range, kind: Ki
 
 _ASSETS = {
     "line": "new circuits, their substations, and links",
-    "storage": "batteries",
-    "wind": "wind, at both levels",
+    "storage": "batteries, at both levels",
+    "wind": "renewables, at both levels",
     "station": "charging stations, at both levels",
-    "feeder": "new feeders and nodes",
-    "generator": "distribution generators",
+    "feeder": "new feeders, nodes and transformers",
+    "generator": "thermal units, at both levels",
 }
 _FIELDS = (
     Field("name", "A title for reports", kind=Kind.TEXT, default=None, blank="the folder's name"),
@@ -40,6 +40,29 @@ _FIELDS = (
         default=None,
         blank="no limit",
     ),
+    Field(
+        "policy.co2_usd_per_t",
+        "Price of emissions: one number, or one for each stage",
+        "$/t",
+        kind=Kind.NUMBERS,
+        default=None,
+        blank="0",
+    ),
+    Field(
+        "policy.co2_cap_t",
+        "Most emissions in a year, both levels together: one number, or one for each stage",
+        "t",
+        kind=Kind.NUMBERS,
+        default=None,
+        blank="no cap",
+    ),
+    Field(
+        "operation.commitment",
+        "Whether a unit may be partly on, and a battery charge and discharge at once",
+        kind=Kind.TEXT,
+        default="integer",
+        choices=("integer", "relaxed"),
+    ),
     Field("operation.cost_segments", "Segments of a fuel cost", "", Range(1, limits.MAX_COST_SEGMENTS), Kind.COUNT, 3),
     Field("operation.reserve_load", "Reserve, over load", FRACTION, SHARE, default=0.0),
     Field("operation.reserve_wind", "Reserve, over available wind output", FRACTION, SHARE, default=0.0),
@@ -57,5 +80,7 @@ _FIELDS = (
     ),
 )
 
+# Keys in which one number stands for every stage.
+SPREAD_KEYS = ("policy.co2_usd_per_t", "policy.co2_cap_t")
 KEYS = {field.name: field for field in _FIELDS}
 SECTIONS = tuple(dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key))

@@ -20,7 +20,7 @@ from tdplan.case.keys import OPTIONAL_SECTION
 from tdplan.case.settings import SETTINGS_FILE, read_values, settings_from
 from tdplan.case.sheets.cells import column_key, nearest, parse_name
 from tdplan.case.sheets.conventions import Conventions
-from tdplan.case.sheets.table import Sheet, read_sheet
+from tdplan.case.sheets.table import Sheet, joined_renewables, read_sheet
 from tdplan.case.types import Case, Network
 from tdplan.errors import Fault, InputError
 
@@ -33,11 +33,14 @@ PROFILES_REMEDY = (
 def _read_sheets(
     tables: Iterable[Table], files: dict[str, Path], prefix: str, conventions: Conventions, findings: Findings
 ) -> Sheets:
+    def read(name: str, table: Table) -> Sheet:
+        path = files.get(name)
+        return read_sheet(path, prefix + (path.name if path else f"{name}.csv"), table, conventions, findings)
+
     sheets = {}
     for table in tables:
-        path = files.get(table.name)
-        label = prefix + (path.name if path else f"{table.name}.csv")
-        sheets[table.name] = read_sheet(path, label, table, conventions, findings)
+        sheet = read(table.name, table)
+        sheets[table.name] = joined_renewables(sheet, read(table.second_name, table)) if table.second_name else sheet
         findings.errors += rules.row_faults(sheets[table.name])
     findings.errors += rules.reference_faults(sheets)
     return sheets
@@ -125,6 +128,7 @@ def read_case(
     findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
     local = [sheet for network in networks.values() for sheet in network.values()]
     findings.errors += rules.profile_faults(time["periods"], [*grid.values(), *local])
+    findings.errors += rules.negative_profile_faults(time["periods"], [*grid.values(), *local])
     findings.errors += rules.price_faults(time["prices"], grid["systems"], time["periods"])
     if named_periods and time["periods"].whole and not time["periods"].records:
         findings.errors.append(time["periods"].fault("has no periods"))

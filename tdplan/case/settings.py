@@ -10,7 +10,7 @@ from typing import Any
 
 from tdplan.case.fields import FRACTION, REQUIRED, Field, Kind
 from tdplan.case.findings import Findings
-from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS
+from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS, SPREAD_KEYS
 from tdplan.case.sheets.cells import nearest, shown
 from tdplan.case.toml_file import TOML_ERRORS, read_toml
 from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Settings, Taxis
@@ -68,6 +68,8 @@ def _typed(field: Field, value: object) -> object:
     if field.kind is Kind.TEXT:
         if not isinstance(value, str):
             raise ValueError("must be text, in quotes")
+        if field.choices and (value := value.strip().casefold()) not in field.choices:
+            raise ValueError(f"{shown(value)} must be {' or '.join(field.choices)}")
         return unicodedata.normalize("NFC", value)
     if field.kind is not Kind.NUMBERS:
         return _number(field, value)
@@ -119,6 +121,9 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
 def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
     defaults = {key: field.default for key, field in KEYS.items() if field.default not in (REQUIRED, None)}
     filled: dict[str, Any] = {**defaults, **values}
+    for key in SPREAD_KEYS:
+        if len(filled.get(key, ())) == 1:
+            filled[key] *= filled["horizon.stages"]
 
     def section(name: str) -> dict[str, Any]:
         return {key.partition(".")[2]: filled[key] for key in KEYS if key in filled and key.startswith(f"{name}.")}

@@ -6,10 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from tdplan.case import schema
 from tdplan.case.fields import Table
+from tdplan.case.stages import ever_nonzero, plain_name
 from tdplan.errors import Fault
 
 PERIOD_COLUMNS = ("block", "hour", "weight_h", "duration_h")
@@ -25,9 +27,13 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Policy:
+    """The carbon price and cap have one value for each stage, or none if they are unset."""
+
     wind_share: float = 0.0
     max_curtailment: float = 1.0
     max_new_generators: int | None = None
+    co2_usd_per_t: tuple[float, ...] = ()
+    co2_cap_t: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Operation:
     reserve_wind: float = 0.0
     reserve_cost: float = 0.0
     lost_load_usd_per_mwh: float | None = None
+    commitment: str = "integer"
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class DemandResponse:
 
 @dataclass(frozen=True)
 class Settings:
-    """`case.toml`. `lifetime_years` has a key for each kind of asset that the case can build."""
+    """`case.toml`. `lifetime_years` has a key for each kind of candidate that gives no lifetime of its own."""
 
     name: str
     horizon: Horizon
@@ -90,6 +97,9 @@ class Level:
         further = {table.name for table in self.TABLES} - self.__dataclass_fields__.keys()
         if unknown := self.more_tables.keys() - further:
             raise ValueError(f"{type(self).__name__} has no further table {', '.join(sorted(unknown))}")
+        for table in self.TABLES:
+            if (frame := vars(self).get(table.name)) is not None:
+                object.__setattr__(self, table.name, table.completed(frame))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         table = next((table for table in self.TABLES if table.name == name), None)
@@ -99,11 +109,26 @@ class Level:
 
     def table(self, name: str | Table) -> pd.DataFrame:
         """One of `TABLES`, with no rows if it is absent."""
-        table = next((table for table in self.TABLES if name in (table, table.name)), None)
+        table = next((table for table in self.TABLES if name in (table, table.name, table.second_name)), None)
         if table is None:
             raise KeyError(f"{type(self).__name__} has no such table: {getattr(name, 'name', name)}")
         frame: pd.DataFrame | None = getattr(self, table.name)
         return _empty(table).copy() if frame is None else frame
+
+    @property
+    def renewables(self) -> pd.DataFrame:
+        """The rows of `wind.csv` and then those of `renewables.csv`; the same frame as `wind`."""
+        return self.table("wind")
+
+    def all_loads(self) -> pd.DataFrame:
+        """The buses' or nodes' own loads and then those of `loads.csv`, with a plain index and that file's columns."""
+        places, loads = (table for table in self.TABLES if table.load)
+        own = self.table(places).reset_index()
+        own = own.assign(grows=True, q_profile=own["profile"])
+        further = self.table(loads)
+        joined = pd.concat([own, further], ignore_index=True) if len(further) else own
+        names = [column.name for column in loads.columns[1:]]
+        return joined[[*names, *(name for name in joined.columns if "@" in name and plain_name(name) in names)]]
 
     def frames(self) -> list[tuple[Table, pd.DataFrame]]:
         """Each table of places and assets, with its rows."""
@@ -151,6 +176,9 @@ class Case(Level):
     A table is indexed by its name column and has every other column of the schema, even with no rows. Names are
     `str`, counts `int`, flags `bool`, the rest `float`. Blanks hold their default: `inf` for no limit, 0 for a cost
     or count, NaN for a coordinate. `cost_usd` is filled in where a row gives `length_km` and `cost_usd_per_km`.
+    A blank `lifetime_years` or `emergency_mw` is NaN. A column such as `peak_mw@2` is there if the file has it, as
+    floats with NaN for a blank; `by_stage` and `at_stage` read it. `wind` also has the rows of `renewables.csv`, and
+    the columns `kind` and `is_wind`. `cost_curves` has a plain index, and is sorted by generator and mw.
 
     `periods` is indexed by `period` in file order, with `PERIOD_COLUMNS` and then one column per profile.
     `prices` has the columns system, stage, period and usd_per_mwh. `profiles` has one row per consecutive hour in
@@ -177,16 +205,26 @@ class Case(Level):
     overrides: dict[str, object] = field(default_factory=dict)
     warnings: tuple[Fault, ...] = ()
 
-    def used_profiles(self) -> list[str]:
-        """The profiles that the model reads, `ev` among them when there is a station."""
+    def _profile_uses(self) -> list[tuple[str, bool]]:
+        """Each use of a profile, and whether it is as a `q_profile`."""
         networks = [self.networks[name] for name in dict.fromkeys(self.systems["network"])]
-        frames = [pair for level in (self, *networks) for pair in level.frames()]
-        names: list[str] = []
+        frames = [pair for level in (self, *networks) for pair in level.frames() if len(pair[1])]
+        uses: list[tuple[str, bool]] = []
         # Loads come first and fixed profiles last, which is the order of the columns of clustered periods.
         for table, frame in sorted(frames, key=lambda pair: (not pair[0].load, bool(pair[0].fixed_profile))):
-            used = frame[frame[list(table.load)].ne(0).any(axis="columns")] if table.load else frame
-            if table.profile:
-                names += list(used[table.profile.name])
-            if table.fixed_profile and len(used):
-                names.append(table.fixed_profile)
-        return list(dict.fromkeys(names))
+            for column, peaks in table.profile_columns.items():
+                used = frame[np.any([ever_nonzero(frame, peak) for peak in peaks], axis=0)] if peaks else frame
+                uses += [(name, column == table.reactive_profile) for name in used[column].unique()]
+            if table.fixed_profile:
+                uses.append((table.fixed_profile, False))
+        return uses
+
+    def used_profiles(self) -> list[str]:
+        """The profiles that the model reads, `ev` among them when there is a station."""
+        return list(dict.fromkeys(name for name, _ in self._profile_uses()))
+
+    def reactive_only_profiles(self) -> list[str]:
+        """Those used only as a `q_profile`. They may be negative, and are never clipped or rescaled."""
+        uses = self._profile_uses()
+        others = {name for name, is_reactive in uses if not is_reactive}
+        return list(dict.fromkeys(name for name, _ in uses if name not in others))

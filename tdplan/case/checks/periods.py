@@ -3,8 +3,13 @@
 from collections.abc import Iterator
 from itertools import product
 
+import pandas as pd
+
 from tdplan.case import limits
+from tdplan.case.checks.rules import CLUSTER_AGAIN
+from tdplan.case.findings import listed
 from tdplan.case.sheets.cells import nearest
+from tdplan.case.stages import with_changes
 from tdplan.case.types import PERIOD_COLUMNS, Case, Level
 from tdplan.errors import Fault
 
@@ -14,9 +19,10 @@ PRICES_FILE = "prices.csv"
 def _variables_per_period(level: Level, cost_segments: int) -> int:
     count = 0
     for table, frame in level.frames():
-        count += (table.variables.per_row + table.variables.per_cost_segment * cost_segments) * len(frame)
+        rows = int(table.most_units(frame).sum()) if table.variables.for_each_unit else len(frame)
+        count += (table.variables.per_row + table.variables.per_cost_segment * cost_segments) * rows
         if table.units:
-            count += table.variables.per_new_unit * int(frame[table.units[1]].sum())
+            count += table.variables.per_new_unit * int(with_changes(frame, table.units[1]).max(axis="columns").sum())
     return count
 
 
@@ -39,8 +45,7 @@ def _price_faults(case: Case) -> Iterator[Fault]:
     }
     for column, (labels, source) in axes.items():
         if unknown := case.prices[column][~case.prices[column].isin(labels)].unique().tolist():
-            listed = ", ".join(map(repr, unknown[:5])) + (f" and {len(unknown) - 5} more" if unknown[5:] else "")
-            yield Fault(f"{listed}: not in {source}", PRICES_FILE, column=column)
+            yield Fault(f"{listed(unknown)}: not in {source}", PRICES_FILE, column=column)
     given = set(case.prices[list(axes)].itertuples(index=False, name=None))
     wanted = product(*(labels for labels, _ in axes.values()))
     if lacking := next((key for key in wanted if key not in given), None):
@@ -58,6 +63,22 @@ def _window_faults(case: Case) -> Iterator[Fault]:
         yield Fault(f"{cause}; use a shorter window or shorter blocks", case.periods_file)
 
 
+def _profile_faults(case: Case, periods: pd.DataFrame) -> Iterator[Fault]:
+    present, used = set(periods.columns) - set(PERIOD_COLUMNS), case.used_profiles()
+    if lacking := [name for name in used if name not in present]:
+        cause = "is missing, and the case uses this profile"
+        if lacking[1:]:
+            cause += f", as it does {listed(lacking[1:])}; {CLUSTER_AGAIN}"
+        elif meant := nearest(lacking[0], sorted(present - set(used))):
+            cause += f"; is it {meant!r}?"
+        yield Fault(cause, case.periods_file, column=lacking[0])
+    signed = set(case.reactive_only_profiles())
+    for name, lowest in periods[[name for name in used if name in present]].min(skipna=False).items():
+        if pd.isna(lowest) or (lowest < 0 and name not in signed):
+            rule = "a number" if name in signed else "at least 0"
+            yield Fault(f"must be {rule} in every period", case.periods_file, column=str(name))
+
+
 def check_periods(case: Case) -> list[Fault]:
     """The errors in how `case.periods` fits the rest of the case."""
     faults = []
@@ -68,15 +89,7 @@ def check_periods(case: Case) -> list[Fault]:
         return faults
     if not 0 < len(case.periods) <= limits.MAX_PERIODS:
         faults.append(Fault(f"must have from 1 to {limits.MAX_PERIODS:,} periods", case.periods_file))
-    profiles, used = [name for name in case.periods if name not in PERIOD_COLUMNS], case.used_profiles()
-    for name in used:
-        if name not in profiles:
-            meant = nearest(name, set(profiles) - set(used))
-            cause = "is missing, and the case uses this profile" + (f"; is it {meant!r}?" if meant else "")
-            faults.append(Fault(cause, case.periods_file, column=name))
-        elif not (case.periods[name] >= 0).all():
-            faults.append(Fault("must be at least 0 in every period", case.periods_file, column=name))
-    return [*faults, *_window_faults(case), *_price_faults(case)]
+    return [*faults, *_profile_faults(case, case.periods), *_window_faults(case), *_price_faults(case)]
 
 
 def clustering_warnings(case: Case) -> Iterator[Fault]:
@@ -84,7 +97,11 @@ def clustering_warnings(case: Case) -> Iterator[Fault]:
     if case.profiles is None:
         yield Fault("there is neither periods.csv nor profiles.csv; `solve` needs one of them, or --periods")
         return
-    for name in case.used_profiles():
-        if name not in case.profiles and not (name == "ev" and case.ev_pattern is not None):
-            alternative = ", or ev_pattern.csv" if name == "ev" else ""
-            yield Fault(f"is missing, and clustering needs it{alternative}", "profiles.csv", column=name)
+    lacking = [name for name in case.used_profiles() if name not in case.profiles]
+    if "ev" in lacking:
+        lacking.remove("ev")
+        if case.ev_pattern is None:
+            yield Fault("is missing, and clustering needs it, or ev_pattern.csv", "profiles.csv", column="ev")
+    if lacking:
+        others = f", as it does {listed(lacking[1:])}" if lacking[1:] else ""
+        yield Fault(f"is missing, and clustering needs it{others}", "profiles.csv", column=lacking[0])

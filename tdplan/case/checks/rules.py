@@ -2,31 +2,36 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from tdplan.case import limits
-from tdplan.case.findings import MOST_PER_COLUMN
+from tdplan.case.findings import MOST_PER_COLUMN, listed
+from tdplan.case.keys import SPREAD_KEYS
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import looks_like_date, nearest
 from tdplan.case.sheets.table import Record, Sheet
+from tdplan.case.stages import first_nonzero_stage, steps
 from tdplan.errors import Fault
 
 Sheets = dict[str, Sheet]
 TURNED_INTO_DATE = "a spreadsheet may have turned a name such as 1-2 into a date; format the column as text"
+CLUSTER_AGAIN = "run `tdplan cluster` to make the periods anew from profiles.csv"
 _SMALLEST_REACTANCE_PU = 1e-10
 
 
 def is_candidate(sheet: Sheet, record: Record) -> bool:
-    return bool(sheet.table.candidates and sheet.table.candidates.include(record.values))
+    return bool(sheet.table.candidates and sheet.table.candidates.first_stage(record.values))
 
 
 def _doubled_names(sheet: Sheet) -> Iterator[Fault]:
-    first_row: dict[tuple[object, ...], int] = {}
+    firsts: dict[tuple[object, ...], Record] = {}
     columns = sheet.table.key
     for record in sheet.records:
         key = tuple(record.values[name] for name in columns)
-        if None not in key and first_row.setdefault(key, record.row) != record.row:
-            yield sheet.fault(f"{', '.join(map(repr, key))} is also in row {first_row[key]}", record, columns[0])
+        if None not in key and (first := firsts.setdefault(key, record)) is not record:
+            where = f"row {first.row}" if first.file == record.file else f"{first.file}, row {first.row}"
+            yield sheet.fault(f"{', '.join(map(repr, key))} is also in {where}", record, columns[0])
 
 
 def _pair_faults(sheet: Sheet, record: Record) -> Iterator[Fault]:
@@ -55,11 +60,26 @@ def _settle_cost(sheet: Sheet, record: Record) -> Iterator[Fault]:
         if given_usd is not None and abs(given_usd - by_length_usd) > 0.01 * by_length_usd:
             cause = f"{given_usd:,.0f} is not {' × '.join(factors)}, {by_length_usd:,.0f}; give only one"
             yield sheet.fault(cause, record, cost)
-    elif candidates.include(values) and cost not in values:
-        if factors:
-            yield sheet.fault(f"a candidate needs {cost}, or {' and '.join(factors)}", record, cost)
-        else:
-            yield sheet.fault(f"a candidate {sheet.table.nouns[0]} needs a cost; write 0 if it is free", record, cost)
+    if (first_stage := candidates.first_stage(values)) is None:
+        return
+    for column in filter(None, (cost, candidates.second_cost)):
+        if not any(stage <= first_stage for stage, _ in steps(values, column)):
+            cause = f"a candidate {sheet.table.nouns[0]} needs a cost; write 0 if it is free"
+            yield sheet.fault(
+                f"a candidate needs {cost}, or {' and '.join(factors)}" if factors else cause, record, column
+            )
+
+
+def _falling_limits(sheet: Sheet, record: Record) -> Iterator[Fault]:
+    if not (sheet.further and sheet.table.candidates and (column := sheet.table.candidates.when)):
+        return
+    given = [(name, record.values[name]) for _, name in steps(record.values, column)]
+    for (earlier, before), (name, value) in pairwise(given):
+        if before is not None and value is not None and value < before:
+            cause = (
+                f"{value:g} is below {earlier}, which is {before:g}; it limits all that is built so far, so cannot fall"
+            )
+            yield sheet.fault(cause, record, name)
 
 
 def row_faults(sheet: Sheet) -> Iterator[Fault]:
@@ -67,6 +87,7 @@ def row_faults(sheet: Sheet) -> Iterator[Fault]:
     for record in sheet.records:
         yield from _pair_faults(sheet, record)
         yield from _settle_cost(sheet, record)
+        yield from _falling_limits(sheet, record)
         if (x_pu := record.values.get("x_pu")) is not None and abs(x_pu) < _SMALLEST_REACTANCE_PU:
             yield sheet.fault("must not be 0 or all but 0; give a small reactance, or merge the buses", record, "x_pu")
 
@@ -83,10 +104,10 @@ def _unknown_name(name: str, target: Sheet, names: Mapping[str, Record]) -> str:
 
 def _unresolved(sheet: Sheet, column: str, target: Sheet) -> Iterator[Fault]:
     names = target.by_name()
-    unknown = [record for record in sheet.records if (name := record.values[column]) and name not in names]
+    unknown = [record for record in sheet.records if (name := record.values.get(column)) and name not in names]
     if unknown and target.whole and not target.records:
         first = unknown[0]
-        user = f"{sheet.file}, row {first.row}, names the {target.table.nouns[0]} {first.values[column]!r}"
+        user = f"{first.file}, row {first.row}, names the {target.table.nouns[0]} {first.values[column]!r}"
         yield target.fault(f"is absent or has no rows, but {user}")
         # That one fault stands for every row, of any table, that names one of its rows.
         target.whole = False
@@ -122,21 +143,48 @@ def root_faults(systems: Sheet, networks: dict[str, Sheets]) -> Iterator[Fault]:
                 yield systems.fault(f"{root!r} is a candidate; the root must be an existing node", record, "root")
 
 
+def _profile_uses(sheets: list[Sheet]) -> Iterator[tuple[str | None, Sheet, Record, str | None]]:
+    """The profile, the row that uses it, and the column that names it."""
+    for sheet in sheets:
+        table = sheet.table
+        for column, peaks in table.profile_columns.items():
+            for record in sheet.records:
+                if not peaks or any(first_nonzero_stage(record.values, peak) for peak in peaks):
+                    yield table.column(column).value_in(record.values), sheet, record, column
+        if table.fixed_profile and sheet.records:
+            yield table.fixed_profile, sheet, sheet.records[0], None
+
+
+def negative_profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
+    """Only a profile that is named as a `q_profile`, and used for nothing else, may be negative."""
+    named = {record.values.get("q_profile") for sheet in sheets for record in sheet.records}
+    signed = named - {name for name, _, _, column in _profile_uses(sheets) if column != "q_profile"}
+    unsigned = [column.name for column in periods.further if column.name not in signed]
+    for record in periods.records:
+        for name in unsigned:
+            if (value := record.values[name] or 0) < 0:
+                yield periods.fault(f"{value:,.10g} must be at least 0", record, name)
+
+
 def profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
-    """Each profile that the periods lack, at the first row that uses it."""
-    present = [column.name for column in periods.profiles]
-    settled = set(present)
-    for sheet in sheets if periods.records and periods.whole else ():
-        table, column = sheet.table, sheet.table.profile
-        for record in sheet.records if column or table.fixed_profile else ():
-            name = record.values.get(column.name, column.default) if column else table.fixed_profile
-            if name and name not in settled and (not table.load or any(map(record.values.get, table.load))):
-                settled.add(name)
-                meant = nearest(name, present)
-                cause = f"uses the profile {name!r}, which is not a column of {periods.file}"
-                yield sheet.fault(
-                    cause + (f"; is it {meant!r}?" if meant else ""), record, column.name if column else None
-                )
+    """The profiles that the periods lack, as one fault at the first row that uses one."""
+    if not (periods.records and periods.whole):
+        return
+    lacking: dict[str, tuple[Sheet, Record, str | None]] = {}
+    present = {column.name for column in periods.further}
+    for name, sheet, record, column in _profile_uses(sheets):
+        if name and name not in present:
+            lacking.setdefault(name, (sheet, record, column))
+    if not lacking:
+        return
+    (name, (sheet, record, column)), *others = lacking.items()
+    cause = f"uses the profile {name!r}, which is not a column of {periods.file}"
+    if others:
+        cause += f"; nor {'are' if others[1:] else 'is'} {listed([other for other, _ in others])}"
+    elif meant := nearest(name, sorted(present)):
+        yield sheet.fault(f"{cause}; is it {meant!r}? If not, {CLUSTER_AGAIN}", record, column)
+        return
+    yield sheet.fault(f"{cause}; {CLUSTER_AGAIN}", record, column)
 
 
 def ev_pattern_faults(sheet: Sheet) -> Iterator[Fault]:
@@ -149,9 +197,10 @@ def _needed_keys(grid: Sheets, networks: dict[str, Sheets]) -> dict[str, str]:
     """Each key that the tables make necessary, with the first file that does."""
     needed: dict[str, str] = {}
     for sheet in (*grid.values(), *(sheet for network in networks.values() for sheet in network.values())):
-        if sheet.table.candidates and any(is_candidate(sheet, record) for record in sheet.records):
-            for key in sheet.table.candidates.needed_keys:
-                needed.setdefault(key, sheet.file)
+        for record in sheet.records:
+            if (candidates := sheet.table.candidates) and is_candidate(sheet, record):
+                for key in candidates.keys if "lifetime_years" in record.values else candidates.needed_keys:
+                    needed.setdefault(key, record.file)
     return needed
 
 
@@ -164,6 +213,9 @@ def _settings_causes(values: Mapping[str, Any], needed: dict[str, str]) -> Itera
         yield f"the horizon has {stages * years:g} years; the limit is {limits.MAX_HORIZON_YEARS}"
     if "ev.growth" in needed and stages and growth is not None and len(growth) != stages:
         yield f"ev.growth needs one value per stage: it has {len(growth)}, and horizon.stages is {stages}"
+    for key in SPREAD_KEYS:
+        if stages and (given := values.get(key)) is not None and len(given) not in (1, stages):
+            yield f"{key} needs one value, or one per stage: it has {len(given)}, and horizon.stages is {stages}"
     arrival, departure = values.get("ev.soc_arrival"), values.get("ev.soc_departure")
     if arrival is not None and departure is not None and arrival > departure:
         yield f"ev.soc_arrival, {arrival:g}, is above ev.soc_departure, {departure:g}"

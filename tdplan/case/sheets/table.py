@@ -13,11 +13,11 @@ from tdplan.case.fields import FRACTION, HOUR_OF_DAY, REQUIRED, Field, Kind, Tab
 from tdplan.case.findings import Findings
 from tdplan.case.sheets import cells
 from tdplan.case.sheets.conventions import Conventions
+from tdplan.case.sheets.header import match_header
 from tdplan.case.sheets.margins import data_rows
-from tdplan.case.sheets.rows import Spreadsheet, read_spreadsheet
+from tdplan.case.sheets.rows import Row, Spreadsheet, read_spreadsheet
 from tdplan.errors import Fault, InputError
 
-REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 _NUMERIC = (Kind.NUMBER, Kind.COUNT)
 _NO_NUMBER = ("-", "–", "—", "na", "n/a", "nan", "null", "none")
 _NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
@@ -29,6 +29,7 @@ class Record:
 
     row: int
     values: dict[str, Any]
+    file: str
 
 
 @dataclass
@@ -38,18 +39,22 @@ class Sheet:
     table: Table
     file: str
     records: list[Record] = field(default_factory=list)
-    profiles: list[Field] = field(default_factory=list)
+    # The columns beyond the schema's: profiles, or values by stage.
+    further: list[Field] = field(default_factory=list)
     whole: bool = True
+    headings: set[str] = field(default_factory=set)
+    header_row: int | None = None
 
     def fault(self, cause: str, record: Record | None = None, column: str | None = None) -> Fault:
-        return Fault(cause, self.file, record.row if record else None, column)
+        return Fault(cause, record.file, record.row, column) if record else Fault(cause, self.file, column=column)
 
     def by_name(self) -> dict[str, Record]:
         name = self.table.key[0]
         return {record.values[name]: record for record in self.records if record.values[name] is not None}
 
     def frame(self) -> pd.DataFrame:
-        return self.table.frame([record.values for record in self.records], self.profiles)
+        further = self.further if self.table.other_columns else sorted(self.further, key=lambda column: column.name)
+        return self.table.frame([record.values for record in self.records], further)
 
 
 def _parse(column: Field, text: str, decimal: str | None) -> object:
@@ -71,89 +76,50 @@ def _parse(column: Field, text: str, decimal: str | None) -> object:
 
 
 def _means_blank(column: Field, text: str) -> bool:
-    if not text or column.kind not in _NUMERIC or column.default is REQUIRED:
+    if not text or column.kind not in (*_NUMERIC, Kind.FLAG) or column.default is REQUIRED:
         return not text
     return text.casefold() in _NO_NUMBER or (column.default == math.inf and text.casefold() in _NO_LIMIT)
 
 
-def _meant_column(key: str, absent: list[str]) -> str | None:
-    without_unit = (name for name in absent if len(name) > 1 and key.partition("_")[0] == name.partition("_")[0])
-    return cells.nearest(key, absent, cutoff=0.75) or next(without_unit, None)
-
-
-def heading_keys(header: list[str], table: Table) -> list[str]:
-    """Each heading as the schema would spell it."""
-    squeezed = {column.name.replace("_", ""): column.name for column in table.columns}
-    keys = (cells.column_key(heading.lstrip("#")) for heading in header)
-    return [squeezed.get(key.replace("_", ""), key) for key in keys]
-
-
-def _match_header(spreadsheet: Spreadsheet, sheet: Sheet, findings: Findings) -> dict[int, Field]:
-    """The schema's column at each position of the spreadsheet."""
-    known = {column.name: column for column in sheet.table.columns}
-    keys = heading_keys(spreadsheet.header, sheet.table)
-    absent = [name for name in known if name not in keys]
-    matched: dict[int, Field] = {}
-
-    def fault(cause: str, heading: str | None = None) -> Fault:
-        return Fault(cause, sheet.file, spreadsheet.header_row, heading)
-
-    if len(absent) == len(known):
-        found = cells.shown(", ".join(spreadsheet.header))
-        findings.errors.append(fault(f"no header found: expected {', '.join(known)}, but the row has {found}"))
-        return {}
-    for position, (key, heading) in enumerate(zip(keys, spreadsheet.header, strict=True)):
-        if not key or key.startswith("unnamed:"):
-            _check_unheaded(spreadsheet, position, findings)
-        elif key in keys[:position]:
-            findings.errors.append(fault("appears twice", heading))
-        elif key in known:
-            matched[position] = known[key]
-        elif key in REMARK_COLUMNS:
-            continue
-        elif meant := _meant_column(key, absent):
-            absent.remove(meant)
-            matched[-1 - position] = known[meant]
-            findings.errors.append(fault(f"unknown column; did you mean {meant}?", heading))
-        elif sheet.table.other_columns:
-            matched[position] = replace(sheet.table.other_columns, name=key)
-            sheet.profiles.append(matched[position])
-        else:
-            unused = f"; those not in the file are {', '.join(absent)}" if absent else ""
-            findings.warnings.append(fault(f"is not a column of this table, and is ignored{unused}", heading))
-    findings.errors += [fault("is missing", name) for name in absent if known[name].default is REQUIRED]
-    return matched
-
-
-def _check_unheaded(spreadsheet: Spreadsheet, position: int, findings: Findings) -> None:
-    filled = [row for row in spreadsheet.rows if row.cells[position]]
-    row_counter = position == 0 and all(row.cells[0].isdigit() for row in filled)
-    if filled and not row_counter:
-        cause = f"{cells.shown(filled[0].cells[position])} is under no heading"
-        advice = "name the column `notes` if it is a remark, and quote a number or name that holds the separator"
-        findings.errors.append(Fault(f"{cause}; {advice}", spreadsheet.file, filled[0].number))
+def _record(row: Row, columns: dict[int, Field], decimal: str | None, sheet: Sheet, findings: Findings) -> Record:
+    record = Record(row.number, {}, sheet.file)
+    for position, column in columns.items():
+        try:
+            if not _means_blank(column, row.cells[position]):
+                record.values[column.name] = _parse(column, row.cells[position], decimal)
+        except ValueError as error:
+            record.values[column.name] = None
+            findings.errors.append(sheet.fault(str(error), record, column.name))
+    return record
 
 
 def _read_records(spreadsheet: Spreadsheet, sheet: Sheet, conventions: Conventions, findings: Findings) -> None:
-    matched = _match_header(spreadsheet, sheet, findings)
+    table, matched = sheet.table, match_header(spreadsheet, sheet.table, findings)
     columns = {position: column for position, column in matched.items() if position >= 0}
     numeric = [position for position, column in columns.items() if column.kind in _NUMERIC]
     decimal = conventions.decimal(spreadsheet, numeric, findings)
+    known = {column.name for column in table.columns}
+    sheet.header_row, sheet.headings = spreadsheet.header_row, {column.name for column in matched.values()}
+    sheet.further = [column for column in columns.values() if column.name not in known]
+    from_first = [name for name in known if f"{name}@1" in sheet.headings and not table.other_columns]
+    sheet.headings.update(from_first)
     # A column that is missing or misspelt has been reported once, and is not reported again in every row.
-    lacking = [column for column in sheet.table.columns if column not in columns.values()]
-    unreadable = [column.name for column in lacking if column.default is REQUIRED or column in matched.values()]
-    sheet.whole = sheet.table.key[0] not in unreadable
-    for number, texts in data_rows(spreadsheet, numeric, decimal, findings):
-        record = Record(number, dict.fromkeys(unreadable))
-        for position, column in columns.items():
-            try:
-                if not _means_blank(column, texts[position]):
-                    record.values[column.name] = _parse(column, texts[position], decimal)
-                elif column.default is REQUIRED:
-                    raise ValueError("is blank")
-            except ValueError as error:
-                record.values[column.name] = None
-                findings.errors.append(sheet.fault(str(error), record, column.name))
+    required = [column.name for column in (*table.columns, *sheet.further) if column.default is REQUIRED]
+    unreadable = [name for name in required if name not in sheet.headings]
+    unreadable += [column.name for position, column in matched.items() if position < 0]
+    ruled = [column for column in table.columns if column.rule or column.name == "max_new"]
+    sheet.whole = table.key[0] not in unreadable
+    for row in data_rows(spreadsheet, numeric, decimal, findings):
+        record = _record(row, columns, decimal, sheet, findings)
+        values = record.values
+        values |= dict.fromkeys(unreadable)
+        values |= {name: values[f"{name}@1"] for name in from_first if f"{name}@1" in values}
+        for name in required:
+            if name not in values:
+                values[name] = None
+                findings.errors.append(sheet.fault("is blank", record, name))
+        # The checks must see what can be built, also where a default says so.
+        values |= {column.name: column.value_in(values) for column in ruled}
         sheet.records.append(record)
 
 
@@ -173,3 +139,17 @@ def read_sheet(path: Path | None, label: str, table: Table, conventions: Convent
             else:
                 findings.warnings.append(sheet.fault("is empty, so the table has no rows"))
     return sheet
+
+
+def joined_renewables(wind: Sheet, renewables: Sheet) -> Sheet:
+    """The rows of both files as one table, each marked with its `kind`."""
+    for record in renewables.records:
+        record.values["kind"] = "renewable"
+    return replace(
+        wind,
+        file=renewables.file if renewables.records and not wind.records else wind.file,
+        records=wind.records + renewables.records,
+        further=list({column.name: column for column in wind.further + renewables.further}.values()),
+        headings=wind.headings | renewables.headings,
+        whole=wind.whole and renewables.whole,
+    )
