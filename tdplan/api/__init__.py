@@ -1,6 +1,7 @@
 """The Python API. Each command is one of these functions; bad input raises `InputError`."""
 
 from tdplan.api.building import build_run
+from tdplan.api.candidates import add_candidates
 from tdplan.api.clustering import cluster_case
 from tdplan.api.importing import import_feeder, import_grid
 from tdplan.api.job import Progress
@@ -27,6 +28,7 @@ __all__ = [
     "Run",
     "Tolerances",
     "ac_table",
+    "add_candidates",
     "addition_table",
     "asset_cost_table",
     "build_run",
