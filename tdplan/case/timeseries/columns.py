@@ -11,6 +11,7 @@ SYNONYMS = {"load": {"load", "demand"}, "solar": {"solar", "pv"}, "ev": {"ev", "
 USUAL_PROFILES = ("load", "wind", "ev")
 NOT_MEASURED = {"forecast", "capacity", "price", "speed", "direction", "mvar", "std"}
 MOST_LISTED = 12
+MOST_ABSENT = 3
 # An import names its profiles `owner::name`, and they never stand in for another.
 IMPORTED_MARK = "::"
 
@@ -24,21 +25,32 @@ def choose_columns(
     named = {name: text for name, text in named.items() if name != "time"}
     names = list(dict.fromkeys([*(USUAL_PROFILES if wanted is None else wanted), *optional, *named]))
     columns = [(sheet, header) for sheet in sheets for header in sheet.headers]
-    chosen = {name: _named(columns, named[name]) if name in named else _exact(columns, name) for name in names}
+    by_words: dict[tuple[str, ...], list[Source]] = {}
+    for source in columns:
+        by_words.setdefault(tuple(words(source[1])), []).append(source)
+    chosen = {
+        name: _named(columns, named[name]) if name in named else _exact(by_words.get(tuple(words(name)), []), name)
+        for name in names
+    }
     taken = [source for sources in chosen.values() for source in sources]
     free = [source for source in columns if source not in taken and IMPORTED_MARK not in source[1]]
-    faults, notices = [], []
+    faults, notices, absent = [], [], []
     for name in names:
         guessed = not chosen[name] and name not in named
         sources = _obvious(free, name) if guessed else chosen[name]
         rivals = [source for source in sources if sum(other[0] is source[0] for other in sources) > 1]
         if rivals and not (guessed and wanted is None):
             faults.append(_ambiguous(name, rivals))
-        elif not sources and (name in named or name in (wanted or ())):
-            faults.append(_absent(name, named.get(name), sheets))
+        elif not sources and name in named:
+            faults.append(_absent(name, named[name], sheets))
+        elif not sources and name in (wanted or ()):
+            absent.append(name)
         chosen[name] = [] if rivals else sources
         if guessed:
             notices += [Fault(f"read as the profile '{name}'", s.file, column=header) for s, header in chosen[name]]
+    faults += [_absent(name, None, sheets) for name in absent[:MOST_ABSENT]]
+    if more := absent[MOST_ABSENT:]:
+        faults.append(Fault(f"no column holds {_listed(more)} either", faults[-1].file))
     if faults:
         raise InputError(faults)
     if wanted is None:

@@ -16,6 +16,15 @@ OWN_USE_SHARE = 0.02
 SPIKE_RATIO = 5.0
 
 
+def as_written(
+    hourly: np.ndarray, samples: Samples, base: float | Literal["peak"] | None
+) -> tuple[np.ndarray, list[Fault]]:
+    """For a profile that is in per unit whatever its values, unless a base or a per cent sign says otherwise."""
+    if base == "peak":
+        return hourly / (np.abs(hourly).max() or 1.0), []
+    return hourly / (base or (100 if samples.is_percent else 1)), []
+
+
 def to_per_unit(
     hourly: np.ndarray, samples: Samples, base: float | Literal["peak"] | None
 ) -> tuple[np.ndarray, list[Fault]]:

@@ -1,6 +1,6 @@
 """Joining files of time series into one frame of consecutive hours in per unit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -11,9 +11,10 @@ import pandas as pd
 
 from tdplan.case.sheets.rows import column_key
 from tdplan.case.timeseries.clock import Clock, read_clock, wall_s
-from tdplan.case.timeseries.columns import USUAL_PROFILES, Source, choose_columns
+from tdplan.case.timeseries.columns import IMPORTED_MARK, USUAL_PROFILES, Source, choose_columns
 from tdplan.case.timeseries.options import ProfileOptions
-from tdplan.case.timeseries.per_unit import to_per_unit
+from tdplan.case.timeseries.per_unit import as_written, to_per_unit
+from tdplan.case.timeseries.plain import read_plain_sheet
 from tdplan.case.timeseries.samples import Samples, hourly_means, in_time_order
 from tdplan.case.timeseries.sheet import Sheet, read_sheet
 from tdplan.case.timeseries.stamps import HOUR_S, show
@@ -38,10 +39,12 @@ def read_profiles(
     *,
     wanted: Sequence[str] | None = None,
     optional: Sequence[str] = (),
+    reactive: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[Fault]]:
     """The files' profiles as `Case.profiles` holds them, and a notice for everything that was assumed or filled.
 
     With `wanted`, only those profiles and the `optional` ones that are there; otherwise every column of numbers.
+    The `reactive` ones, and those that an import wrote, are never clipped or rescaled unasked.
     """
     options = options or ProfileOptions()
     zone = None if options.timezone is None else named_zone(options.timezone)
@@ -85,7 +88,8 @@ def read_profiles(
         with reading(name):
             samples, repeated = in_time_order(_samples(name, columns, readings))
             hourly, filled = hourly_means(samples, hours_s, hours_wall_s, options.max_gap_h)
-            profiles[name], scaled = to_per_unit(hourly, samples, options.bases.get(name))
+            convert = as_written if name in reactive or IMPORTED_MARK in name else to_per_unit
+            profiles[name], scaled = convert(hourly, samples, options.bases.get(name))
             notices += [*repeated, *filled, *scaled]
     if faults:
         raise InputError(faults)
@@ -95,7 +99,8 @@ def read_profiles(
 def _read_sheets(paths: Sequence[Path | str], time_header: str | None) -> list[Sheet]:
     files = list(dict.fromkeys(map(Path, paths)))
     names_differ = len({file.name for file in files}) == len(files)
-    sheets = [read_sheet(file, file.name if names_differ else str(file), time_header) for file in files]
+    labels = {file: file.name if names_differ else str(file) for file in files}
+    sheets = [read_plain_sheet(*file, time_header) or read_sheet(*file, time_header) for file in labels.items()]
     if time_header and not any(column_key(time_header) in column_key(sheet.time_header) for sheet in sheets):
         raise InputError(f"no column of times is called '{time_header}', as --column time asks")
     return sheets
@@ -140,11 +145,14 @@ def _common_hours(
     def on_wall(even_s: np.ndarray) -> np.ndarray:
         return first_clock.wall_s(even_s) if zone is None else wall_s(even_s, zone)
 
-    times_s = [np.concatenate([clocks[sheet].even_s for sheet, _ in columns]) for columns in sources.values()]
+    # Hundreds of profiles may share their files, and so their times.
+    first_of_files = {tuple(sheet for sheet, _ in columns): name for name, columns in reversed(sources.items())}
+    names = [name for name in sources if name in first_of_files.values()]
+    times_s = [np.concatenate([clocks[sheet].even_s for sheet, _ in sources[name]]) for name in names]
     firsts_s, lasts_s = [int(times.min()) for times in times_s], [int(times.max()) for times in times_s]
     first_s, last_s = max(firsts_s), min(lasts_s)
     if first_s > last_s:
-        spans = zip(sources, firsts_s, lasts_s, strict=True)
+        spans = zip(names, firsts_s, lasts_s, strict=True)
         covered = "; ".join(f"'{name}' runs from {show(first)} to {show(last)}" for name, first, last in spans)
         raise InputError(Fault(f"the profiles have no hour in common: {covered}", files))
     if last_s - first_s > MOST_YEARS * 366 * 24 * HOUR_S:

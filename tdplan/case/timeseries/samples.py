@@ -58,6 +58,8 @@ def hourly_means(
     samples: Samples, hours_s: np.ndarray, wall_s: np.ndarray, max_gap_h: int
 ) -> tuple[np.ndarray, list[Fault]]:
     """The mean in each of the hours that start at `hours_s`, with short gaps filled along a straight line."""
+    if np.array_equal(samples.even_s, hours_s):
+        return samples.values, []
     place = np.searchsorted(hours_s, samples.even_s, side="right") - 1
     inside = (place >= 0) & (samples.even_s < hours_s[place] + HOUR_S)
     means = pd.Series(samples.values[inside]).groupby(place[inside]).mean().reindex(range(len(hours_s))).to_numpy()
