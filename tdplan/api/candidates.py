@@ -14,6 +14,7 @@ from tdplan.candidates.rows import Row, candidate_row
 from tdplan.case import PERIOD_COLUMNS, Case, find_case, read_case
 from tdplan.case.fields import Table
 from tdplan.case.sheets.cells import column_key
+from tdplan.case.stages import ever_nonzero, plain_name
 from tdplan.case.types import Level
 from tdplan.errors import Fault, InputError
 from tdplan.importing.appending import with_cells
@@ -59,7 +60,7 @@ def add_candidates(
     for network, places in chosen_places(before, sort, named_systems, _texts(at)).items():
         level: Level = before.networks[network] if network else before
         table = _table(level, sort.network_table if network else sort.grid_table)
-        frame = level.table("wind" if sort.name == "renewables" else table)
+        frame = level.table(table)
         rows = []
         for place in places:
             if (row := candidate_row(sort, given, level, place, name and name.strip())) is None:
@@ -70,8 +71,9 @@ def add_candidates(
                 rows.append(_over_earlier(sort, table, frame, row))
         if rows:
             within = network_folder(folder, network) if network else Path()
-            path = table_file(folder / within, table.name)
-            file = within / (path.name if path else f"{table.name}.csv")
+            stem = table.second_name or table.name
+            path = table_file(folder / within, stem)
+            file = within / (path.name if path else f"{stem}.csv")
             contents[file], written[file] = with_cells(path, table, rows), [row[table.key[0]] for row in rows]
             notes += _sharing(before, network)
     if unpriced:
@@ -100,7 +102,7 @@ def _texts(names: str | Sequence[str | int]) -> list[str]:
 
 
 def _table(level: Level, name: str | None) -> Table:
-    return next(table for table in level.TABLES if table.name == name)
+    return next(table for table in level.TABLES if name in (table.name, table.second_name))
 
 
 def _awaits_periods(case: Case, folder: Path, profile: str) -> bool:
@@ -115,20 +117,15 @@ def _awaits_periods(case: Case, folder: Path, profile: str) -> bool:
     return case.periods is not None
 
 
-def _can_be_built(kind: CandidateKind, row: pd.Series) -> bool:
-    if kind.name == "reconductoring":
-        return bool(row["replaces"])
-    return bool(row.filter(regex=r"^max_(new|mw)(@\d+)?$").any())
-
-
 def _is_there(kind: CandidateKind, frame: pd.DataFrame, name: str) -> bool:
     if name not in frame.index:
         return False
+    row = frame.loc[[name]]
     if kind.name == "circuits":
-        return _can_be_built(kind, frame.loc[name])
-    # A candidate whose limit the user set to 0 is still that candidate.
-    if frame.loc[name].filter(regex=r"^existing(_mw)?(@\d+)?$").any():
-        raise InputError(f"{name!r} already names something that exists; give another --name")
+        return bool(ever_nonzero(row, "max_new").any())
+    stands = any(ever_nonzero(row, column).any() for column in ("existing", "existing_mw") if column in row)
+    if stands or (kind.name == "renewables" and row.at[name, "kind"] == "wind"):
+        raise InputError(f"{name!r} already names something else; give another --name")
     return True
 
 
@@ -137,7 +134,7 @@ def _over_earlier(kind: CandidateKind, table: Table, frame: pd.DataFrame, row: R
     if row[table.key[0]] not in frame.index:
         return row
     options = {field.name for field in kind.fields} - ({"substation_usd"} if kind.name == "circuits" else set())
-    stale = [column for column in frame if column.partition("@")[0] in options and column not in row]
+    stale = [column for column in frame if plain_name(column) in options and column not in row]
     return row | dict.fromkeys(stale, "")
 
 

@@ -17,6 +17,7 @@ from tdplan.periods.hours import HOURS_PER_YEAR
 
 PERIODS_FILE = "periods.csv"
 YEAR_TOLERANCE = 0.05
+MOST_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +66,14 @@ def cluster_case(
     )
     write_tables({periods_path: clustering.periods} | ({profiles_path: hours} if profiles_path else {}))
 
-    warnings += _part_year(len(clustering.hours))
+    warnings += _part_year(len(clustering.hours)) + _left_out(clustering)
     if periods_path.resolve() == (folder / PERIODS_FILE).resolve():
         cause = "was made for the earlier periods; make it match the new ones, or remove it"
         warnings += [Fault(cause, file.name) for file in _table_files(folder, "prices")]
     if not is_bundled(folder):
         is_current = {os.path.realpath(path) for path in (*files, *filter(None, [profiles_path]))}
         for own in own_files:
-            warnings += _own_profile_warnings(own, os.path.realpath(own) in is_current)
+            warnings += _own_profile_warnings(read, own, os.path.realpath(own) in is_current)
     return ClusterResult(clustering, periods_path, profiles_path, tuple(warnings))
 
 
@@ -82,15 +83,16 @@ def read_used_profiles(
     """The profiles that the case uses, from `files`. They may lack `ev`, which can be drawn."""
     used = case.used_profiles()
     if unknown := [name for name in (options.columns if options else ()) if name not in (*used, "time")]:
-        raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {', '.join(used)}")
+        raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {_first(used)}")
     drawn = [name for name in used if name == "ev"]
-    return read_profiles(files, options, wanted=[name for name in used if name not in drawn], optional=drawn)
+    wanted = [name for name in used if name not in drawn]
+    return read_profiles(files, options, wanted=wanted, optional=drawn, reactive=case.reactive_only_profiles())
 
 
-def _own_profile_warnings(path: Path, is_clustered: bool) -> list[Fault]:
+def _own_profile_warnings(case: Case, path: Path, is_clustered: bool) -> list[Fault]:
     """What the other commands will meet, since they read the case's own profiles without options."""
     try:
-        read_profiles(path)
+        read_profiles(path, reactive=case.reactive_only_profiles(), in_use=case.used_profiles())
     except InputError:
         return [Fault(f"will stop `check` and `solve` as it is: {PROFILES_REMEDY}", path.name)]
     if is_clustered:
@@ -123,6 +125,18 @@ def _check_outputs(outputs: list[Path], inputs: list[Path], force: bool) -> None
         if os.path.lexists(path) and not force:
             raise InputError(Fault("exists; give --force to replace it, or name another file", str(path)))
         taken[os.path.realpath(path)] = "is named for both the periods and the profiles"
+
+
+def _first(texts: Sequence[str]) -> str:
+    more = len(texts) - MOST_LISTED
+    return ", ".join(texts[:MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _left_out(clustering: Clustering) -> list[Fault]:
+    times = clustering.hours.index
+    texts = [f"{extreme} ({extreme.net_mw:,.5g} MW, {times[extreme.row]:%Y-%m-%d %H:%M})" for extreme in clustering.left_out]
+    advice = "Raise --count, or let `tdplan solve --secure` add the hours in which a plan fails"
+    return [Fault(f"the periods have no room for {_first(texts)}. {advice}")] if texts else []
 
 
 def _part_year(hours: int) -> list[Fault]:

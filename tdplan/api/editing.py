@@ -12,7 +12,12 @@ from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.decoding import read_bytes
 from tdplan.errors import Fault, InputError
 
-_TABLES = {table.name for table in (*schema.GRID_TABLES, *schema.NETWORK_TABLES, *schema.TIME_TABLES)}
+_TABLES = {
+    name
+    for table in (*schema.GRID_TABLES, *schema.NETWORK_TABLES, *schema.TIME_TABLES)
+    for name in (table.name, table.second_name)
+    if name
+}
 
 
 def refuse_bundled(folder: Path, label: str) -> None:

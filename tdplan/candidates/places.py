@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from tdplan.candidates.kinds import CandidateKind, did_you_mean
 from tdplan.case import Case
 from tdplan.case.sheets.cells import parse_name, shown
+from tdplan.case.stages import ever_nonzero
 from tdplan.case.types import Level
 from tdplan.errors import Fault, InputError
 
@@ -44,7 +45,7 @@ def _levels(case: Case, kind: CandidateKind, systems: Sequence[str]) -> dict[str
 
 def _open_places(level: Level, kind: CandidateKind, *, is_grid: bool) -> tuple[str, list[str]]:
     if kind.name == "circuits":
-        stands = level.table("lines").filter(regex=r"^existing(@\d+)?$").any(axis="columns")
+        stands = ever_nonzero(level.table("lines"), "existing")
         return "corridor with an existing circuit", list(stands.index[stands])
     if kind.name == "reconductoring":
         feeders = level.table("feeders")

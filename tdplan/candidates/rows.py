@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tdplan.candidates.kinds import COMMITMENT, REACTIVE, CandidateKind, Values
-from tdplan.case.types import Level
+from tdplan.case.types import Case, Level
 from tdplan.errors import InputError
 
 Row = dict[str, Any]
@@ -32,7 +32,7 @@ def candidate_row(kind: CandidateKind, values: Values, level: Level, place: str,
     elif kind.name == "transformers":
         row = {"transformer": name, **_priced_each(values, "rating_mw")}
     else:
-        site = {"bus" if level.TABLES[0].name == "buses" else "node": place}
+        site = {"bus" if isinstance(level, Case) else "node": place}
         if kind.name == "renewables":
             row = {"site": name, **site, **values}
         elif kind.name == "batteries":

@@ -9,7 +9,9 @@ from tdplan.cli.console import out, say, warn
 from tdplan.cli.profile_options import Bases, Columns, DayFirst, MaxGap, ProfileFiles, Timezone, profile_options
 
 if TYPE_CHECKING:
-    from tdplan.periods import Clustering
+    from tdplan.periods import Clustering, ProfileError
+
+MOST_ROWS = 10
 
 
 def command(
@@ -19,7 +21,7 @@ def command(
     ] = "ctpc",
     count: Annotated[int, typer.Option(help="The number of periods, with either method: 96 is four days.")] = 96,
     extremes: Annotated[
-        bool, typer.Option(help="Keep the hours of highest and lowest net load apart; with days, the peak day.")
+        bool, typer.Option(help="Keep the hours of highest and lowest net load apart; with days, their days.")
     ] = True,
     unit_steps: Annotated[
         bool, typer.Option("--unit-steps", help="Let every period last one hour, whatever its weight.")
@@ -76,8 +78,29 @@ def _show(clustering: "Clustering") -> None:
         f"{len(times):,} hours from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} in {len(periods):,} periods "
         f"that last a median of {periods['duration_h'].median():.4g} h"
     )
-    headers = ("Peak error", "Mean error", "Duration curve error")
-    table = Table("Profile", *(Column(header, justify="right") for header in headers))
-    for name, error in clustering.errors.items():
-        table.add_row(name, f"{error.peak:+z.1%}", f"{error.mean:+z.2%}", f"{error.duration_curve:.1%}")
+    for extreme in clustering.kept[:MOST_ROWS]:
+        say(f"Kept {extreme}: {extreme.net_mw:,.7g} MW at {times[extreme.row]:%Y-%m-%d %H:%M}")
+    if more := len(clustering.kept[MOST_ROWS:]):
+        say(f"Kept {more:,} more extremes of networks")
+    headers = ("MW", "Peak error", "Mean error", "Duration curve error")
+    table = Table(Column("Profile", overflow="fold"), *(Column(header, justify="right") for header in headers))
+    names, size_mw = list(clustering.errors), clustering.following_mw
+    if len(names) > MOST_ROWS:
+        names.sort(key=lambda name: -size_mw[name])
+    if clustering.net_load_error:
+        table.add_row("Net load", "", *_cells([clustering.net_load_error]), end_section=True)
+    for name in names[:MOST_ROWS]:
+        table.add_row(name, f"{size_mw[name]:,.1f}", *_cells([clustering.errors[name]]))
+    if others := names[MOST_ROWS:]:
+        sizes_mw = [size_mw[name] for name in others]
+        means = _cells([clustering.errors[name] for name in others], sizes_mw)
+        table.add_row(f"{len(others):,} more, by MW", f"{sum(sizes_mw):,.1f}", *means)
     out.print(table)
+
+
+def _cells(errors: list["ProfileError"], weights: list[float] | None = None) -> list[str]:
+    import numpy as np
+
+    rows = [(error.peak, error.mean, error.duration_curve) for error in errors]
+    peak, mean, duration_curve = np.average(rows, axis=0, weights=weights if any(weights or ()) else None)
+    return [f"{peak:+z.1%}", f"{mean:+z.2%}", f"{duration_curve:.1%}"]

@@ -21,12 +21,12 @@ class ProfileError:
 def profile_errors(hours: pd.DataFrame, periods: pd.DataFrame) -> dict[str, ProfileError]:
     weight_h = periods["weight_h"].to_numpy()
     return {
-        name: _errors(hours[name].to_numpy(), periods[name].to_numpy(), weight_h / weight_h.sum())
+        name: series_error(hours[name].to_numpy(), periods[name].to_numpy(), weight_h / weight_h.sum())
         for name in hours.columns.drop("hour")
     }
 
 
-def _errors(hourly: np.ndarray, values: np.ndarray, share_of_year: np.ndarray) -> ProfileError:
+def series_error(hourly: np.ndarray, values: np.ndarray, share_of_year: np.ndarray) -> ProfileError:
     order = np.argsort(values)
     hour_middles = (np.arange(len(hourly)) + 0.5) / len(hourly)
     curve = values[order][np.searchsorted(np.cumsum(share_of_year[order]), hour_middles)]

@@ -10,16 +10,21 @@ import pandas as pd
 from tdplan.errors import InputError
 
 
-def chronological_periods(hours: pd.DataFrame, count: int, apart: Sequence[int]) -> tuple[pd.DataFrame, np.ndarray]:
-    """The periods, with weights in hours of the series, and the period of each hour."""
+def chronological_periods(
+    hours: pd.DataFrame, count: int, apart: Sequence[int], scale: np.ndarray
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The periods, with weights in hours of the series, and the period of each hour.
+
+    Distances are taken between the profiles times their `scale`.
+    """
     profiles = hours.drop(columns="hour")
     values = profiles.to_numpy()
-    starts = merge_adjacent(values, count, apart)
+    starts = merge_adjacent(values * scale, count, apart)
     sizes = np.diff([*starts, len(values)])
     period_of_hour = np.repeat(np.arange(count), sizes)
     means = np.add.reduceat(values, starts) / sizes[:, None]
     # Rounded, so that the two equally near members of a two-hour period are not told apart by float noise.
-    distance = ((values - means[period_of_hour]) ** 2).sum(axis=1).round(12)
+    distance = (((values - means[period_of_hour]) * scale) ** 2).sum(axis=1).round(12)
     nearest = pd.Series(distance).groupby(period_of_hour).idxmin().to_numpy()
     periods = pd.DataFrame(means, columns=profiles.columns)
     return periods.assign(block="1", hour=hours["hour"].to_numpy()[nearest], weight_h=sizes), period_of_hour

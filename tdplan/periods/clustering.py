@@ -1,15 +1,17 @@
 """Making a case's periods from its hours, by either method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.errors import InputError
-from tdplan.periods.accuracy import ProfileError, profile_errors
+from tdplan.periods.accuracy import ProfileError, profile_errors, series_error
 from tdplan.periods.chronological import chronological_periods
 from tdplan.periods.days import representative_days
+from tdplan.periods.extremes import Extreme, days_to_keep, find_extremes, hours_to_keep
+from tdplan.periods.megawatts import following_mw, has_first_format, levels_of, net_load_mw
 from tdplan.periods.hours import HOURS_PER_DAY, HOURS_PER_YEAR, hourly_profiles, net_load
 
 METHODS = ("ctpc", "days")
@@ -20,12 +22,20 @@ WEIGHT_DECIMALS = 9
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """`periods` is as `Case.periods`. `period_of_hour` holds, for each row of `hours`, a position in `periods`."""
+    """`periods` is as `Case.periods`. `period_of_hour` holds, for each row of `hours`, a position in `periods`.
+
+    `following_mw` is the size of each profile. The rest is empty for a case of format 1: the main extremes that are
+    periods and those that found no room, and the error in the last stage's net load.
+    """
 
     periods: pd.DataFrame
     period_of_hour: np.ndarray
     errors: dict[str, ProfileError]
     hours: pd.DataFrame
+    following_mw: dict[str, float] = field(default_factory=dict)
+    kept: tuple[Extreme, ...] = ()
+    left_out: tuple[Extreme, ...] = ()
+    net_load_error: ProfileError | None = None
 
 
 def check_request(method: str, count: int, extremes: bool) -> None:
@@ -59,17 +69,39 @@ def make_periods(
     if count > len(hours):
         raise InputError(f"--count {count:,} is more than the {len(hours):,} hours of the profiles")
 
-    net = net_load(case, hours)
-    highest, lowest = int(net.argmax()), int(net.argmin())
-    if method == "days":
-        periods, period_of_hour = representative_days(hours, count, highest if extremes else None)
+    series, is_first_format = hours[names], has_first_format(case)
+    size_mw, scale = following_mw(case, series), np.ones(len(names))
+    found = find_extremes(case, series) if extremes and not is_first_format else []
+    if is_first_format:
+        net = net_load(case, hours)
+        rows = [int(net.argmax()), int(net.argmin())][: 1 if method == "days" else 2] if extremes else []
     else:
-        periods, period_of_hour = chronological_periods(hours, count, [highest, lowest] if extremes else [])
+        rows = days_to_keep(found, count, hours.index) if found and method == "days" else hours_to_keep(found, count)
+        # Squared distances count by MW, so a profile weighs the same whether it is one column or split among many.
+        scale = np.sqrt(size_mw.to_numpy() / (size_mw.max() or 1.0))
+    if method == "days":
+        periods, period_of_hour = representative_days(hours, count, rows, scale, set(case.reactive_only_profiles()))
+    else:
+        periods, period_of_hour = chronological_periods(hours, count, rows, scale)
 
     # Rounded here and not on writing, so that the file gives back these very numbers.
-    periods[names] = periods[names].round(PROFILE_DECIMALS)
+    periods = periods.round(dict.fromkeys(names, PROFILE_DECIMALS)).copy()
     periods["weight_h"] = (periods["weight_h"] * HOURS_PER_YEAR / len(hours)).round(WEIGHT_DECIMALS)
     periods["duration_h"] = 1.0 if unit_steps or method == "days" else periods["weight_h"]
     periods.index = pd.Index([str(number) for number in range(1, count + 1)], dtype=object, name="period")
     periods = periods[[*PERIOD_COLUMNS, *names]].astype({"block": object})
-    return Clustering(periods, period_of_hour, profile_errors(hours, periods), hours)
+    return Clustering(
+        periods,
+        period_of_hour,
+        profile_errors(hours, periods),
+        hours,
+        following_mw=dict(zip(names, size_mw.tolist(), strict=True)),
+        kept=tuple(extreme for extreme in found if extreme.is_main and extreme.row in rows),
+        left_out=tuple(extreme for extreme in found if extreme.is_main and extreme.row not in rows),
+        net_load_error=None if is_first_format else _net_load_error(case, series, periods),
+    )
+
+
+def _net_load_error(case: Case, series: pd.DataFrame, periods: pd.DataFrame) -> ProfileError:
+    hourly_mw, by_period_mw = (net_load_mw(case, levels_of(case), frame)[-1] for frame in (series, periods[series.columns]))
+    return series_error(hourly_mw, by_period_mw, periods["weight_h"].to_numpy() / periods["weight_h"].sum())

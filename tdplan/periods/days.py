@@ -1,6 +1,6 @@
 """Representative days: whole days are clustered, and each cluster's most central day becomes a block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,39 +11,43 @@ from tdplan.periods.hours import HOURS_PER_DAY
 BISECTION_STEPS = 60
 
 
-def representative_days(hours: pd.DataFrame, count: int, peak_row: int | None) -> tuple[pd.DataFrame, np.ndarray]:
+def representative_days(
+    hours: pd.DataFrame, count: int, extreme_rows: Sequence[int], scale: np.ndarray, unscaled: Collection[str] = ()
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The periods, with weights in hours of the series, and the period of each hour.
 
-    The day of `peak_row` is the last block, and keeps its values.
+    The days of `extreme_rows` are the last blocks, and keep their values, as the `unscaled` profiles do on every day.
+    Distances are taken between the profiles times their `scale`.
     """
     profiles = hours.drop(columns="hour")
     values, hour = profiles.to_numpy(), hours["hour"].to_numpy()
     day_of_hour, _ = pd.factorize(hours.index.normalize())
     days, is_whole = _day_shapes(values, day_of_hour, hour)
     is_ordinary = np.ones(len(days), dtype=bool)
-    if peak_row is not None:
-        is_ordinary[day_of_hour[peak_row]] = False
+    extreme_days = list(dict.fromkeys(day_of_hour[list(extreme_rows)]))
+    is_ordinary[extreme_days] = False
     blocks = count // HOURS_PER_DAY
-    clusters = blocks - (peak_row is not None)
+    clusters = blocks - len(extreme_days)
     if clusters > (is_whole & is_ordinary).sum():
         most = count - HOURS_PER_DAY * (clusters - (is_whole & is_ordinary).sum())
         raise InputError(f"--count {count} asks for {blocks} days, but the profiles' whole days allow at most {most}")
 
-    block_of_day, central_days = _cluster_days(days, is_whole & is_ordinary, clusters)
-    block_of_day[~is_ordinary] = clusters
+    block_of_day, central_days = _cluster_days(days * scale, is_whole & is_ordinary, clusters)
+    block_of_day[extreme_days] = np.arange(clusters, blocks)
     block_of_hour = block_of_day[day_of_hour]
-    shapes = days[central_days]
+    for row in reversed(extreme_rows):
+        days[day_of_hour[row], hour[row]] = values[row]
+    shapes = days[[*central_days, *extreme_days]]
+    # An extreme day of other than 24 hours misses its own energy a little, which the other days make up.
     surplus = np.zeros(values.shape[1])
-    if peak_row is not None:
-        peak_day, on_peak_day = days[day_of_hour[peak_row]], block_of_hour == clusters
-        peak_day[hour[peak_row]] = values[peak_row]
-        shapes = np.concatenate([shapes, peak_day[None]])
-        # A peak day of other than 24 hours misses its own energy a little, which the other days make up.
-        surplus = (values[on_peak_day] - peak_day.mean(axis=0)).sum(axis=0) / (~on_peak_day).sum()
+    for block in range(clusters, blocks):
+        surplus += (values[block_of_hour == block] - shapes[block].mean(axis=0)).sum(axis=0)
+    surplus /= (block_of_hour < clusters).sum()
     for block in range(clusters):
         for profile, members in enumerate(values[block_of_hour == block].T):
-            target = members.mean() + surplus[profile]
-            shapes[block, :, profile] = with_mean(shapes[block, :, profile], target, members.min(), members.max())
+            if profiles.columns[profile] not in unscaled:
+                target, shape = members.mean() + surplus[profile], shapes[block, :, profile]
+                shape[:] = with_mean(shape, target, members.min(), members.max())
 
     periods = pd.DataFrame(shapes.reshape(count, -1), columns=profiles.columns).assign(
         block=np.repeat(np.arange(1, blocks + 1), HOURS_PER_DAY).astype(str),

@@ -1,11 +1,13 @@
-"""Warnings for periods too long to show what the case's batteries, ramps, shifting or opening hours do."""
+"""Warnings for periods too long to show what the case's batteries, ramps, starts, shifting or opening hours do."""
 
 import numpy as np
 import pandas as pd
 
+from tdplan.case import schema
 from tdplan.case.types import Case
 from tdplan.errors import Fault
 from tdplan.periods.hours import HOURS_PER_DAY
+from tdplan.periods.megawatts import levels_of
 
 
 def period_warnings(case: Case) -> list[Fault]:
@@ -15,7 +17,8 @@ def period_warnings(case: Case) -> list[Fault]:
     median_h = float(case.periods["duration_h"].median())
     if median_h <= 1:
         return []
-    losses = [loss for find in (_batteries, _ramps, _shifting, _opening_hours) if (loss := find(case, median_h))]
+    finders = (_batteries, _ramps, _starts, _minimum_times, _shifting, _opening_hours)
+    losses = [loss for find in finders if (loss := find(case, median_h))]
     if not losses:
         return []
     cause = (
@@ -27,8 +30,9 @@ def period_warnings(case: Case) -> list[Fault]:
 
 
 def _batteries(case: Case, median_h: float) -> str | None:
-    storage = case.storage[case.storage["power_mw"] > 0]
-    lasts_h = storage["energy_mwh"] / storage["power_mw"]
+    tables = (level.table("storage") for level in levels_of(case))
+    batteries = [table[(table["power_mw"] > 0) & (schema.STORAGE.most_units(table) > 0)] for table in tables]
+    lasts_h = np.concatenate([table["energy_mwh"] / table["power_mw"] for table in batteries])
     too_short_h = lasts_h[lasts_h < median_h]
     return f"batteries of {too_short_h.max():.3g} h cannot cycle at full power" if len(too_short_h) else None
 
@@ -38,6 +42,19 @@ def _ramps(case: Case, median_h: float) -> str | None:
     ramp_mw_per_h, p_max_mw = case.generators["ramp_mw_per_h"], case.generators["p_max_mw"]
     units = int(((ramp_mw_per_h < p_max_mw) & (ramp_mw_per_h * median_h >= p_max_mw)).sum())
     return f"the ramp limits of {units} of the generators seldom bind" if units else None
+
+
+def _starts(case: Case, median_h: float) -> str | None:
+    """A unit that starts once a day needs periods of half a day or less."""
+    units = int((~case.generators["must_run"] & (case.generators["start_usd"] > 0)).sum())
+    is_hidden = units and median_h > HOURS_PER_DAY / 2
+    return f"the daily starts of {units} of the generators go uncounted" if is_hidden else None
+
+
+def _minimum_times(case: Case, median_h: float) -> str | None:
+    times_h = case.generators[["min_up_h", "min_down_h"]]
+    units = int((~case.generators["must_run"] & ((times_h > 1) & (times_h <= median_h)).any(axis="columns")).sum())
+    return f"the minimum times of {units} of the generators seldom bind" if units else None
 
 
 def _shifting(case: Case, median_h: float) -> str | None:

@@ -1,7 +1,7 @@
 """Which column of which file holds each profile."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from tdplan.case.sheets.rows import column_key
 from tdplan.case.timeseries.sheet import Sheet
@@ -19,7 +19,7 @@ Source = tuple[Sheet, str]
 
 
 def choose_columns(
-    sheets: Sequence[Sheet], wanted: Sequence[str] | None, optional: Sequence[str], named: Mapping[str, str]
+    sheets: Sequence[Sheet], wanted: Sequence[str] | None, optional: Sequence[str], named: Mapping[str, str], in_use: Collection[str] = ()
 ) -> tuple[dict[str, list[Source]], list[Fault]]:
     """Each profile's column in every file that has one, and notices. Without `wanted`, every column of numbers."""
     named = {name: text for name, text in named.items() if name != "time"}
@@ -34,6 +34,7 @@ def choose_columns(
     }
     taken = [source for sources in chosen.values() for source in sources]
     free = [source for source in columns if source not in taken and IMPORTED_MARK not in source[1]]
+    free = [source for source in free if column_key(source[1]) not in in_use]
     faults, notices, absent = [], [], []
     for name in names:
         guessed = not chosen[name] and name not in named

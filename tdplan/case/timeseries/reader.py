@@ -40,16 +40,18 @@ def read_profiles(
     wanted: Sequence[str] | None = None,
     optional: Sequence[str] = (),
     reactive: Collection[str] = (),
+    in_use: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[Fault]]:
     """The files' profiles as `Case.profiles` holds them, and a notice for everything that was assumed or filled.
 
     With `wanted`, only those profiles and the `optional` ones that are there; otherwise every column of numbers.
-    The `reactive` ones, and those that an import wrote, are never clipped or rescaled unasked.
+    The `reactive` ones, and those that an import wrote, are never clipped or rescaled unasked. A column named in
+    `in_use` is never taken for another profile.
     """
     options = options or ProfileOptions()
     zone = None if options.timezone is None else named_zone(options.timezone)
     sheets = _read_sheets([paths] if isinstance(paths, Path | str) else paths, options.columns.get("time"))
-    sources, matched = choose_columns(sheets, wanted, optional, options.columns)
+    sources, matched = choose_columns(sheets, wanted, optional, options.columns, in_use)
     notices = [*(notice for sheet in sheets for notice in sheet.notices), *matched]
     faults: list[Fault] = []
 
