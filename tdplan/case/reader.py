@@ -71,11 +71,12 @@ def _read_networks(folder: Path, systems: Sheet, conventions: Conventions, findi
     return networks
 
 
-def _read_profiles(path: Path | None, findings: Findings) -> pd.DataFrame | None:
+def _read_profiles(path: Path | None, sheets: list[Sheet], findings: Findings) -> pd.DataFrame | None:
     if path is None:
         return None
+    used, signed = rules.used_profiles(sheets), rules.signed_profiles(sheets)
     try:
-        profiles, notices = timeseries.read_profiles(path)
+        profiles, notices = timeseries.read_profiles(path, reactive=signed, in_use=used)
     except InputError as error:
         findings.errors += error.faults
         if any(" --" in fault.cause for fault in error.faults):
@@ -124,9 +125,9 @@ def read_case(
     grid = _read_sheets(schema.GRID_TABLES, files, "", conventions, findings)
     networks = _read_networks(folder, grid["systems"], conventions, findings)
     time = _read_sheets(schema.TIME_TABLES, files, "", conventions, findings)
-    profiles = _read_profiles(files.get("profiles"), findings)
-    findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
     local = [sheet for network in networks.values() for sheet in network.values()]
+    profiles = _read_profiles(files.get("profiles"), [*grid.values(), *local], findings)
+    findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
     findings.errors += rules.profile_faults(time["periods"], [*grid.values(), *local])
     findings.errors += rules.negative_profile_faults(time["periods"], [*grid.values(), *local])
     findings.errors += rules.price_faults(time["prices"], grid["systems"], time["periods"])
