@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from tdplan.case.timeseries.sheet import read_sheet
 from tdplan.errors import InputError
 from tdplan.periods import make_periods, period_warnings
 
+OUTSIDE = Path(__file__).parents[3] / "shared/outside"
 TIMES = pd.date_range("2020-01-01", periods=24 * 20, freq="h", name="time")
 GROSS_PEAK, NET_PEAK, NET_LOW, TOWN_PEAK, TOWN_LOW = 30, 100, 200, 300, 400
 
@@ -157,3 +159,27 @@ def test_the_quick_reader_agrees_with_the_careful_one_or_declines(tmp_path, seed
         careful = read_sheet(path, path.name, None)
         assert (quick.headers, quick.time_texts) == (careful.headers, careful.time_texts)
         assert all(quick.numbers(name).tobytes() == careful.numbers(name).tobytes() for name in quick.headers)
+
+
+@pytest.fixture(scope="module")
+def rts_gmlc():
+    if not (OUTSIDE / "rts-gmlc").is_dir():
+        pytest.skip("RTS-GMLC is absent")
+    case = read_case(OUTSIDE / "cases-real/rts-gmlc-days", read_periods=False)
+    files = [path for path in (OUTSIDE / "rts-gmlc").rglob("DAY_AHEAD_*.csv") if path.parent.name != "Reserves"]
+    series_mw = pd.concat([pd.read_csv(path).iloc[:, 4:] for path in files], axis="columns")
+    sites = case.renewables
+    hours = (series_mw[sites.index] / sites["existing_mw"]).clip(upper=1).set_axis(sites["profile"], axis="columns")
+    hours = pd.concat([hours, series_mw[["1", "2", "3"]].add_prefix("load_") / 2850], axis="columns")
+    return replace(case, profiles=hours.set_index(pd.date_range("2020", periods=len(hours), freq="h")))
+
+
+@pytest.mark.parametrize("method", ["ctpc", "days"])
+def test_the_net_peak_of_rts_gmlc_is_a_period(rts_gmlc, method):
+    clustering = make_periods(rts_gmlc, method=method)
+    periods, buses, sites = clustering.periods, rts_gmlc.buses, rts_gmlc.renewables
+    load_mw = periods[buses["profile"]].to_numpy() @ buses["peak_mw"].to_numpy()
+    net_mw = load_mw - periods[sites["profile"]].to_numpy() @ sites["existing_mw"].to_numpy()
+    assert net_mw.max() == pytest.approx(6227.784, abs=0.01)
+    assert clustering.period_of_hour[clustering.hours.index.get_loc("2020-07-26 17:00")] == net_mw.argmax()
+    assert load_mw @ periods["weight_h"] == pytest.approx(37_655_798.9 * 8760 / 8784, rel=1e-5)
