@@ -134,7 +134,9 @@ def _first(texts: Sequence[str]) -> str:
 
 def _left_out(clustering: Clustering) -> list[Fault]:
     times = clustering.hours.index
-    texts = [f"{extreme} ({extreme.net_mw:,.5g} MW, {times[extreme.row]:%Y-%m-%d %H:%M})" for extreme in clustering.left_out]
+    texts = [
+        f"{extreme} ({extreme.net_mw:,.5g} MW, {times[extreme.row]:%Y-%m-%d %H:%M})" for extreme in clustering.left_out
+    ]
     advice = "Raise --count, or let `tdplan solve --secure` add the hours in which a plan fails"
     return [Fault(f"the periods have no room for {_first(texts)}. {advice}")] if texts else []
 

@@ -11,8 +11,8 @@ from tdplan.periods.accuracy import ProfileError, profile_errors, series_error
 from tdplan.periods.chronological import chronological_periods
 from tdplan.periods.days import representative_days
 from tdplan.periods.extremes import Extreme, days_to_keep, find_extremes, hours_to_keep
-from tdplan.periods.megawatts import following_mw, has_first_format, levels_of, net_load_mw
 from tdplan.periods.hours import HOURS_PER_DAY, HOURS_PER_YEAR, hourly_profiles, net_load
+from tdplan.periods.megawatts import following_mw, has_first_format, levels_of, net_load_mw
 
 METHODS = ("ctpc", "days")
 MOST_PERIODS = 366 * HOURS_PER_DAY
@@ -89,7 +89,7 @@ def make_periods(
     periods["weight_h"] = (periods["weight_h"] * HOURS_PER_YEAR / len(hours)).round(WEIGHT_DECIMALS)
     periods["duration_h"] = 1.0 if unit_steps or method == "days" else periods["weight_h"]
     periods.index = pd.Index([str(number) for number in range(1, count + 1)], dtype=object, name="period")
-    periods = periods[[*PERIOD_COLUMNS, *names]].astype({"block": object})
+    periods = periods[[*PERIOD_COLUMNS, *names]].astype({"block": object}).copy()
     return Clustering(
         periods,
         period_of_hour,
@@ -103,5 +103,7 @@ def make_periods(
 
 
 def _net_load_error(case: Case, series: pd.DataFrame, periods: pd.DataFrame) -> ProfileError:
-    hourly_mw, by_period_mw = (net_load_mw(case, levels_of(case), frame)[-1] for frame in (series, periods[series.columns]))
+    hourly_mw, by_period_mw = (
+        net_load_mw(case, levels_of(case), frame)[-1] for frame in (series, periods[series.columns])
+    )
     return series_error(hourly_mw, by_period_mw, periods["weight_h"].to_numpy() / periods["weight_h"].sum())

@@ -63,7 +63,9 @@ def _mix(hours: pd.DataFrame, tables: list[pd.DataFrame], size_column: str) -> n
 
 def _missing_profiles(names: list[str]) -> Iterator[Fault]:
     if others := [name for name in names if name != "ev"]:
-        yield Fault(f"the case uses the profile{'s' * (len(others) > 1)} {listed(others)}, which the hourly profiles lack")
+        yield Fault(
+            f"the case uses the profile{'s' * (len(others) > 1)} {listed(others)}, which the hourly profiles lack"
+        )
     if "ev" in names:
         yield Fault("the case has stations, so it needs an ev profile or an ev_pattern.csv to draw one from")
 

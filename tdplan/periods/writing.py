@@ -16,7 +16,7 @@ def write_tables(tables: Mapping[Path, pd.DataFrame]) -> None:
     with ExitStack() as replacements:
         for path, table in tables.items():
             with replacements.enter_context(replacing(path)).open("w", encoding="utf-8", newline="") as file:
-                without_formulas(table.reset_index()).to_csv(
+                without_formulas(table.copy().reset_index()).to_csv(
                     file, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M", float_format=_shortest_exact
                 )
 

@@ -26,9 +26,9 @@ GROSS_PEAK, NET_PEAK, NET_LOW, TOWN_PEAK, TOWN_LOW = 30, 100, 200, 300, 400
     ("options", "digest"),
     [
         ({}, "89d0cea45ad0dba4"),
-        ({'method': 'days'}, "7eaf8e645e25a0a0"),
-        ({'method': 'days', 'count': 48, 'extremes': False}, "8d2c36e3086b3973"),
-        ({'count': 24, 'extremes': False}, "0565888b71e9e5a6"),
+        ({"method": "days"}, "7eaf8e645e25a0a0"),
+        ({"method": "days", "count": 48, "extremes": False}, "8d2c36e3086b3973"),
+        ({"count": 24, "extremes": False}, "0565888b71e9e5a6"),
     ],
 )
 def test_a_first_format_case_keeps_the_periods_of_the_first_release(options, digest):
@@ -124,6 +124,14 @@ def test_one_large_profile_outweighs_many_small_ones(folder, method, count):
     printed = tdplan("cluster", folder, "--count", 10).out
     assert "21 more, by MW" in printed
     assert len(printed.splitlines()) < 30
+
+
+@pytest.mark.filterwarnings("error")
+def test_hundreds_of_profiles_are_clustered_and_saved_without_a_warning_from_pandas(folder):
+    hours = pd.DataFrame(np.random.default_rng(0).random((48, 150)), TIMES[:48]).add_prefix("p").assign(load=1.0)
+    write(folder, hours, loads="load,bus,peak_mw,profile\n" + "".join(f"{name},port,0.1,{name}\n" for name in hours))
+    answer = tdplan("cluster", folder, "--count", 6, "--write-profiles", folder.parent / "hours.csv")
+    assert answer.code == 0, answer
 
 
 def test_long_periods_are_said_to_hide_feeder_batteries_starts_and_minimum_times(case, hours):

@@ -19,7 +19,11 @@ Source = tuple[Sheet, str]
 
 
 def choose_columns(
-    sheets: Sequence[Sheet], wanted: Sequence[str] | None, optional: Sequence[str], named: Mapping[str, str], in_use: Collection[str] = ()
+    sheets: Sequence[Sheet],
+    wanted: Sequence[str] | None,
+    optional: Sequence[str],
+    named: Mapping[str, str],
+    in_use: Collection[str] = (),
 ) -> tuple[dict[str, list[Source]], list[Fault]]:
     """Each profile's column in every file that has one, and notices. Without `wanted`, every column of numbers."""
     named = {name: text for name, text in named.items() if name != "time"}
