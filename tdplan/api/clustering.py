@@ -137,7 +137,7 @@ def _left_out(clustering: Clustering) -> list[Fault]:
     texts = [
         f"{extreme} ({extreme.net_mw:,.5g} MW, {times[extreme.row]:%Y-%m-%d %H:%M})" for extreme in clustering.left_out
     ]
-    advice = "Raise --count, or let `tdplan solve --secure` add the hours in which a plan fails"
+    advice = "Raise --count, or solve with --secure, which checks the plan in every hour"
     return [Fault(f"the periods have no room for {_first(texts)}. {advice}")] if texts else []
 
 
