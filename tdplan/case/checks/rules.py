@@ -155,10 +155,18 @@ def _profile_uses(sheets: list[Sheet]) -> Iterator[tuple[str | None, Sheet, Reco
             yield table.fixed_profile, sheet, sheet.records[0], None
 
 
-def negative_profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
+def used_profiles(sheets: list[Sheet]) -> set[str]:
+    return {name for name, *_ in _profile_uses(sheets) if name}
+
+
+def signed_profiles(sheets: list[Sheet]) -> set[str]:
     """Only a profile that is named as a `q_profile`, and used for nothing else, may be negative."""
-    named = {record.values.get("q_profile") for sheet in sheets for record in sheet.records}
-    signed = named - {name for name, _, _, column in _profile_uses(sheets) if column != "q_profile"}
+    named = {name for sheet in sheets for record in sheet.records if (name := record.values.get("q_profile"))}
+    return named - {name for name, _, _, column in _profile_uses(sheets) if column != "q_profile"}
+
+
+def negative_profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
+    signed = signed_profiles(sheets)
     unsigned = [column.name for column in periods.further if column.name not in signed]
     for record in periods.records:
         for name in unsigned:
