@@ -56,7 +56,8 @@ def add_candidates(
     given = checked_values(sort, values, before.settings.horizon.stages)
     awaits_periods = "profile" in given and _awaits_periods(before, folder, given["profile"])
     named_systems = _texts(systems)
-    written, contents, notes, unpriced, kept = {}, {}, [], [], []
+    written, contents, unpriced, kept = {}, {}, [], []
+    notes: list[str] = []
     for network, places in chosen_places(before, sort, named_systems, _texts(at)).items():
         level: Level = before.networks[network] if network else before
         table = _table(level, sort.network_table if network else sort.grid_table)

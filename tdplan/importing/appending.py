@@ -157,8 +157,8 @@ def _text_with(saved: SavedText, spreadsheet: Spreadsheet, edit: _Edit, last: in
             more = header[len(cells) :] if number == spreadsheet.header_row else [""] * (len(header) - len(cells))
             kept[number] = separator.join([spelt.rstrip("\r\n"), *more]) + line_end
     for number, row in edit.changed.items():
-        cells = zip_longest(records[number][0], _in_order(row, header))
-        kept[number] = line([(old or "") if new is None else cell_text(new, decimal) for old, new in cells])
+        pairs = zip_longest(records[number][0], _in_order(row, header))
+        kept[number] = line([(old or "") if new is None else cell_text(new, decimal) for old, new in pairs])
     before = "".join(spelt for number, spelt in kept.items() if number <= last)
     before += "" if before.endswith(("\r", "\n")) else line_end
     added = "".join(line([cell_text(value, decimal) for value in _in_order(row, header)]) for row in edit.added)

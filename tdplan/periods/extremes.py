@@ -38,7 +38,8 @@ def find_extremes(case: Case, profiles: pd.DataFrame) -> list[Extreme]:
     """In order of need: the case's highest and lowest, each network's, then those of single stages and futures."""
     parts: dict[str | None, list[Level]] = {None: levels_of(case)}
     parts |= {name: [case.networks[name]] for name in case.systems["network"]}
-    main, further = [], []
+    main: list[Extreme] = []
+    further: list[Extreme] = []
     for network, levels in parts.items():
         existing, built = (net_load_mw(case, levels, profiles, built=built) for built in (False, True))
         # Where nothing varies, any hour is an extreme.
