@@ -10,6 +10,8 @@ import xarray as xr
 from tdplan.model.assembly import Assembly
 from tdplan.model.declarations import Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
+from tdplan.model.labels import TIME
+from tdplan.model.money import Annuities
 from tdplan.model.terms import Constant, Relation, Terms
 
 
@@ -17,7 +19,8 @@ from tdplan.model.terms import Constant, Relation, Terms
 class Injection:
     """What the items of `table` put into a balance, at the places that its column `place` names.
 
-    `gives` and `takes` are the most that each can add to, and draw from, the flows of the network.
+    `fixed_mw` comes on top of the terms. `gives` and `takes` are the most that
+    each can add to, and draw from, the flows of the network.
     """
 
     balance: str
@@ -27,6 +30,7 @@ class Injection:
     place: str
     gives: np.ndarray
     takes: np.ndarray
+    fixed_mw: xr.DataArray | None = None
 
 
 class Builder:
@@ -39,6 +43,8 @@ class Builder:
         self.assembly = Assembly(inputs, frozenset(declared))
         self.injections: list[Injection] = []
         self.investments: list[Investment] = []
+        self.annuities: dict[str, Annuities] = {}
+        self.emissions: list[Terms] = []
         self._variables: dict[str, Terms] = {}
 
     def __getitem__(self, name: str) -> Terms:
@@ -58,16 +64,32 @@ class Builder:
         """A declared variable for each stage, period and label."""
         return self._variable(name, [*self.inputs.time, *coords], lower, upper, integer)
 
-    def investment(self, what: Investment, overnight_usd: object, most: Constant = 1.0) -> Terms:
-        """What stands in each stage, up to `most`. It never decreases."""
-        stages, table = self.inputs.stages, self.inputs[what.dim]
+    def investment(self, what: Investment, overnight_usd: str | xr.DataArray) -> Terms:
+        """What stands in each stage. It never decreases, and an addition keeps the overnight cost of its own stage."""
+        inputs, stages, table = self.inputs, self.inputs.stages, self.inputs[what.dim]
+        most = inputs.staged(table, what.most) if what.most else xr.DataArray(1.0)
+        most = (along(table, "number") <= most) * 1.0 if "number" in table else most
         standing = self._variable(what.name, [stages, table.index], 0.0, most, not what.is_continuous)
-        self.assembly.add_cost(standing * self.inputs.standing_factor(what.lifetime) * along(table, overnight_usd))
+        factor = inputs.annuity_factor(table, what.lifetime)
+        overnight_usd = inputs.staged(table, overnight_usd) if isinstance(overnight_usd, str) else overnight_usd
+        annuities = Annuities(
+            overnight_usd.broadcast_like(factor).transpose(*factor.dims).to_numpy(), factor.to_numpy()
+        )
+        self.assembly.add_cost(standing * factor.copy(data=annuities.of_standing_usd()))
+        self.annuities[what.name] = annuities
         if len(stages) > 1:
             stays = Rows(f"{what.name}_stays", Role.ADDITION)
             self.assembly.add_rows(stays, self.added(standing) >= 0, self.inputs.by_stage(stages) > 1)
         self.investments.append(what)
         return standing
+
+    def in_order(self, name: str, built: Terms, copies: pd.DataFrame) -> None:
+        """No copy of a row is built before the one before it."""
+        one_before = self.pick(built, copies.index.name, np.roll(copies.index, 1), copies.index)
+        self.require(name, built - one_before <= 0, along(copies, "number") > 1)
+
+    def emit(self, tonnes_per_h: Terms) -> None:
+        self.emissions.append(tonnes_per_h.sum(*(dim for dim in tonnes_per_h.sizes if dim not in TIME)))
 
     def require(self, name: str, relation: Relation, where: xr.DataArray | None = None) -> None:
         """One row for each label of the relation's dimensions, or for those where the mask is true."""
@@ -113,6 +135,7 @@ class Builder:
         place: str,
         gives: object = None,
         takes: object = None,
+        fixed_mw: xr.DataArray | None = None,
     ) -> None:
         """Add to the balance (bus, node or reactive) of the places that the column `place` names.
 
@@ -121,9 +144,12 @@ class Builder:
         """
         if gives is None or takes is None:
             least, most = self.assembly.reach(terms, table.index)
+            most = most if fixed_mw is None else most + fixed_mw.max(TIME).to_numpy()
             gives, takes = most if gives is None else gives, -least if takes is None else takes
-        limits = (np.broadcast_to(np.asarray(limit, float), len(table)).clip(min=0) for limit in (gives, takes))
-        self.injections.append(Injection(balance, source, terms, table, place, *limits))
+        gives_mw, takes_mw = (
+            np.broadcast_to(np.asarray(limit, float), len(table)).clip(min=0) for limit in (gives, takes)
+        )
+        self.injections.append(Injection(balance, source, terms, table, place, gives_mw, takes_mw, fixed_mw))
 
     def carry(self, balance: str, flow: Terms, table: pd.DataFrame, start: str, end: str, most: object = 0.0) -> None:
         """A flow between two places. Give its `most` if the network's own law does not set it."""

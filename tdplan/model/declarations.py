@@ -24,6 +24,7 @@ class Role(Flag):
     SERVICE = auto()  # Rows of operation that may take slack. With all of them free, any plan can be operated.
     TARGET = auto()  # Other rows that the reason for an infeasibility may name.
     NETWORK = auto()  # Left out where a distribution system is reduced to one node.
+    DETAIL = auto()  # Other columns that are left out there, with their rows.
     BY_NODE = auto()  # Rows that are left out where that node's loads are pooled.
     ADDITION = auto()  # Rows whose left side is what a stage adds.
     LUMPY = auto()  # Investments of which a fraction would let a period dodge its integers.
@@ -47,6 +48,11 @@ class Variable:
     initial_share: float = 0.0
 
 
+def _one(settings: Settings) -> float:
+    """No lambda, since declarations travel to a cluster's workers with the labels."""
+    return 1.0
+
+
 @dataclass(frozen=True)
 class Rows:
     """A family of rows that others must know of. Any other family needs only its name, where it is written.
@@ -62,7 +68,7 @@ class Rows:
     too_much: str = ""
     limit: str = ""
     priority: int = 0
-    mw_per_unit: Callable[[Settings], float] = lambda settings: 1.0
+    mw_per_unit: Callable[[Settings], float] = _one
     reported_as: Literal["unserved_load", "unmet_charging", "unmet_reserve"] = "unmet_reserve"
 
 

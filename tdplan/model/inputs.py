@@ -1,13 +1,13 @@
 """A case laid out along the model's dimensions. Fetching data happens here, algebra elsewhere."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case, Settings
+from tdplan.case import Case, Settings, by_stage
 from tdplan.model import money
 from tdplan.model.items import TRANSMISSION, local_label, relabelled
 
@@ -19,15 +19,21 @@ def along(table: pd.DataFrame, values: object) -> xr.DataArray:
     return xr.DataArray(np.asarray(table[values] if isinstance(values, str) else values), coords=[table.index])
 
 
+def _stacked(loads: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [table for table in loads if len(table)] or loads[:1] or [pd.DataFrame()]
+    return pd.concat(filled, ignore_index=True).rename_axis("load")
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """`tables` maps each dimension of assets to its rows. All have `name`, `system` and `owner`, the position of
-    the system or `TRANSMISSION`. `bus_loads` has a bus, a peak and a profile in each row."""
+    the system or `TRANSMISSION`. `bus_loads` and `node_loads` have a place, a peak and a profile in each row."""
 
     settings: Settings
     periods: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     bus_loads: pd.DataFrame
+    node_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def of(cls, case: Case, coordinated: bool = True) -> "Inputs":
@@ -35,15 +41,16 @@ class Inputs:
         from tdplan.model.registry import components  # They are written with this class.
 
         assert case.periods is not None
-        loads = [case.buses.assign(bus=case.buses.index)]
+        loads, node_loads = [case.all_loads()], []
+        for system, (bus, network) in case.systems[["bus", "network"]].iterrows():
+            own = case.networks[network].all_loads()
+            node_loads.append(own.assign(node=[local_label(system, node) for node in own["node"]]))
+            loads += [] if coordinated else [own.assign(bus=bus)]
         if not coordinated:
-            loads += [
-                case.networks[system.network].nodes.assign(bus=system.bus) for system in case.systems.itertuples()
-            ]
-            case = replace(case, systems=case.systems.iloc[:0])
-        bus_loads = pd.concat([table[["bus", "peak_mw", "profile"]] for table in loads], ignore_index=True)
+            case, node_loads = replace(case, systems=case.systems.iloc[:0]), []
         tables = {dim: items for component in components() for dim, items in component.tables(case).items()}
-        return cls(case.settings, relabelled(case.periods, "period"), tables, bus_loads.rename_axis("load"))
+        bus_loads, joined = (_stacked(each) for each in (loads, node_loads))
+        return cls(case.settings, relabelled(case.periods, "period"), tables, bus_loads, joined)
 
     def __getitem__(self, dim: str) -> pd.DataFrame:
         return self.tables[dim]
@@ -71,8 +78,35 @@ class Inputs:
         """What 1 $/h costs today, by stage and period."""
         return self.by_stage(money.operation_factor(self.settings.horizon)) * self.by_period("weight_h")
 
+    @cached_property
+    def year_h(self) -> float:
+        return float(self.periods["weight_h"].sum())
+
+    @property
+    def has_integer_commitment(self) -> bool:
+        return self.settings.operation.commitment == "integer"
+
     def standing_factor(self, asset: str) -> xr.DataArray:
         return self.by_stage(money.standing_factor(self.settings.horizon, self.settings.lifetime_years[asset]))
+
+    def annuity_factor(self, table: pd.DataFrame, asset: str) -> xr.DataArray:
+        """The share of its overnight cost that each row pays in a stage, upkeep included. `asset` has the lifetime of
+        those that give none; a row that cannot be built needs none at all."""
+        horizon, usual_years = self.settings.horizon, self.settings.lifetime_years.get(asset, 1.0)
+        own = table.reindex(columns=["lifetime_years", "upkeep"]).fillna({"lifetime_years": usual_years, "upkeep": 0.0})
+        factors = [money.standing_factor(horizon, years, upkeep) for years, upkeep in own.itertuples(index=False)]
+        return xr.DataArray(np.transpose(factors), [self.stages, table.index])
+
+    def staged(self, table: pd.DataFrame, column: str) -> xr.DataArray:
+        """A column that may change by stage."""
+        return xr.DataArray(by_stage(table, column, len(self.stages)).astype(float), [self.stages, table.index])
+
+    def summed(self, values: xr.DataArray, group: pd.Series, groups: pd.Index) -> xr.DataArray:
+        """Values along the index of `group`, added up by it."""
+        values = values.transpose(..., group.index.name)
+        total = np.zeros((*values.shape[:-1], len(groups)))
+        np.add.at(total.T, groups.get_indexer(group), values.to_numpy().T)
+        return xr.DataArray(total, [*(values.indexes[dim] for dim in values.dims[:-1]), groups])
 
     @cached_property
     def blocks(self) -> list[np.ndarray]:
@@ -87,18 +121,32 @@ class Inputs:
             previous[block] = np.roll(block, 1)
         return previous
 
-    def profile(self, table: pd.DataFrame) -> xr.DataArray:
+    def profile(self, table: pd.DataFrame, column: str = "profile") -> xr.DataArray:
         """Each row's profile by period. Only a row with no load can name one that the periods lack."""
-        values = self.periods.reindex(columns=table["profile"], fill_value=0.0).to_numpy(float)
+        values = self.periods.reindex(columns=table[column], fill_value=0.0).to_numpy(float)
         return xr.DataArray(values, coords=[self.periods.index, table.index])
 
     def load(self, table: pd.DataFrame, column: str = "peak_mw") -> xr.DataArray:
-        return self.growth * self.profile(table) * along(table, column)
+        """Each row's own load, by stage and period."""
+        profile = self.profile(table, "q_profile" if column == "peak_mvar" and "q_profile" in table else "profile")
+        growth = self.growth.where(along(table, "grows"), 1.0) if "grows" in table else self.growth
+        return (growth * profile * self.staged(table, column)).transpose("stage", "period", ...)
 
     @cached_property
     def bus_load(self) -> xr.DataArray:
         """MW by stage, period and bus."""
-        buses, each = self["bus"].index, self.load(self.bus_loads).to_numpy()
-        load_mw = np.zeros((*each.shape[:2], len(buses)))
-        np.add.at(load_mw.T, buses.get_indexer(self.bus_loads["bus"]), each.T)
-        return xr.DataArray(load_mw, coords=[*self.time, buses])
+        return self.summed(self.load(self.bus_loads), self.bus_loads["bus"], self["bus"].index)
+
+    @cached_property
+    def node_load(self) -> xr.DataArray:
+        """MW by stage, period and node."""
+        return self.summed(self.load(self.node_loads), self.node_loads["node"], self["node"].index)
+
+    @cached_property
+    def node_reactive_load(self) -> xr.DataArray:
+        """Mvar by stage, period and node."""
+        return self.summed(self.load(self.node_loads, "peak_mvar"), self.node_loads["node"], self["node"].index)
+
+    def node_peak(self, column: str = "peak_mw") -> xr.DataArray:
+        """The sum of each node's peaks by stage, before growth."""
+        return self.summed(self.staged(self.node_loads, column), self.node_loads["node"], self["node"].index)

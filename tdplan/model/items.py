@@ -6,7 +6,7 @@ Every item has `name`, `system` and `owner`: the position of its system, or `TRA
 import numpy as np
 import pandas as pd
 
-from tdplan.case import Case
+from tdplan.case import Case, by_stage
 from tdplan.case.fields import Table
 
 TRANSMISSION = -1
@@ -49,7 +49,17 @@ def subset(items: pd.DataFrame, rule: str, dim: str) -> pd.DataFrame:
 
 def copies(items: pd.DataFrame, counts: object, dim: str) -> pd.DataFrame:
     """Each item so many times, numbered from 1 and labelled `name#number`."""
-    repeated = items.loc[items.index.repeat(counts)]
+    repeated = items.loc[items.index.repeat(np.asarray(counts, int))]
     number = repeated.groupby(level=0).cumcount().to_numpy() + 1
     labels = [f"{label}#{k}" for label, k in zip(repeated.index, number, strict=True)]
     return relabelled(repeated.assign(number=number), dim, labels)
+
+
+def with_units_built(table: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
+    """A table whose rows count their `existing` units, once so many more of each stand."""
+    return table.assign(existing=table["existing"] + built.astype(int), max_new=0).query("existing > 0")
+
+
+def ever(case: Case, items: pd.DataFrame, column: str) -> np.ndarray:
+    """The highest value of a column in any stage."""
+    return by_stage(items, column, case.settings.horizon.stages).max(axis=0)

@@ -1,7 +1,7 @@
 """The whole model, assembled from the registered components."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +10,12 @@ import xarray as xr
 
 from tdplan.case import Case
 from tdplan.model import registry
-from tdplan.model.assets.demand_response import shift_limits_mw
+from tdplan.model.assets.demand_response import responsive_nodes, shift_limits_mw
 from tdplan.model.builder import Builder, Injection
 from tdplan.model.declarations import Role
 from tdplan.model.inputs import Inputs
 from tdplan.model.labels import Labels
+from tdplan.model.money import Annuities
 from tdplan.model.program import Program
 
 if TYPE_CHECKING:
@@ -35,8 +36,10 @@ class PlanningModel:
         program: Program,
         usd_per_mwh: np.ndarray | None,
         injections: Sequence[Injection] = (),
+        annuities: Mapping[str, Annuities] | None = None,
     ) -> None:
         self.inputs, self.program, self.usd_per_mwh, self.injections = inputs, program, usd_per_mwh, injections
+        self.annuities = annuities or {}
         self._linopy, self._as_built = linopy, program
 
     @property
@@ -69,6 +72,7 @@ class PlanningModel:
             if each.balance == balance and each.source:
                 sizes = {index.name: len(index) for index in (*inputs.time, each.table.index)}
                 by_item = (each.terms.matrix(sizes, len(values)) @ values).reshape(*sizes.values())
+                by_item += 0 if each.fixed_mw is None else each.fixed_mw.transpose(*sizes).to_numpy()
                 owners = each.table["owner"].to_numpy()[:, None] == np.arange(len(inputs["system"]))
                 found[each.source] = found.get(each.source, 0) + (
                     by_item.sum(2) if balance == "bus" else by_item @ owners
@@ -124,9 +128,7 @@ def _place(label: Labels) -> dict[str, object]:
 
 def can_respond(case: Case) -> bool:
     """Whether the case has demand response to model."""
-    nodes = (case.networks[name].nodes for name in case.systems["network"])
-    responsive = any((table["responsive"] & (table["peak_mw"] > 0)).any() for table in nodes)
-    return responsive and case.settings.demand_response is not None
+    return case.settings.demand_response is not None and len(responsive_nodes(case)) > 0
 
 
 def _given_prices(case: Case, inputs: Inputs) -> np.ndarray:
@@ -146,7 +148,7 @@ def assemble(inputs: Inputs, usd_per_mwh: np.ndarray | None, without: Role = Rol
         if is_wanted and (component.needs is None or len(inputs[component.needs])):
             component.add(builder)
     reported = [injection for injection in builder.injections if injection.source]
-    return PlanningModel(inputs, None, builder.assembly.program(), usd_per_mwh, reported)
+    return PlanningModel(inputs, None, builder.assembly.program(), usd_per_mwh, reported, builder.annuities)
 
 
 def build_model(case: Case, demand_response: bool = True, coordinated: bool = True) -> PlanningModel:

@@ -1,16 +1,26 @@
 """Every component of the model, in the order in which they are added."""
 
-from tdplan.model.assets import demand_response, links, lost_load, renewables, stations, storage, thermal
+from tdplan.model.assets import (
+    demand_response,
+    links,
+    local_generators,
+    lost_load,
+    renewables,
+    stations,
+    storage,
+    thermal,
+)
 from tdplan.model.declarations import Component, Investment, Rows, Variable
-from tdplan.model.network import balance, feeders, lines, topology
-from tdplan.model.policies import generator_limit, reserve, wind
+from tdplan.model.network import balance, feeders, interface, lines, topology
+from tdplan.model.policies import carbon, generator_limit, reserve, wind
 
 ASSETS = [
     thermal.UNITS,
-    thermal.LOCAL_UNITS,
+    local_generators.GENERATORS,
     renewables.SITES,
     renewables.LOCAL_SITES,
     storage.BATTERIES,
+    storage.LOCAL_BATTERIES,
     stations.STATIONS,
     stations.LOCAL_STATIONS,
     links.LINKS,
@@ -18,9 +28,9 @@ ASSETS = [
     lost_load.AT_BUSES,
     lost_load.AT_NODES,
 ]
-POLICIES = [reserve.RESERVE, wind.TARGET, wind.CURTAILMENT_CAP, wind.LOCAL_TARGET, generator_limit.LIMIT]
+POLICIES = [reserve.RESERVE, wind.TARGET, wind.CURTAILMENT_CAP, wind.LOCAL_TARGET, generator_limit.LIMIT, carbon.CARBON]
 # These come last, since they size their limits by what the assets can inject.
-NETWORKS = [feeders.INTERFACE, topology.TREE, feeders.FEEDERS, lines.LINES, balance.NODES, balance.BUSES]
+NETWORKS = [interface.INTERFACE, topology.TREE, feeders.FEEDERS, lines.LINES, balance.NODES, balance.BUSES]
 
 
 def components() -> list[Component]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case
+from tdplan.case import Case, by_stage
 from tdplan.case.fields import Field, Kind, Range, Table
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import nearest
@@ -40,7 +40,7 @@ _TABLE = Table(
 
 
 class _Limit(NamedTuple):
-    most: float
+    most_by_stage: np.ndarray
     is_whole: bool
 
 
@@ -88,8 +88,9 @@ def _limits(case: Case) -> dict[Asset, _Limit]:
     inputs, limits = Inputs.of(case), {}
     for each in registry.investments():
         items = inputs[each.dim]
+        most = by_stage(items, each.most, len(inputs.stages)) if each.most and len(items) else np.ones((1, len(items)))
         for position, asset in enumerate(_assets(each, items)):
-            limits[asset] = _Limit(items[each.most].iloc[position] if each.most else 1, not each.is_continuous)
+            limits[asset] = _Limit(np.broadcast_to(most[:, position], len(inputs.stages)), not each.is_continuous)
     return limits
 
 
@@ -124,11 +125,14 @@ def _asset(record: Record) -> Asset | None:
     return system, kind.lower(), name
 
 
-def _amount_fault(amount: float, earlier: float, limit: _Limit) -> str | None:
+def _amount_fault(amount: float, standing: np.ndarray, limit: _Limit) -> str | None:
+    """`standing` is by stage, with this amount."""
     if limit.is_whole and amount != round(amount):
         return f"{amount:g} must be a whole number"
-    if amount and earlier + amount > limit.most + _ROUNDING_MW:
-        return f"this makes {earlier + amount:.10g} in all, and the case allows {limit.most:.10g}"
+    if amount and len(beyond := np.flatnonzero(standing > limit.most_by_stage + _ROUNDING_MW)):
+        most = limit.most_by_stage[beyond[0]]
+        when = f" in stage {beyond[0] + 1}" if most < limit.most_by_stage[-1] else ""
+        return f"this makes {standing[beyond[0]]:.10g} in all, and the case allows {most:.10g}{when}"
     return None
 
 
@@ -136,7 +140,7 @@ def read_plan(path: Path, case: Case) -> tuple[pd.DataFrame, list[Fault]]:
     """A plan of the case's own candidates, and the warnings about its file. All faults are reported at once."""
     findings, limits, stages = Findings(), _limits(case), case.settings.horizon.stages
     sheet = _plan_sheet(path, findings)
-    total, rows = dict.fromkeys(limits, 0.0), []
+    total, rows = dict.fromkeys(limits, np.zeros(stages)), []
     for record in sheet.records:
         asset, stage, amount = _asset(record), record.values["stage"], record.values["amount"]
         if stage is not None and stage > stages:
@@ -145,10 +149,11 @@ def read_plan(path: Path, case: Case) -> tuple[pd.DataFrame, list[Fault]]:
             column, cause = _unknown(asset, list(limits))
             findings.errors.append(sheet.fault(cause, record, column))
         elif asset is not None and amount is not None:
-            if wrong := _amount_fault(amount, total[asset], limits[asset]):
+            standing = total[asset] + amount * (np.arange(1, stages + 1) >= min(stage or stages, stages))
+            if wrong := _amount_fault(amount, standing, limits[asset]):
                 findings.errors.append(sheet.fault(wrong, record, "amount"))
             else:
-                total[asset] += amount
+                total[asset] = standing
                 rows.append((*asset, stage, amount))
     findings.raise_errors()
     return pd.DataFrame(rows, columns=PLAN_COLUMNS), findings.warnings

@@ -45,7 +45,11 @@ def _costs(model: PlanningModel, values: np.ndarray) -> Arrays:
     inputs, program = model.inputs, model.program
     spent_usd, systems = program.cost * values, inputs["system"].index
     built = [each.name for each in registry.investments() if each.name in model.variables]
-    costs = {f"{name}_cost": model.labelled(name, spent_usd) for name in built}
+    standing = {name: model.labelled(name, values) for name in built}
+    costs = {
+        f"{name}_cost": each.copy(data=model.annuities[name].paid_usd(each.to_numpy()))
+        for name, each in standing.items()
+    }
     operation_usd = np.zeros((len(inputs.stages), len(systems) + 1))
     np.add.at(operation_usd, (program.columns.stage, program.columns.system + 1), spent_usd * ~program.is_investment)
     costs["transmission_operation_cost"] = inputs.by_stage(operation_usd[:, 0])
@@ -76,7 +80,7 @@ def _dispatch(model: PlanningModel, values: np.ndarray) -> Arrays:
         found["dispatch"] = stacked(model.injected_mw("bus", values) | {"load": -load_mw}, "source")
     if len(systems := inputs["system"].index):
         owners = inputs["node"]["owner"].to_numpy()[:, None] == np.arange(len(systems))
-        power_mw = model.injected_mw("node", values) | {"load": -inputs.load(inputs["node"]).to_numpy() @ owners}
+        power_mw = model.injected_mw("node", values) | {"load": -inputs.node_load.to_numpy() @ owners}
         found["system_dispatch"] = stacked(power_mw, "system_source", systems)
     return found
 
@@ -86,7 +90,11 @@ def _with_item_coordinates(dataset: xr.Dataset, inputs: Inputs) -> xr.Dataset:
     for dim, items in inputs.tables.items():
         if dim in dataset.dims and dim != "system":
             is_local = (items["system"] != "").any()
-            needed = {"system": is_local, "name": is_local or "number" in items, "kind": "kind" in items}
+            needed = {
+                "system": is_local,
+                "name": is_local or (items["name"] != items.index).any(),
+                "kind": "kind" in items,
+            }
             rows = items.loc[dataset[dim].to_numpy()]
             dataset = dataset.assign_coords(
                 {f"{dim}_{column}": (dim, rows[column].to_numpy(object)) for column in needed if needed[column]}

@@ -9,7 +9,7 @@ from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Rows, Variable
 from tdplan.model.inputs import Inputs
-from tdplan.model.items import of_systems, subset
+from tdplan.model.items import ever, local_label, of_systems
 
 
 def _neighbours(inputs: Inputs, window: int) -> sparse.csr_array:
@@ -24,13 +24,20 @@ def _neighbours(inputs: Inputs, window: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(here)), (here, there)), shape=(len(inputs.periods),) * 2)
 
 
+def responsive_load_mw(inputs: Inputs) -> xr.DataArray:
+    """By stage, period and responsive node. Where a node's loads add up to less than 0, there is none."""
+    nodes = inputs["responsive_node"].index
+    load_mw = inputs.node_load.to_numpy()[..., inputs["node"].index.get_indexer(nodes)]
+    return xr.DataArray(load_mw.clip(min=0), [*inputs.time, nodes])
+
+
 def shift_limits_mw(inputs: Inputs, usd_per_mwh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far each responsive node's load may go (down, up), for prices by stage, period and system."""
     response, nodes = inputs.settings.demand_response, inputs["responsive_node"]
     assert response is not None
     mean = np.average(usd_per_mwh, axis=1, weights=inputs.periods["weight_h"], keepdims=True)
     excess = np.divide(usd_per_mwh - mean, mean, out=np.zeros_like(usd_per_mwh), where=mean > 0)[..., nodes["owner"]]
-    load_mw, neighbours = inputs.load(nodes).to_numpy(), _neighbours(inputs, response.window)
+    load_mw, neighbours = responsive_load_mw(inputs).to_numpy(), _neighbours(inputs, response.window)
 
     def around(values: np.ndarray) -> np.ndarray:
         return np.stack([neighbours @ of_stage for of_stage in values])
@@ -55,16 +62,20 @@ def shift(b: Builder) -> None:
     b.inject("node", "shift", -shifted, nodes.assign(node=nodes.index), "node", 0.0, 0.0)
 
 
-def _responsive_nodes(case: Case) -> dict[str, pd.DataFrame]:
-    nodes = of_systems(case, schema.NODES, "node")
-    return {"responsive_node": subset(nodes, "responsive and peak_mw > 0", "responsive_node")}
+def responsive_nodes(case: Case) -> pd.DataFrame:
+    """Those that have a load to shift."""
+    nodes, loaded = of_systems(case, schema.NODES, "responsive_node"), set()
+    for system, network in case.systems["network"].items():
+        loads = case.networks[network].all_loads()
+        loaded |= {local_label(system, node) for node in loads["node"][ever(case, loads, "peak_mw") > 0]}
+    return nodes[nodes["responsive"] & nodes.index.isin(loaded)] if len(nodes) else nodes
 
 
 SHIFTING = Component(
     "demand response",
     shift,
     needs="responsive_node",
-    tables=_responsive_nodes,
+    tables=lambda case: {"responsive_node": responsive_nodes(case)},
     variables=(Variable("shift", "MW", "load added by demand response"),),
     rows=(Rows("shift_balance"),),
     pools=("responsive_node",),

@@ -6,27 +6,27 @@ from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Rows, Variable
 from tdplan.model.inputs import along
-from tdplan.model.items import of_transmission, subset
+from tdplan.model.items import ever, of_transmission, relabelled, with_units_built
 
 
 def links(b: Builder) -> None:
     """|flow| ≤ rating × (existing + built), without losses."""
     table, candidates = b.inputs["link"], b.inputs["candidate_link"]
-    rating_mw, existing = along(table, "rating_mw"), along(table, "existing")
-    most_mw = rating_mw * (existing + along(table, "max_new"))
+    rating_mw, existing = along(table, "rating_mw"), b.inputs.staged(table, "existing")
+    most_mw = rating_mw * (existing + b.inputs.staged(table, "max_new"))
     flow = b.operation("link_flow", table.index, lower=-most_mw, upper=most_mw)
-    b.carry("bus", flow, table, "from_bus", "to_bus", most_mw)
+    b.carry("bus", flow, table, "from_bus", "to_bus", most_mw.max("stage"))
     if len(candidates):
-        built = b.investment(BUILT, "cost_usd", along(candidates, "max_new"))
+        built = b.investment(BUILT, "cost_usd")
         added_mw = b.pick(built, "candidate_link", table.index, table.index) * rating_mw
-        can_grow = along(table, "max_new") > 0
+        can_grow = b.inputs.staged(table, "max_new") > 0
         b.require("link_rating_forward", flow - added_mw <= rating_mw * existing, can_grow)
         b.require("link_rating_backward", flow + added_mw >= -rating_mw * existing, can_grow)
 
 
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     table = of_transmission(case, schema.LINKS, "link")
-    return {"link": table, "candidate_link": subset(table, "max_new > 0", "candidate_link")}
+    return {"link": table, "candidate_link": relabelled(table[ever(case, table, "max_new") > 0], "candidate_link")}
 
 
 BUILT = Investment(
@@ -36,7 +36,7 @@ BUILT = Investment(
     table=schema.LINKS,
     dim="candidate_link",
     lifetime="line",
-    stand=lambda table, built: table.assign(existing=table["existing"] + built.astype(int), max_new=0),
+    stand=with_units_built,
     most="max_new",
 )
 LINKS = Component(

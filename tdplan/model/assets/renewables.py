@@ -1,4 +1,6 @@
-"""Wind at both levels."""
+"""Wind, solar, run-of-river hydro and the like, at both levels. The variables' names say wind for all of them."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,57 +14,70 @@ from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems, of_transmission
 
 
-def wind(b: Builder) -> None:
-    """Available output is profile × capacity; curtailment lies between 0 and that."""
-    sites = b.inputs["site"]
-    max_mw, profile = along(sites, "max_mw"), b.inputs.profile(sites)
-    capacity = b.investment(CAPACITY, "cost_usd_per_mw", max_mw)
-    curtailment = b.operation("curtailment", sites.index, upper=profile * max_mw)
-    b.require("wind_available", curtailment - capacity * profile <= 0)
-    b.pay(curtailment, along(sites, "curtailment_usd_per_mwh"))
-    b.inject("bus", "wind", capacity * profile - curtailment, sites, "bus")
+def renewables(b: Builder, what: Investment, prefix: str, place: str) -> None:
+    """Available output is profile × (existing + built). A curtailable row may give anything from 0 to that."""
+    inputs, sites = b.inputs, b.inputs[what.dim]
+    profile, curtailable = inputs.profile(sites), along(sites, "curtailable")
+    existing_mw, max_mw = inputs.staged(sites, "existing_mw") * profile, inputs.staged(sites, "max_mw")
+    output = b.investment(what, "cost_usd_per_mw") * profile
+    if place == "bus" or curtailable.any():
+        most_mw = (existing_mw + max_mw * profile) * curtailable
+        curtailment = b.operation(f"{prefix}curtailment", sites.index, upper=most_mw)
+        b.require(f"{prefix}wind_available", curtailment - output <= existing_mw, curtailable & (max_mw > 0))
+        b.pay(curtailment, along(sites, "curtailment_usd_per_mwh"))
+        output -= curtailment
+    for source, is_own in (("wind", sites["is_wind"]), ("other renewables", ~sites["is_wind"])):
+        if is_own.any():
+            own = along(sites, is_own)
+            b.inject(place, source, output * own, sites, place, takes=0.0, fixed_mw=existing_mw * own)
 
 
-def local_wind(b: Builder) -> None:
-    """Output is profile × capacity and cannot be curtailed."""
-    sites = b.inputs["local_site"]
-    capacity = b.investment(LOCAL_CAPACITY, "cost_usd_per_mw", along(sites, "max_mw"))
-    b.inject("node", "wind", capacity * b.inputs.profile(sites), sites, "node")
+def _available_mw(inputs: Inputs, built_mw: xr.DataArray, dim: str) -> xr.DataArray:
+    standing_mw = built_mw + inputs.staged(inputs[dim], "existing_mw")
+    return (standing_mw * inputs.profile(inputs[dim])).transpose("stage", "period", dim)
 
 
-def _available(inputs: Inputs, capacity: xr.DataArray, dim: str) -> xr.DataArray:
-    return (capacity * inputs.profile(inputs[dim])).transpose("stage", "period", dim)
+def _local_output(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    available_mw = _available_mw(inputs, found["local_wind_capacity"], "local_site")
+    return {"local_wind_output": available_mw - found.get("local_curtailment", 0)}
+
+
+def _stand(sites: pd.DataFrame, built_mw: np.ndarray) -> pd.DataFrame:
+    return sites.assign(existing_mw=sites["existing_mw"] + built_mw, max_mw=0.0)
 
 
 def _capacity(variable: Variable, table: Table, dim: str) -> Investment:
-    def stand(sites: pd.DataFrame, built_mw: np.ndarray) -> pd.DataFrame:
-        return sites.assign(max_mw=built_mw)
-
-    return Investment(variable, "wind", ("wind site", "wind sites"), table, dim, "wind", stand, "MW", "max_mw")
+    return Investment(variable, "wind", ("wind site", "wind sites"), table, dim, "wind", _stand, "MW", "max_mw")
 
 
-CAPACITY = _capacity(Variable("wind_capacity", "MW", "wind capacity standing"), schema.WIND, "site")
+CAPACITY = _capacity(Variable("wind_capacity", "MW", "new renewable capacity standing"), schema.WIND, "site")
 LOCAL_CAPACITY = _capacity(
-    Variable("local_wind_capacity", "MW", "distribution wind capacity standing"), schema.LOCAL_WIND, "local_site"
+    Variable("local_wind_capacity", "MW", "new distribution renewable capacity standing"),
+    schema.LOCAL_WIND,
+    "local_site",
 )
 SITES = Component(
-    "wind",
-    wind,
+    "renewables",
+    lambda b: renewables(b, CAPACITY, "", "bus"),
     needs="site",
     tables=lambda case: {"site": of_transmission(case, schema.WIND, "site")},
     variables=(
-        Variable("curtailment", "MW", "wind curtailed"),
-        Variable("wind_available", "MW", "wind output before curtailment"),
+        Variable("curtailment", "MW", "renewable output curtailed"),
+        Variable("wind_available", "MW", "renewable output before curtailment"),
     ),
     investments=(CAPACITY,),
-    derive=lambda inputs, found: {"wind_available": _available(inputs, found["wind_capacity"], "site")},
+    derive=lambda inputs, found: {"wind_available": _available_mw(inputs, found["wind_capacity"], "site")},
 )
 LOCAL_SITES = Component(
-    "distribution wind",
-    local_wind,
+    "distribution renewables",
+    lambda b: renewables(b, LOCAL_CAPACITY, "local_", "node"),
     needs="local_site",
     tables=lambda case: {"local_site": of_systems(case, schema.LOCAL_WIND, "local_site")},
-    variables=(Variable("local_wind_output", "MW", "distribution wind output"),),
+    variables=(
+        Variable("local_curtailment", "MW", "distribution renewable output curtailed"),
+        Variable("local_wind_output", "MW", "distribution renewable output, after curtailment"),
+    ),
     investments=(LOCAL_CAPACITY,),
-    derive=lambda inputs, found: {"local_wind_output": _available(inputs, found["local_wind_capacity"], "local_site")},
+    derive=_local_output,
+    pools=("local_site",),
 )

@@ -1,5 +1,7 @@
 """Taxi charging stations, the same at both levels."""
 
+from operator import attrgetter
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -51,7 +53,7 @@ def stations(b: Builder, what: Investment) -> None:
     dim, systems = f"{prefix}station", inputs["system"]
     table = inputs[dim]
     chargers, is_open = along(table, "chargers"), open_stations(inputs, table)
-    overnight_usd = table["cost_usd"] + table["chargers"] * table["cost_usd_per_charger"]
+    overnight_usd = inputs.staged(table, "cost_usd") + chargers * along(table, "cost_usd_per_charger")
     built = b.investment(what, overnight_usd)
     in_service = b.operation(f"{prefix}chargers", table.index, upper=is_open * chargers, integer=True)
     b.require(f"{prefix}station_chargers", in_service - built * chargers <= 0)
@@ -98,7 +100,7 @@ def _component(table: Table, prefix: str, level: str) -> Component:
                 "chargers",
                 "the taxis cannot be charged",
                 priority=2,
-                mw_per_unit=lambda settings: settings.ev.charger_mw,
+                mw_per_unit=attrgetter("ev.charger_mw"),
                 reported_as="unmet_charging",
             ),
             Rows(f"{dim}_cover", Role.TARGET, "chargers", "the open stations cannot meet the charging need"),

@@ -1,52 +1,84 @@
-"""Batteries. Charge and discharge are measured at the bus."""
+"""Batteries, at both levels. Charge and discharge are measured at the bus or node."""
 
-from tdplan.case import schema
+import numpy as np
+import pandas as pd
+
+from tdplan.case import Case, schema
+from tdplan.case.fields import Table
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Investment, Rows, Variable
+from tdplan.model.declarations import Component, Investment, Role, Variable
 from tdplan.model.inputs import along
-from tdplan.model.items import of_transmission
+from tdplan.model.items import of_systems, of_transmission, with_units_built
+
+# Batteries whose hours at full power differ by less than this share are worth pooling.
+_LIKE_HOURS = 0.1
 
 
-def storage(b: Builder) -> None:
-    """η_c·c ≤ power·charging and d/η_d ≤ power·(built − charging), so never both at once; E ≤ energy·built;
-    E_h = E_h⁻ + τ_h (η_c·c_h − d_h/η_d)."""
-    units = b.inputs["storage"]
+def storage(b: Builder, what: Investment, prefix: str, place: str) -> None:
+    """With n = existing + built: η_c·c + d/η_d ≤ power·n, E ≤ energy·n and E_h = E_h⁻ + τ_h (η_c·c_h − d_h/η_d).
+
+    Unless commitment is relaxed, the binary `charging` allows only one of c and d. For a row of at most one battery
+    its two rows imply the first.
+    """
+    inputs, units = b.inputs, b.inputs[what.dim]
     power_mw, energy_mwh = along(units, "power_mw"), along(units, "energy_mwh")
     into, out_of = along(units, "charge_efficiency"), along(units, "discharge_efficiency")
-    overnight_usd = units["power_mw"] * units["cost_usd_per_mw"] + units["energy_mwh"] * units["cost_usd_per_mwh"]
-    built = b.investment(BUILT, overnight_usd)
-    charging = b.operation("charging", units.index, upper=1, integer=True)
-    charge = b.operation("charge", units.index)
-    discharge = b.operation("discharge", units.index)
-    energy = b.operation("energy", units.index)
-    b.require("storage_charge", charge * into - charging * power_mw <= 0)
-    b.require("storage_discharge", discharge / out_of + charging * power_mw - built * power_mw <= 0)
-    b.require("storage_energy", energy - built * energy_mwh <= 0)
-    stored = (charge * into - discharge / out_of) * b.inputs.by_period("duration_h")
-    b.require("storage_balance", energy - b.before(energy) - stored == 0)
-    b.inject("bus", "batteries", discharge - charge, units, "bus", power_mw, power_mw / into)
+    existing = inputs.staged(units, "existing")
+    most = existing + inputs.staged(units, "max_new")
+    overnight_usd = power_mw * inputs.staged(units, "cost_usd_per_mw") + energy_mwh * inputs.staged(
+        units, "cost_usd_per_mwh"
+    )
+    built, has_either_or = b.investment(what, overnight_usd), inputs.has_integer_commitment
+    if has_either_or:
+        charging = b.operation(f"{prefix}charging", units.index, upper=most.clip(max=1), integer=True)
+    charge, discharge, energy = (b.operation(prefix + name, units.index) for name in ("charge", "discharge", "energy"))
+    stored, drawn, is_single = charge * into, discharge / out_of, most == 1
+    if has_either_or:
+        b.require(f"{prefix}storage_charge", stored - charging * (most * power_mw) <= 0)
+        drawn_or_charging = drawn + charging * (most * power_mw) - built * (is_single * power_mw)
+        b.require(f"{prefix}storage_discharge", drawn_or_charging <= existing.where(is_single, most) * power_mw)
+    # A system that is reduced to one node has no either-or, so it always needs this row.
+    is_needed = ~is_single | (place == "node" or not has_either_or)
+    b.require(f"{prefix}storage_power", stored + drawn - built * power_mw <= existing * power_mw, is_needed)
+    b.require(f"{prefix}storage_energy", energy - built * energy_mwh <= existing * energy_mwh)
+    b.require(
+        f"{prefix}storage_balance", energy - b.before(energy) - (stored - drawn) * inputs.by_period("duration_h") == 0
+    )
+    most_mw = most.max("stage") * power_mw
+    b.inject(place, "batteries", discharge - charge, units, place, most_mw, most_mw / into)
 
 
-BUILT = Investment(
-    Variable("storage_built", "1", "the battery stands"),
-    kind="storage",
-    nouns=("battery", "batteries"),
-    table=schema.STORAGE,
-    dim="storage",
-    lifetime="storage",
-    stand=lambda units, built: units[built > 0],
-)
-BATTERIES = Component(
-    "batteries",
-    storage,
-    needs="storage",
-    tables=lambda case: {"storage": of_transmission(case, schema.STORAGE, "storage")},
-    variables=(
-        Variable("charging", "1", "the battery may charge, and may not discharge"),
-        Variable("charge", "MW", "battery charge, at the bus"),
-        Variable("discharge", "MW", "battery discharge, at the bus"),
-        Variable("energy", "MWh", "energy stored at the end of the period", initial_share=0.5),
-    ),
-    investments=(BUILT,),
-    rows=(Rows("storage_energy"),),
-)
+def _local_batteries(case: Case, table: Table, dim: str) -> pd.DataFrame:
+    units = of_systems(case, table, dim)
+    if len(units) == 0:
+        return units
+    hours = (units["energy_mwh"] / units["power_mw"]).fillna(1).clip(1e-9, 1e9)
+    return units.assign(pool=(np.log(hours) / _LIKE_HOURS).round())
+
+
+def _component(table: Table, prefix: str, level: str) -> Component:
+    dim, place = f"{prefix}storage", "node" if prefix else "bus"
+    items = _local_batteries if prefix else of_transmission
+    variable = Variable(f"{dim}_built", "1", f"new {level}batteries standing")
+    built = Investment(
+        variable, "storage", ("battery", "batteries"), table, dim, "storage", with_units_built, most="max_new"
+    )
+    role = Role.DETAIL if prefix else Role.NONE
+    return Component(
+        f"{level}batteries",
+        lambda b: storage(b, built, prefix, place),
+        needs=dim,
+        tables=lambda case: {dim: items(case, table, dim)},
+        variables=(
+            Variable(f"{prefix}charging", "1", f"the {level}battery may charge, and may not discharge", role),
+            Variable(f"{prefix}charge", "MW", f"{level}battery charge, at the {place}"),
+            Variable(f"{prefix}discharge", "MW", f"{level}battery discharge, at the {place}"),
+            Variable(f"{prefix}energy", "MWh", "energy stored at the end of the period", initial_share=0.5),
+        ),
+        investments=(built,),
+        pools=(dim,) if prefix else (),
+    )
+
+
+BATTERIES = _component(schema.STORAGE, "", "")
+LOCAL_BATTERIES = _component(schema.LOCAL_STORAGE, "local_", "distribution ")

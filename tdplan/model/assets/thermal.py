@@ -1,119 +1,196 @@
-"""Thermal units of the transmission grid, and the generators of the distribution systems."""
+"""Thermal units of the transmission grid: commitment, reserve, ramps, starts and minimum times."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import schema
+from tdplan.case import Case, schema
+from tdplan.model.assets.fuel_costs import Segments, fuel_segments
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
-from tdplan.model.inputs import along
-from tdplan.model.items import of_systems, of_transmission
+from tdplan.model.inputs import Inputs, along
+from tdplan.model.items import copies, ever, of_transmission, relabelled, subset, with_units_built
+from tdplan.model.terms import Terms
+
+# Periods that began this near to a minimum time ago count as beyond it.
+_ROUNDING_H = 1e-9
 
 
-def _segments(b: Builder, table: pd.DataFrame, p_min_mw: xr.DataArray) -> tuple[pd.Index, xr.DataArray, xr.DataArray]:
-    """The segments of the range above `p_min_mw`, their width, and their price: the marginal cost at the middle."""
-    segments = pd.Index(np.arange(1, b.inputs.settings.operation.cost_segments + 1), name="segment")
-    width_mw = (along(table, "p_max_mw") - p_min_mw) / len(segments)
-    middle_mw = p_min_mw + width_mw * xr.DataArray(segments - 0.5, coords=[segments])
-    return segments, width_mw, along(table, "cost_usd_per_mwh") + 2 * along(table, "cost_usd_per_mw2h") * middle_mw
+def _may_stand(inputs: Inputs) -> xr.DataArray:
+    """1 by stage for a unit that exists then, or may have been built."""
+    units = inputs["generator"]
+    count = inputs.staged(units, "max_new").where(along(units, "is_new"), inputs.staged(units, "existing"))
+    return (along(units, "copy") <= count) * 1.0
 
 
-def commitment(b: Builder) -> None:
+def commitment(b: Builder, segments: Segments) -> None:
     """P = p_min·on + Σ segments, and each segment ≤ its width × on."""
-    units = b.inputs["generator"]
-    p_min_mw = along(units, "p_min_mw")
-    segments, width_mw, price = _segments(b, units, p_min_mw)
-    on = b.operation("on", units.index, upper=1, integer=True)
-    output = b.operation("output", units.index, upper=along(units, "p_max_mw"))
-    segment = b.operation("segment_output", units.index, segments, upper=width_mw)
-    b.require("commitment", output - on * p_min_mw - segment.sum("segment") == 0)
-    b.require("commitment_segment", segment - on * width_mw <= 0)
-    b.pay(on, price.isel(segment=0, drop=True) * p_min_mw)
-    b.pay(segment, price)
+    units, may_stand = b.inputs["generator"], _may_stand(b.inputs)
+    must_run = may_stand * along(units, units["must_run"] & ~units["is_new"])
+    on = b.operation("on", units.index, lower=must_run, upper=may_stand, integer=b.inputs.has_integer_commitment)
+    output = b.operation("output", units.index, upper=along(units, "p_max_mw") * may_stand)
+    segment = b.operation("segment_output", units.index, segments.index, upper=segments.width_mw * may_stand)
+    b.require("commitment", output - on * along(units, "p_min_mw") - segment.sum("segment") == 0)
+    b.require("commitment_segment", segment - on * segments.width_mw <= 0, segments.exists)
+    b.pay(on, segments.minimum_usd_per_h + along(units, "no_load_usd_per_h"))
+    b.pay(segment, segments.usd_per_mwh)
     b.inject("bus", "thermal", output, units, "bus")
+    b.emit(output * along(units, "co2_t_per_mwh"))
 
 
-def unit_reserve(b: Builder) -> None:
-    """R ≤ P and P + R ≤ p_max·on. The factor `on` changes no integer solution and tightens the relaxation."""
+def new_units(b: Builder) -> None:
+    """A new unit runs only once it is built, and then always if it must. A row's units are built in order."""
+    new = b.inputs["new_unit"]
+    built, on = b.investment(BUILT, "cost_usd"), b.pick(b["on"], "generator", new.index, new.index)
+    b.require("unit_stands", on - built <= 0)
+    b.require("unit_must_run", on - built >= 0, along(new, "must_run"))
+    b.in_order("unit_order", built, new)
+
+
+def unit_reserve(b: Builder, segments: Segments) -> None:
+    """R ≤ P and P + R ≤ p_max. With integer commitment that is p_max·on, which tightens the relaxation."""
     units = b.inputs["generator"]
     p_max_mw = along(units, "p_max_mw")
-    reserve = b.operation("reserve", units.index, upper=p_max_mw / 2)
+    reserve = b.operation("reserve", units.index, upper=p_max_mw / 2 * _may_stand(b.inputs))
     b.require("unit_reserve_output", reserve - b["output"] <= 0)
-    b.require("unit_reserve_headroom", b["output"] + reserve - b["on"] * p_max_mw <= 0)
-    first_price = _segments(b, units, along(units, "p_min_mw"))[2].isel(segment=0, drop=True)
-    b.pay(reserve, first_price * b.inputs.settings.operation.reserve_cost)
+    if b.inputs.has_integer_commitment:
+        b.require("unit_reserve_headroom", b["output"] + reserve - b["on"] * p_max_mw <= 0)
+    else:
+        b.require("unit_reserve_headroom", b["output"] + reserve <= p_max_mw)
+    b.pay(reserve, segments.usd_per_mwh.isel(segment=0, drop=True) * b.inputs.settings.operation.reserve_cost)
 
 
 def ramp(b: Builder) -> None:
-    """±(P_h − P_h⁻) + R_h ≤ ramp × (τ_h + τ_h⁻)/2. The left side never passes p_max, so larger limits get no row."""
-    units, duration_h = b.inputs["generator"], b.inputs.by_period("duration_h")
-    limit_mw = (duration_h + duration_h.to_numpy()[b.inputs.previous]) / 2 * along(units, "ramp_mw_per_h")
+    """±(P_h − P_h⁻) + R_h ≤ ramp × (τ_h + τ_h⁻)/2. The left side never passes p_max, so larger limits get no row.
+
+    Nor does it pass 0 where a unit is off at the higher end. Saying so tightens the relaxation of those with starts.
+    """
+    inputs, units, duration_h = b.inputs, b.inputs["generator"], b.inputs.by_period("duration_h")
+    limit_mw = (duration_h + duration_h.to_numpy()[inputs.previous]) / 2 * along(units, "ramp_mw_per_h")
     can_bind = limit_mw < along(units, "p_max_mw")
     if can_bind.any():
         rise, limit_mw = b["output"] - b.before(b["output"]), limit_mw.where(can_bind, 0)
-        b.require("ramp_up", rise + b["reserve"] <= limit_mw, can_bind)
-        b.require("ramp_down", b["reserve"] - rise <= limit_mw, can_bind)
+        if_on_mw = (
+            limit_mw * along(units, units.index.isin(inputs["cycling_unit"].index)) * inputs.has_integer_commitment
+        )
+        b.require("ramp_up", rise + b["reserve"] - b["on"] * if_on_mw <= limit_mw - if_on_mw, can_bind)
+        b.require("ramp_down", b["reserve"] - rise - b.before(b["on"]) * if_on_mw <= limit_mw - if_on_mw, can_bind)
+
+
+def _recent(b: Builder, terms: Terms, hours: pd.Series) -> Terms:
+    """The sum over each period and those others of its block that began less than the unit's `hours` before it."""
+    inputs, count = b.inputs, len(b.inputs.periods)
+    duration_h = inputs.periods["duration_h"].to_numpy()
+    block_size = inputs.periods.groupby("block")["block"].transform("size").to_numpy()
+    total, earlier, ago_h = terms, np.arange(count), np.zeros(count)
+    for lag in range(1, block_size.max()):
+        earlier = inputs.previous[earlier]
+        ago_h = ago_h + duration_h[earlier]
+        within = (ago_h[:, None] < hours.to_numpy() - _ROUNDING_H) & (lag < block_size)[:, None]
+        if not within.any():
+            break
+        lagged = (terms * along(hours.to_frame(), within.any(axis=0))).summed_into(
+            "period", earlier, np.arange(count), "period", count
+        )
+        total += lagged * xr.DataArray(within, [inputs.periods.index, hours.index])
+    return total
+
+
+def starts(b: Builder) -> None:
+    """stop = start − (on − on⁻) ≥ 0. Over a minimum time Σ start ≤ on, and Σ stop ≤ 1 − on, or built − on."""
+    units = b.inputs["cycling_unit"]
+    on = b.pick(b["on"], "generator", units.index, units.index)
+    start = b.operation("start", b.inputs["generator"].index, upper=_can_start(b.inputs))
+    b.pay(start, along(b.inputs["generator"], "start_usd") / b.inputs.by_period("duration_h"))
+    start = b.pick(start, "generator", units.index, units.index)
+    stop = start - on + b.before(on)
+    b.require("unit_stop", stop >= 0)
+    b.require("minimum_up", _recent(b, start, units["min_up_h"]) - on <= 0)
+    idle = _recent(b, stop, units["min_down_h"]) + on
+    if b.has("unit_built"):
+        idle -= b.pick(b["unit_built"], "new_unit", units.index, units.index)
+    b.require(
+        "minimum_down", idle <= along(units, ~units["is_new"]), along(units, "min_down_h") > _shortest_h(b.inputs)
+    )
+
+
+def _shortest_h(inputs: Inputs) -> float:
+    return float(inputs.periods["duration_h"].min())
+
+
+def _can_start(inputs: Inputs) -> xr.DataArray:
+    return _may_stand(inputs) * along(inputs["generator"], inputs["generator"].index.isin(inputs["cycling_unit"].index))
 
 
 def _units(b: Builder) -> None:
-    commitment(b)
-    unit_reserve(b)
+    segments = fuel_segments(b.inputs, b.inputs["generator"], b.inputs["curve_point"])
+    commitment(b, segments)
+    if len(b.inputs["new_unit"]):
+        new_units(b)
+    unit_reserve(b, segments)
     ramp(b)
+    if len(b.inputs["cycling_unit"]):
+        starts(b)
 
 
-def local_generators(b: Builder) -> None:
-    """Segments of 0..p_max and reactive output within its range, all 0 until built."""
-    units = b.inputs["local_generator"]
-    segments, width_mw, price = _segments(b, units, along(units, np.zeros(len(units))))
-    q_min_mvar, q_max_mvar = along(units, "q_min_mvar"), along(units, "q_max_mvar")
-    built = b.investment(LOCAL_BUILT, "cost_usd")
-    segment = b.operation("local_segment_output", units.index, segments, upper=width_mw)
-    reactive = b.operation("local_reactive", units.index, lower=q_min_mvar.clip(max=0), upper=q_max_mvar.clip(min=0))
-    b.require("local_generator_segment", segment - built * width_mw <= 0)
-    b.require("local_generator_reactive_max", reactive - built * q_max_mvar <= 0)
-    b.require("local_generator_reactive_min", reactive - built * q_min_mvar >= 0)
-    b.pay(segment, price)
-    b.inject("node", "generators", segment.sum("segment"), units, "node")
-    most_mvar = units[["q_min_mvar", "q_max_mvar"]].abs().max(axis=1)
-    b.inject("reactive", "generators", reactive, units, "node", most_mvar, most_mvar)
+def _tables(case: Case) -> dict[str, pd.DataFrame]:
+    """A row's existing units come first, and then its new ones. A row of one unit gives it its own name."""
+    rows = of_transmission(case, schema.GENERATORS, "generator")
+    existing, new = (ever(case, rows, column).astype(int) for column in ("existing", "max_new"))
+    units = copies(rows, existing + new, "generator")
+    before = np.repeat(existing, existing + new)
+    is_new = units["number"].to_numpy() > before
+    units = units.assign(is_new=is_new, copy=units.pop("number") - before * is_new)
+    is_alone = np.repeat(existing + new == 1, existing + new) & ~units["name"].isin(units.index)
+    units = relabelled(units, "generator", np.where(is_alone, units["name"], units.index))
+    assert case.periods is not None
+    is_timed = units[["min_up_h", "min_down_h"]].max(axis=1) > case.periods["duration_h"].min()
+    return {
+        "generator": units,
+        "new_unit": subset(units, "is_new", "new_unit").rename(columns={"copy": "number"}),
+        "cycling_unit": relabelled(units[(is_timed | (units["start_usd"] > 0)) & ~units["must_run"]], "cycling_unit"),
+        "curve_point": case.cost_curves.assign(system="", owner=-1).rename_axis("curve_point"),
+    }
 
 
+def _emissions(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    rate = along(inputs["generator"], "co2_t_per_mwh")
+    return {"emissions": found["output"] * rate} if rate.any() else {}
+
+
+BUILT = Investment(
+    Variable("unit_built", "1", "the new thermal unit stands", Role.LUMPY),
+    kind="generator",
+    nouns=("generator", "generators"),
+    table=schema.GENERATORS,
+    dim="new_unit",
+    lifetime="generator",
+    stand=with_units_built,
+    most="max_new",
+)
 UNITS = Component(
     "thermal units",
     _units,
     needs="generator",
-    tables=lambda case: {"generator": of_transmission(case, schema.GENERATORS, "generator")},
+    tables=_tables,
     variables=(
         Variable("on", "1", "the thermal unit is committed"),
+        Variable("start"),
         Variable("output", "MW", "thermal output"),
         Variable("segment_output", "MW", "thermal output above the minimum, by cost segment"),
         Variable("reserve", "MW", "spinning reserve"),
+        Variable("emissions", "t/h", "CO2 from the thermal unit"),
     ),
-    rows=(Rows("ramp_up", limit="the ramp limit"), Rows("ramp_down", limit="the ramp limit")),
+    investments=(BUILT,),
+    rows=(
+        Rows("ramp_up", limit="the ramp limit"),
+        Rows("ramp_down", limit="the ramp limit"),
+        Rows("minimum_up", limit="the minimum up time"),
+        Rows("minimum_down", limit="the minimum down time"),
+        Rows("unit_must_run", limit="must_run"),
+    ),
+    derive=_emissions,
     pools=("generator",),
-)
-LOCAL_BUILT = Investment(
-    Variable("local_generator_built", "1", "the distribution generator stands"),
-    kind="generator",
-    nouns=("generator", "generators"),
-    table=schema.LOCAL_GENERATORS,
-    dim="local_generator",
-    lifetime="generator",
-    stand=lambda units, built: units[built > 0],
-)
-LOCAL_UNITS = Component(
-    "distribution generators",
-    local_generators,
-    needs="local_generator",
-    tables=lambda case: {"local_generator": of_systems(case, schema.LOCAL_GENERATORS, "local_generator")},
-    variables=(
-        Variable("local_segment_output", "MW", "distribution generator output, by cost segment"),
-        Variable("local_reactive", "Mvar", "distribution generator reactive output", Role.REACTIVE),
-        Variable("local_output", "MW", "distribution generator output"),
-    ),
-    investments=(LOCAL_BUILT,),
-    rows=(Rows("local_generator_reactive_max"),),
-    derive=lambda inputs, found: {"local_output": found["local_segment_output"].sum("segment")},
-    pools=("local_generator",),
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -14,6 +15,7 @@ def _edges(inputs: Inputs, table: pd.DataFrame, limit_mw: float) -> pd.DataFrame
     ends = np.sort([buses.get_indexer(table["from_bus"]), buses.get_indexer(table["to_bus"])], axis=0)
     flow_mw = table["rating_mw"].replace(np.inf, limit_mw).to_numpy()
     span = flow_mw * np.abs(table["x_pu"].to_numpy()) / inputs.settings.base_mva
+    span = span + np.abs(np.radians(table["shift_deg"].to_numpy()))
     return pd.DataFrame({"low": ends[0], "high": ends[1], "span": span})
 
 
@@ -30,14 +32,14 @@ def reference_buses(inputs: Inputs) -> np.ndarray:
     return np.unique(part, return_index=True)[1]
 
 
-def widest_angle_rad(inputs: Inputs, limit_mw: float) -> np.ndarray:
-    """For each candidate circuit, an angle difference that no plan needs to pass.
+def _widest_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float) -> np.ndarray:
+    """For each candidate circuit beside these lines, an angle difference that no plan needs to pass.
 
     Within an island of existing circuits it is the shortest path. Between islands, a path crosses each island at
     most once. Where the corridor is the only way across, its own circuits are all that can tie the angles.
     """
     size = len(inputs["bus"])
-    existing, candidates = _edges(inputs, inputs["line"], limit_mw), _edges(inputs, inputs["circuit"], limit_mw)
+    existing, candidates = _edges(inputs, lines, limit_mw), _edges(inputs, inputs["circuit"], limit_mw)
     graph = _graph(existing, size)
     islands, island = connected_components(graph, directed=False)
     ends = np.unique(candidates[["low", "high"]])
@@ -52,3 +54,12 @@ def widest_angle_rad(inputs: Inputs, limit_mw: float) -> np.ndarray:
         corridor = (candidates["low"] == low) & (candidates["high"] == high)
         widest[corridor] = longest_path if part[low] == part[high] else span
     return widest
+
+
+def widest_angle_rad(inputs: Inputs, limit_mw: float) -> xr.DataArray:
+    """By stage and candidate circuit."""
+    grids, grid_of_stage = np.unique(
+        inputs.staged(inputs["line"], "existing").to_numpy() > 0, axis=0, return_inverse=True
+    )
+    widest = np.array([_widest_rad(inputs, inputs["line"][stands], limit_mw) for stands in grids])
+    return xr.DataArray(widest[grid_of_stage.ravel()], [inputs.stages, inputs["circuit"].index])

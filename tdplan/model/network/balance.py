@@ -16,13 +16,16 @@ def _balance(b: Builder, kind: str, places: pd.Index, load: xr.DataArray) -> Non
         for each in b.injections
         if each.balance == kind
     )
+    for each in b.injections:
+        if each.balance == kind and each.fixed_mw is not None:
+            load = load - b.inputs.summed(each.fixed_mw, each.table[each.place], places)
     b.require(f"{kind}_balance", b.total(injected, [*b.inputs.time, places]) == load)
 
 
 def node_balances(b: Builder) -> None:
     nodes = b.inputs["node"]
-    _balance(b, "node", nodes.index, b.inputs.load(nodes))
-    _balance(b, "reactive", nodes.index, b.inputs.load(nodes, "peak_mvar"))
+    _balance(b, "node", nodes.index, b.inputs.node_load)
+    _balance(b, "reactive", nodes.index, b.inputs.node_reactive_load)
 
 
 def _rows(name: str, unit: str = "MW", kind: str = "") -> Rows:
@@ -53,5 +56,5 @@ NODES = Component(
     tables=lambda case: {"node": of_systems(case, schema.NODES, "node")},
     variables=(Variable("local_load", "MW", "load of the node, before shifting"),),
     rows=(_rows("node_balance"), _rows("reactive_balance", "Mvar", "reactive ")),
-    derive=lambda inputs, found: {"local_load": inputs.load(inputs["node"])},
+    derive=lambda inputs, found: {"local_load": inputs.node_load},
 )

@@ -1,16 +1,15 @@
-"""The distribution networks: the interface, and linearised DistFlow."""
+"""The distribution networks: linearised DistFlow."""
 
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case, schema
+from tdplan.case import schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along, local_label
-from tdplan.model.items import of_systems, relabelled
+from tdplan.model.items import of_systems
 
 
 def root_labels(inputs: Inputs) -> list[str]:
@@ -21,9 +20,9 @@ def _by_system(inputs: Inputs, by_node: object) -> np.ndarray:
     return np.bincount(inputs["node"]["owner"], by_node, len(inputs["system"]))  # type: ignore[arg-type]
 
 
-def _most_supply_mw(b: Builder) -> np.ndarray:
+def most_supply_mw(b: Builder) -> np.ndarray:
     """For each system, the most that its assets and negative loads can give at once."""
-    negative_mw = -b.inputs.load(b.inputs["node"]).clip(max=0).min(["stage", "period"])
+    negative_mw = -b.inputs.node_load.clip(max=0).min(["stage", "period"])
     return b.most_by_owner("node")[:-1] + _by_system(b.inputs, negative_mw)
 
 
@@ -31,24 +30,11 @@ def _most_flow(b: Builder) -> tuple[np.ndarray, np.ndarray]:
     """For each system, the most MW and Mvar that all its nodes can take or give, which bounds any flow in a tree."""
     inputs, nodes = b.inputs, b.inputs["node"]
     peak_mw, peak_mvar = (
-        abs(inputs.load(nodes, c)).max(["stage", "period"]).to_numpy() for c in ("peak_mw", "peak_mvar")
+        abs(load).max(["stage", "period"]).to_numpy() for load in (inputs.node_load, inputs.node_reactive_load)
     )
     take_mw = _by_system(inputs, peak_mw * (1 + nodes["responsive"])) + b.most_by_owner("node", takes=True)[:-1]
     reactive_mvar = np.maximum(b.most_by_owner("reactive"), b.most_by_owner("reactive", takes=True))[:-1]
-    return np.maximum(take_mw, _most_supply_mw(b)), _by_system(inputs, peak_mvar) + reactive_mvar
-
-
-def interface(b: Builder) -> None:
-    """Exchange, positive into the system, leaves the bus and enters at the root, as does free reactive power."""
-    systems = b.inputs["system"].assign(root=root_labels(b.inputs))
-    limit_mvar = along(systems, "limit_mvar")
-    exchange = b.operation(
-        "exchange", systems.index, lower=-along(systems, "export_mw"), upper=along(systems, "import_mw")
-    )
-    reactive = b.operation("reactive_import", systems.index, lower=-limit_mvar, upper=limit_mvar)
-    b.inject("bus", "distribution", -exchange, systems, "bus", np.minimum(systems["export_mw"], _most_supply_mw(b)))
-    b.inject("node", "exchange", exchange, systems, "root", 0.0, 0.0)
-    b.inject("reactive", "", reactive, systems, "root", 0.0, 0.0)
+    return np.maximum(take_mw, most_supply_mw(b)), _by_system(inputs, peak_mvar) + reactive_mvar
 
 
 def _of_system(inputs: Inputs, dim: str, values: object) -> xr.DataArray:
@@ -57,11 +43,14 @@ def _of_system(inputs: Inputs, dim: str, values: object) -> xr.DataArray:
 
 
 def voltages(b: Builder) -> None:
-    """The squared voltage lies within the system's limits, and is fixed at the root."""
+    """The squared voltage lies within the system's limits, and at the root within the tap changer's range too."""
     nodes = b.inputs["node"]
     is_root = along(nodes, nodes.index.isin(root_labels(b.inputs)))
-    root, lowest, highest = (_of_system(b.inputs, "node", f"v_{which}_pu") ** 2 for which in ("root", "min", "max"))
-    b.operation("voltage_squared", nodes.index, lower=root.where(is_root, lowest), upper=root.where(is_root, highest))
+    root, lowest, highest, tap = (_of_system(b.inputs, "node", f"{v}_pu") for v in ("v_root", "v_min", "v_max", "tap"))
+    lowest, highest = (
+        (root + sign * tap).clip(lowest, highest).where(is_root, end) for sign, end in ((-1, lowest), (1, highest))
+    )
+    b.operation("voltage_squared", nodes.index, lower=lowest**2, upper=highest**2)
 
 
 def feeder_flow(b: Builder) -> None:
@@ -105,12 +94,6 @@ def _feeders(b: Builder) -> None:
         voltage_drop(b)
 
 
-def _systems(case: Case) -> dict[str, pd.DataFrame]:
-    systems = case.systems
-    items = systems.assign(name=systems.index, system=systems.index, owner=range(len(systems)))
-    return {"system": relabelled(items, "system")}
-
-
 def _voltage(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     voltage = found["voltage_squared"] ** 0.5
     if "node_connected" not in found:
@@ -119,16 +102,6 @@ def _voltage(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.
     return {"voltage": voltage.where(connected == 1)}
 
 
-INTERFACE = Component(
-    "interface",
-    interface,
-    needs="system",
-    tables=_systems,
-    variables=(
-        Variable("exchange", "MW", "exchange, positive into the system", limit="the exchange limit"),
-        Variable("reactive_import", "Mvar", "reactive power into the system", Role.REACTIVE, "limit_mvar"),
-    ),
-)
 FEEDERS = Component(
     "feeders",
     _feeders,

@@ -9,7 +9,7 @@ from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
-from tdplan.model.items import of_systems, subset
+from tdplan.model.items import of_systems, relabelled, subset
 from tdplan.model.network.feeders import root_labels
 from tdplan.model.terms import Terms
 
@@ -21,6 +21,18 @@ def switching(b: Builder) -> None:
     if len(candidates):
         built = b.investment(FEEDER_BUILT, "cost_usd")
         b.require("switching_needs_feeder", b.pick(closed, "switch", candidates.index, candidates.index) - built <= 0)
+
+
+def reconductoring(b: Builder) -> None:
+    """At most one replacement of a feeder stands, and the old one is then open. If that never opened, whichever
+    stands is closed."""
+    new, old = b.inputs["candidate_feeder"], b.inputs["replaced_feeder"]
+    replaced = b.gather(b["feeder_built"], "candidate_feeder", new["replaces"], old.index)
+    old_closed = b.pick(b["closed"], "switch", old.index, old.index)
+    b.require("one_replacement", replaced <= 1)
+    b.require("replaced_feeder_open", old_closed + replaced <= 1)
+    new_closed = b.gather(b["closed"], "switch", b.inputs["switch"]["replaces"], old.index)
+    b.require("replaced_feeder_fixed", old_closed + new_closed >= 1, ~along(old, "switchable"))
 
 
 def _fixed_feeders(inputs: Inputs) -> pd.DataFrame:
@@ -35,9 +47,9 @@ def candidate_nodes(b: Builder) -> None:
     inputs, nodes = b.inputs, b.inputs["candidate_node"]
     connected = b.investment(NODE_CONNECTED, "substation_usd")
 
-    def only_if_connected(name: str, table: pd.DataFrame, column: str, variable: str, most: object = None) -> None:
+    def only_if_connected(name: str, table: pd.DataFrame, column: str, variable: str, most: str = "") -> None:
         allowed = b.pick(connected, "candidate_node", table[column], table.index)
-        allowed = allowed if most is None else allowed * along(table, most)
+        allowed = allowed * inputs.staged(table, most) if most else allowed
         b.require(name, b[variable] - allowed <= 0, along(table, table[column].isin(nodes.index)))
 
     if b.has("closed"):
@@ -46,7 +58,7 @@ def candidate_nodes(b: Builder) -> None:
     for what in b.investments:
         if "node" in inputs[what.dim]:
             name = f"candidate_node_{what.kind}"
-            only_if_connected(name, inputs[what.dim], "node", what.name, what.most or None)
+            only_if_connected(name, inputs[what.dim], "node", what.name, what.most)
 
     def touched_by(feeders: pd.DataFrame) -> np.ndarray:
         return nodes.index.isin(feeders["from_node"]) | nodes.index.isin(feeders["to_node"])
@@ -110,6 +122,8 @@ def tree_reach(b: Builder) -> None:
 def _tree(b: Builder) -> None:
     if len(b.inputs["switch"]):
         switching(b)
+    if len(b.inputs["replaced_feeder"]):
+        reconductoring(b)
     if len(b.inputs["candidate_node"]):
         candidate_nodes(b)
     tree_size(b)
@@ -118,16 +132,20 @@ def _tree(b: Builder) -> None:
 
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     feeders = of_systems(case, schema.FEEDERS, "feeder")
+    is_replaced = feeders.index.isin(feeders.get("replaces", []))
     return {
-        "switch": subset(feeders, "switchable or ~existing", "switch"),
+        "switch": subset(feeders.assign(is_replaced=is_replaced), "switchable or ~existing or is_replaced", "switch"),
+        "replaced_feeder": relabelled(feeders[is_replaced], "replaced_feeder"),
         "candidate_feeder": subset(feeders, "~existing", "candidate_feeder"),
         "candidate_node": subset(of_systems(case, schema.NODES, "node"), "~existing", "candidate_node"),
     }
 
 
 def _stand_feeders(feeders: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
-    is_switch = feeders["switchable"] | ~feeders["existing"]
-    return feeders.assign(existing=True, switchable=is_switch)[feeders["existing"] | (built > 0)]
+    new_is_switch = feeders["switchable"].reindex(feeders["replaces"], fill_value=True).to_numpy()
+    is_switch = feeders["switchable"].where(feeders["existing"], new_is_switch)
+    stands = (feeders["existing"] | (built > 0)) & ~feeders.index.isin(feeders["replaces"][built > 0])
+    return feeders.assign(existing=True, switchable=is_switch, replaces="")[stands]
 
 
 FEEDER_BUILT = Investment(

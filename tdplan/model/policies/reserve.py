@@ -2,6 +2,7 @@
 
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Role, Rows
+from tdplan.model.inputs import along
 
 
 def reserve_need(b: Builder) -> None:
@@ -10,10 +11,12 @@ def reserve_need(b: Builder) -> None:
     if rules.reserve_load == 0 and rules.reserve_wind == 0:
         return
     terms = [b["reserve"].sum("generator")] if len(inputs["generator"]) else []
-    if len(inputs["site"]):
-        terms.append((b["wind_capacity"] * (-rules.reserve_wind * inputs.profile(inputs["site"]))).sum("site"))
-    load_mw = inputs.bus_load.sum("bus")
-    b.require("reserve_need", b.total(terms, inputs.time) >= rules.reserve_load * load_mw)
+    need_mw, sites = rules.reserve_load * inputs.bus_load.sum("bus"), inputs["site"]
+    if len(sites):
+        per_mw = rules.reserve_wind * inputs.profile(sites) * along(sites, "is_wind")
+        terms.append((b["wind_capacity"] * -per_mw).sum("site"))
+        need_mw = need_mw + (inputs.staged(sites, "existing_mw") * per_mw).sum("site")
+    b.require("reserve_need", b.total(terms, inputs.time) >= need_mw)
 
 
 RESERVE = Component(

@@ -13,26 +13,31 @@ def _target_share(inputs: Inputs) -> xr.DataArray:
 
 
 def wind_target(b: Builder) -> None:
-    peak_mw = b.inputs.bus_loads["peak_mw"].sum()
-    b.require("wind_target", b["wind_capacity"].sum("site") >= _target_share(b.inputs) * peak_mw)
+    inputs, sites = b.inputs, b.inputs["site"]
+    is_wind, peak_mw = along(sites, "is_wind"), inputs.staged(inputs.bus_loads, "peak_mw").sum("load")
+    lacking_mw = _target_share(inputs) * peak_mw - (inputs.staged(sites, "existing_mw") * is_wind).sum("site")
+    if is_wind.any():
+        b.require("wind_target", (b["wind_capacity"] * is_wind).sum("site") >= lacking_mw)
 
 
 def curtailment_cap(b: Builder) -> None:
     """Σ w × curtailment ≤ max_curtailment × Σ w × available output. Both sides are yearly means, in MW."""
-    cap, weight_h = b.inputs.settings.policy.max_curtailment, b.inputs.by_period("weight_h")
-    if cap < 1:
-        share = weight_h / weight_h.sum()
-        allowed = b["wind_capacity"] * (cap * (share * b.inputs.profile(b.inputs["site"])).sum("period"))
-        b.require("curtailment_cap", (b["curtailment"] * share).sum("period", "site") - allowed.sum("site") <= 0)
+    inputs, sites, cap = b.inputs, b.inputs["site"], b.inputs.settings.policy.max_curtailment
+    if cap < 1 and sites["is_wind"].any():
+        share = inputs.by_period("weight_h") / inputs.year_h * along(sites, "is_wind")
+        per_mw = cap * (share * inputs.profile(sites)).sum("period")
+        beyond_new = (b["curtailment"] * share).sum("period", "site") - (b["wind_capacity"] * per_mw).sum("site")
+        b.require("curtailment_cap", beyond_new <= (inputs.staged(sites, "existing_mw") * per_mw).sum("site"))
 
 
 def local_wind_target(b: Builder) -> None:
-    """The same target for each system that has a site, on the peak of all its nodes."""
-    sites, systems = b.inputs["local_site"], b.inputs["system"]
-    peak_mw = along(systems, b.inputs["node"].groupby("system")["peak_mw"].sum().reindex(systems.index))
-    capacity = b.gather(b["local_wind_capacity"], "local_site", sites["system"], systems.index)
-    has_site = along(systems, systems.index.isin(sites["system"]))
-    b.require("local_wind_target", capacity >= _target_share(b.inputs) * peak_mw, has_site)
+    """The same target for each system that has a wind site, on the peak of all its nodes."""
+    inputs, sites, systems = b.inputs, b.inputs["local_site"], b.inputs["system"].index
+    is_wind, peak_mw = along(sites, "is_wind"), inputs.summed(inputs.node_peak(), inputs["node"]["system"], systems)
+    existing_mw = inputs.summed(inputs.staged(sites, "existing_mw") * is_wind, sites["system"], systems)
+    built_mw = b.gather(b["local_wind_capacity"] * is_wind, "local_site", sites["system"], systems)
+    has_site = inputs.summed(is_wind, sites["system"], systems) > 0
+    b.require("local_wind_target", built_mw >= _target_share(inputs) * peak_mw - existing_mw, has_site)
 
 
 _UNMET = "the wind target cannot be met"

@@ -19,7 +19,7 @@ def single_node(program: Program, with_network: np.ndarray | None = None) -> Pro
 
     rows = program.rows
     balances = rows.of("node_balance", "reactive_balance") & reduced(rows)
-    network = program.columns.having(Role.NETWORK) & reduced(program.columns)
+    network = program.columns.having(Role.NETWORK | Role.DETAIL) & reduced(program.columns)
     # Most rows of the network go before the sum, which is then quicker.
     kept = balances | ~(program.rows_touching(network) | (rows.having(Role.NETWORK) & reduced(rows)))
     program, rows = program.take(kept), rows[kept]

@@ -1,0 +1,69 @@
+"""DC power flow on a given grid, as linear maps of the buses' injections."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """By corridor: the positions of its ends, how many circuits stand, and the data of one. Flows are per circuit."""
+
+    buses: int
+    start: np.ndarray
+    end: np.ndarray
+    circuits: np.ndarray
+    mw_per_rad: np.ndarray
+    shift_rad: np.ndarray
+    rating_mw: np.ndarray
+
+    @classmethod
+    def of(cls, buses: pd.Index, lines: pd.DataFrame, circuits: np.ndarray, base_mva: float) -> "PowerFlow":
+        start, end = (buses.get_indexer(lines[column]) for column in ("from_bus", "to_bus"))
+        x_pu, shift_deg, rating_mw = (lines[column].to_numpy(float) for column in ("x_pu", "shift_deg", "rating_mw"))
+        return cls(len(buses), start, end, circuits, base_mva / x_pu, np.radians(shift_deg), rating_mw)
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """1 at each corridor's start, and −1 at its end."""
+        count = len(self.start)
+        positions = np.tile(np.arange(count, dtype=np.int32), 2), np.append(self.start, self.end).astype(np.int32)
+        return sparse.csr_array((np.repeat([1.0, -1.0], count), positions), (count, self.buses))
+
+    @cached_property
+    def island(self) -> np.ndarray:
+        """A number for each bus, the same for those that standing circuits join."""
+        standing = abs(self.incidence[self.circuits > 0])
+        return connected_components(standing.T @ standing, directed=False)[1]
+
+    @cached_property
+    def _free(self) -> np.ndarray:
+        return ~np.isin(np.arange(self.buses), np.unique(self.island, return_index=True)[1])
+
+    @cached_property
+    def _factor(self) -> SuperLU:
+        incidence = self.incidence[:, self._free]
+        return splu(sparse.csc_array(incidence.T @ sparse.diags_array(self.circuits * self.mw_per_rad) @ incidence))
+
+    def _solve(self, by_bus: np.ndarray) -> np.ndarray:
+        solved = np.zeros(by_bus.shape)
+        if self._free.any() and len(by_bus):
+            solved[:, self._free] = self._factor.solve(np.ascontiguousarray(by_bus[:, self._free].T)).T
+        return solved
+
+    def angles_rad(self, injection_mw: np.ndarray) -> np.ndarray:
+        """For each row of injections by bus. The first bus of each island has 0, and takes up any imbalance."""
+        return self._solve(injection_mw + (self.circuits * self.mw_per_rad * self.shift_rad) @ self.incidence)
+
+    def flows_mw(self, injection_mw: np.ndarray) -> np.ndarray:
+        across_rad = self.angles_rad(injection_mw) @ self.incidence.T
+        return (across_rad - self.shift_rad) * self.mw_per_rad * (self.circuits > 0)
+
+    def sensitivities(self, corridors: np.ndarray) -> np.ndarray:
+        """The power transfer distribution factors: each of these corridors' flow per MW injected at each bus."""
+        return self._solve(self.incidence[corridors].toarray()) * self.mw_per_rad[corridors, None]

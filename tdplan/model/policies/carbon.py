@@ -1,0 +1,25 @@
+"""A price on CO2, and a cap on what both levels emit together."""
+
+import numpy as np
+
+from tdplan.model.builder import Builder
+from tdplan.model.declarations import Component, Role, Rows
+
+
+def carbon(b: Builder) -> None:
+    """Σ w × emissions ≤ the cap in each stage. Both sides are yearly means, in t/h."""
+    inputs, policy = b.inputs, b.inputs.settings.policy
+    tonnes_per_h = b.total(b.emissions, inputs.time)
+    if policy.co2_usd_per_t:
+        b.pay(tonnes_per_h, inputs.by_stage(policy.co2_usd_per_t))
+    if policy.co2_cap_t:
+        cap_t_per_h = inputs.by_stage(policy.co2_cap_t) / inputs.year_h
+        mean = (tonnes_per_h * inputs.by_period("weight_h") / inputs.year_h).sum("period")
+        b.require("carbon_cap", mean <= cap_t_per_h.where(np.isfinite(cap_t_per_h), 0), cap_t_per_h < np.inf)
+
+
+CARBON = Component(
+    "carbon",
+    carbon,
+    rows=(Rows("carbon_cap", Role.SERVICE, "t/h on the year's average", too_much="CO2 is emitted beyond co2_cap_t"),),
+)
