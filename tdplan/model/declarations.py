@@ -26,6 +26,7 @@ class Role(Flag):
     NETWORK = auto()  # Left out where a distribution system is reduced to one node.
     DETAIL = auto()  # Other columns that are left out there, with their rows.
     BY_NODE = auto()  # Rows that are left out where that node's loads are pooled.
+    GRID = auto()  # The angles and flows of the transmission grid.
     ADDITION = auto()  # Rows whose left side is what a stage adds.
     LUMPY = auto()  # Investments of which a fraction would let a period dodge its integers.
     REACTIVE = auto()  # Columns that only serve the reactive balance.

@@ -8,7 +8,7 @@ from tdplan.case import Case, schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import along
-from tdplan.model.items import copies, ever, of_transmission, with_units_built
+from tdplan.model.items import copies, ever, of_transmission, relabelled, with_units_built
 from tdplan.model.network.angle_spread import reference_buses, widest_angle_rad
 from tdplan.model.terms import Terms
 
@@ -89,6 +89,7 @@ def _lines(b: Builder) -> None:
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     lines = of_transmission(case, schema.LINES, "line")
     return {
+        "corridor": relabelled(lines, "corridor"),
         "line": lines[ever(case, lines, "existing") > 0],
         "circuit": copies(lines, ever(case, lines, "max_new"), "circuit"),
     }
@@ -110,11 +111,12 @@ LINES = Component(
     _lines,
     tables=_tables,
     variables=(
-        Variable("angle", "rad", "voltage angle"),
+        Variable("angle", "rad", "voltage angle", Role.GRID),
         Variable(
             "line_flow",
             "MW",
             "flow on the corridor's existing circuits, from `from_bus`",
+            Role.GRID,
             limit="the rating",
             flow_on=schema.LINES,
         ),
@@ -122,6 +124,7 @@ LINES = Component(
             "circuit_flow",
             "MW",
             "flow on the candidate circuit, from `from_bus`",
+            Role.GRID,
             limit="the rating",
             flow_on=schema.LINES,
         ),

@@ -1,18 +1,22 @@
 """DC power flow on a given grid, as linear maps of the buses' injections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
+from tdplan.model.inputs import Inputs
+
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """By corridor: the positions of its ends, how many circuits stand, and the data of one. Flows are per circuit."""
+    """By corridor: the positions of its ends, how many circuits stand, and the data of one. Flows are per circuit.
+
+    `of_candidate` is the corridor of each candidate circuit.
+    """
 
     buses: int
     start: np.ndarray
@@ -21,12 +25,21 @@ class PowerFlow:
     mw_per_rad: np.ndarray
     shift_rad: np.ndarray
     rating_mw: np.ndarray
+    of_candidate: np.ndarray
 
     @classmethod
-    def of(cls, buses: pd.Index, lines: pd.DataFrame, circuits: np.ndarray, base_mva: float) -> "PowerFlow":
+    def of(cls, inputs: Inputs, stage: int) -> "PowerFlow":
+        """The circuits that exist in a stage, counted from 0."""
+        buses, lines = inputs["bus"].index, inputs["corridor"]
         start, end = (buses.get_indexer(lines[column]) for column in ("from_bus", "to_bus"))
         x_pu, shift_deg, rating_mw = (lines[column].to_numpy(float) for column in ("x_pu", "shift_deg", "rating_mw"))
-        return cls(len(buses), start, end, circuits, base_mva / x_pu, np.radians(shift_deg), rating_mw)
+        existing, mw_per_rad = inputs.staged(lines, "existing").to_numpy()[stage], inputs.settings.base_mva / x_pu
+        of_candidate = lines.index.get_indexer(inputs["circuit"]["name"])
+        return cls(len(buses), start, end, existing, mw_per_rad, np.radians(shift_deg), rating_mw, of_candidate)
+
+    def with_built(self, built: np.ndarray) -> "PowerFlow":
+        """With the candidate circuits for which this is 1."""
+        return replace(self, circuits=self.circuits + np.bincount(self.of_candidate, built, len(self.start)))
 
     @cached_property
     def incidence(self) -> sparse.csr_array:

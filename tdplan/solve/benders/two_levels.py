@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tdplan.model import TRANSMISSION, PlanningModel, Program
+from tdplan.model.network.power_flow import PowerFlow
 from tdplan.solve.benders.cuts import FEASIBILITY, LAGRANGIAN, Cut
 from tdplan.solve.benders.partition import Partition
 from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
@@ -17,11 +18,15 @@ from tdplan.solve.reductions.pooling import pooled_systems
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.search import Search
 from tdplan.solve.transmission.dispatch import Dispatched, broken_periods
+from tdplan.solve.transmission.linked_commitment import Block
 from tdplan.solve.transmission.reinforcing import reinforce
 from tdplan.solve.transmission.stage import Stage, StageEvaluation
 
 _SAME_MW = 1e-8
 _REINFORCEMENTS = 3
+_LENIENT = 1e-4
+# A block's MILP is the dearest step of a plan, so it may give away more than the others.
+_BLOCK_TOLERANCES = 2.5
 
 
 def distribution_systems(model: PlanningModel) -> list[DistributionSystem]:
@@ -62,6 +67,8 @@ class TwoLevels(Partition):
                 np.flatnonzero(is_priced & (program.rows.stage == stage)),
                 hours,
                 inputs.previous,
+                inputs.blocks,
+                PowerFlow.of(inputs, stage),
                 len(self.systems),
             )
             for stage, hours in enumerate(inputs.discounted_hours.to_numpy())
@@ -153,6 +160,25 @@ class TwoLevels(Partition):
         self._offer(values, dispatches)
         return point
 
+    def _commit_stages(
+        self, stages: list[Stage], shares: list[np.ndarray], tolerance_usd: float, strictness: float = _LENIENT
+    ) -> list[Dispatched | list[Program]]:
+        """A stage whose blocks together pass a yearly limit is committed again, strictly within their shares."""
+        count, each_usd = len(stages), tolerance_usd / len(self.stages)
+        by_stage = self.workers.map(Stage.blocks, stages, shares, [strictness] * count)
+        blocks = [block for own in by_stage for block in own]
+        gaps_usd = [_BLOCK_TOLERANCES * each_usd / len(own) for own in by_stage for _ in own]
+        found = iter(self.workers.map(Block.commit, blocks, gaps_usd))
+        committed = [[(block.columns, next(found)) for block in own] for own in by_stage]
+        results = self.workers.map(Stage.commit, stages, shares, [each_usd / 4] * count, committed)
+        again = [
+            n for n in range(count) if by_stage[n] and results[n] == [] and stages[n].program.is_yearly_limit.any()
+        ]
+        if again and strictness < 1:
+            strict = self._commit_stages([stages[n] for n in again], [shares[n] for n in again], tolerance_usd, 1.0)
+            results = [dict(zip(again, strict, strict=True)).get(n, result) for n, result in enumerate(results)]
+        return results
+
     def _commit(self, point: np.ndarray, tolerance_usd: float) -> list[Dispatched] | None:
         """Commit every stage, and reinforce the plan where a period has no integer dispatch."""
         self.search.status.activity = "committing the units"
@@ -160,10 +186,8 @@ class TwoLevels(Partition):
         failed: list[Program] = []
         for _ in range(_REINFORCEMENTS + 1):
             todo = [number for number in range(len(self.stages)) if number not in done]
-            shares, gaps_usd = self._shares(point), [tolerance_usd / len(self.stages) / 4] * len(todo)
-            results = self.workers.map(
-                Stage.commit, [self.stages[n] for n in todo], [shares[n] for n in todo], gaps_usd
-            )
+            shares = self._shares(point)
+            results = self._commit_stages([self.stages[n] for n in todo], [shares[n] for n in todo], tolerance_usd)
             done |= {
                 number: found for number, found in zip(todo, results, strict=True) if isinstance(found, Dispatched)
             }

@@ -1,5 +1,6 @@
 """The transmission subproblem: one stage's operation, with each distribution system as a single node."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,15 +8,18 @@ import numpy as np
 
 from tdplan.errors import SolverError
 from tdplan.model import ABSENT, Program, Role
+from tdplan.model.network.power_flow import PowerFlow
 from tdplan.solve.benders.cuts import OPTIMALITY, Cut, Evaluation, feasibility_cut
 from tdplan.solve.check import TOLERANCE
 from tdplan.solve.lp.parametric import Operation, ParametricLp
 from tdplan.solve.lp.slack import SLACK, with_slack
 from tdplan.solve.reductions.pooling import Pooled, pooled_twins
 from tdplan.solve.reductions.unbuilt import Unbuilt
+from tdplan.solve.reductions.unpooling import unpooled
 from tdplan.solve.transmission.commitment import round_by_period
 from tdplan.solve.transmission.commitment_cut import commitment_cut
 from tdplan.solve.transmission.dispatch import Dispatched, broken_periods, settle
+from tdplan.solve.transmission.linked_commitment import Block, blocks, has_linked_integers
 
 _WORST_PERIODS = 2
 _PENALTY_RAISES = 3
@@ -23,6 +27,7 @@ _PENALTY_OVER_MEDIAN = 25
 # Where operation is free, slack is priced as if the dearest investment gave this much.
 _MW_PER_INVESTMENT = 1.0
 _ROUNDING = 1e-9
+Committed = Sequence[tuple[np.ndarray, np.ndarray | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,8 @@ class Stage:
     priced_rows: np.ndarray
     discounted_hours: np.ndarray
     previous: np.ndarray
+    periods_by_block: list[np.ndarray]
+    grid: PowerFlow
     systems: int
     _lps: dict[bool, ParametricLp] = field(default_factory=dict)
 
@@ -197,22 +204,41 @@ class Stage:
     def _unpooled(self, solved: Program, found: np.ndarray) -> np.ndarray:
         pooled, kept = np.zeros(len(self._pooled.cost)), solved.columns.origin != ABSENT
         pooled[np.searchsorted(self._pooled.columns.origin, solved.columns.origin[kept])] = found[kept]
-        return self._twins.shared_out(pooled)
+        return unpooled(self._twins, pooled)
 
-    def commit(self, point: np.ndarray, gap_usd: float) -> Dispatched | list[Program]:
-        """Integer commitment, battery states and chargers for a plan. Failing that, the periods that were worst."""
-        if (relaxed := self._relax(point)) is None:
+    def blocks(self, point: np.ndarray, strictness: float) -> list[Block]:
+        """The MILPs that commit the units, if periods cannot be committed one at a time."""
+        if not has_linked_integers(self._pooled) or (relaxed := self._relax(point)) is None:
+            return []
+        investments = self.program.columns[self.program.is_investment]
+        grid = self.grid.with_built(point[investments.of("circuit_built") & (investments.stage == self.number)])
+        found = relaxed.found
+        return blocks(relaxed.program, found.values, found.row_duals, grid, self.periods_by_block, strictness)
+
+    def _rounded(self, relaxed: _Relaxed, gap_usd: float, committed: Committed) -> np.ndarray | None:
+        program, values = relaxed.program, relaxed.found.values.copy()
+        if not committed:
+            return round_by_period(program, values, len(self.previous), gap_usd)
+        for columns, found in committed:
+            if found is None:
+                return None
+            values[columns] = found
+        return values
+
+    def commit(self, point: np.ndarray, gap_usd: float, committed: Committed = ()) -> Dispatched | list[Program]:
+        """Integer commitment, battery states and chargers for a plan. Failing that, the periods that were worst.
+
+        `committed` has the columns and values of the `blocks`, if there are any.
+        """
+        if (relaxed := self._relax(point)) is None or (rounded := self._rounded(relaxed, gap_usd, committed)) is None:
             return []
         pooled = relaxed.program
-        rounded = round_by_period(pooled, relaxed.found.values, len(self.previous), gap_usd)
-        if rounded is None:
-            return []
         slack, program = pooled.columns.of(SLACK), self.program
         short = pooled.columns.period[slack & (rounded > TOLERANCE / 10)]
         closed = pooled.integer | (slack & ~np.isin(pooled.columns.period, short))
         fixed = np.where(slack, 0, rounded)[closed]
         # The warm LP gives the dispatch and prices of every period that has no trouble with ramps or slack.
-        warm = self._lp(relaxed.has_unbuilt).solve(point, pooled.bounded(closed, fixed, fixed))
+        warm = None if committed else self._lp(relaxed.has_unbuilt).solve(point, pooled.bounded(closed, fixed, fixed))
         values = self._unpooled(pooled, warm.values if warm else rounded)
         unsettled = np.union1d(broken_periods(program, values), short) if warm else np.array([ABSENT])
         found = self.settle(program, self._dispatched(values, pooled, (warm or relaxed.found).row_duals), unsettled)
