@@ -15,7 +15,7 @@ _MOST_PER_TABLE = 20
 
 
 def _shown(value: object) -> str:
-    if value is None:
+    if value is None or (isinstance(value, tuple) and not value):
         return "unset"
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0") if np.isfinite(value) else "blank"
@@ -48,17 +48,36 @@ def _table_changes(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[str]:
             yield f"{rows[row]}, column {column}: was {_shown(before[row])}, now {_shown(after[row])}"
 
 
+def _files(frame: pd.DataFrame, name: str, table: Table | None) -> dict[str, pd.DataFrame]:
+    """The rows that each of a table's files holds."""
+    if table is None or table.second_name is None:
+        return {name: frame}
+    is_first, rows = frame["kind"] == name, frame.drop(columns=[column.name for column in table.derived])
+    return {name: rows[is_first], table.second_name: rows[~is_first]}
+
+
+def _without_blank_stages(frame: pd.DataFrame, table: Table | None) -> pd.DataFrame:
+    if table is None or table.other_columns:
+        return frame
+    return frame.drop(columns=[name for name in frame.columns if "@" in name and frame[name].isna().all()])
+
+
 def _file_changes(old: Level, new: Level, table: str, prefix: str = "") -> list[str]:
-    file, before, after = f"{prefix}{table}.csv", getattr(old, table), getattr(new, table)
+    before, after = getattr(old, table), getattr(new, table)
     if before is None or after is None:
-        return [] if before is after else [f"{file}: {'added' if before is None else 'removed'}"]
+        return [] if before is after else [f"{prefix}{table}.csv: {'added' if before is None else 'removed'}"]
     if before.equals(after):
         return []
     declared = next((known for known in old.TABLES if known.name == table), None)
-    changes = list(_table_changes(_named_rows(before, declared), _named_rows(after, declared)))
-    if changes[_MOST_PER_TABLE:]:
-        changes[_MOST_PER_TABLE:] = [f"and {len(changes) - _MOST_PER_TABLE:,} more changes"]
-    return [f"{file}, {change}" for change in changes]
+    old_files, new_files = (_files(frame, table, declared) for frame in (before, after))
+    lines = []
+    for file in old_files:
+        rows = (_named_rows(_without_blank_stages(files[file], declared), declared) for files in (old_files, new_files))
+        changes = list(_table_changes(*rows))
+        if changes[_MOST_PER_TABLE:]:
+            changes[_MOST_PER_TABLE:] = [f"and {len(changes) - _MOST_PER_TABLE:,} more changes"]
+        lines += [f"{prefix}{file}.csv, {change}" for change in changes]
+    return lines
 
 
 def differences(old: Case, new: Case) -> list[str]:

@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator
 
-from tdplan.case.schema import FIRST_TABLES
-from tdplan.case.types import Case, Network
+import numpy as np
+import pandas as pd
+
+from tdplan.case import schema
+from tdplan.case.fields import Table
+from tdplan.case.stages import at_stage, by_stage, with_changes
+from tdplan.case.types import Case, Level, Network
 
 
 def _count(number: int, one: str, many: str | None = None) -> str:
@@ -25,36 +30,45 @@ def _demand_response(case: Case) -> str:
     return "at the model's own prices" if case.prices is None else "at the given prices"
 
 
+def _load(level: Level, places: Table, digits: int) -> str:
+    peak_mw = at_stage(level.all_loads(), 1)["peak_mw"].sum()
+    return f"{peak_mw:,.{digits}g} MW at {_count(len(level.table(places)), *places.nouns)}"
+
+
+def _most(frame: pd.DataFrame, column: str) -> pd.Series:
+    return with_changes(frame, column).max(axis="columns")
+
+
+def _standing(case: Case, table: Table, frame: pd.DataFrame) -> str:
+    """What exists at first, what of that changes by the last stage, and what may be added."""
+    if table.units:
+        size = frame[table.supply.column_mw].to_numpy() if table.supply else np.zeros(len(frame))
+        counts, new = by_stage(frame, table.units[0], case.settings.horizon.stages), _most(frame, table.units[1]).sum()
+        first, last = (f"{n.sum():,.0f}" + (f" ({n @ size:,.6g} MW)" if n @ size else "") for n in counts[[0, -1]])
+        candidate = f"{new:,.0f}"
+    else:
+        totals_mw = by_stage(frame, "existing_mw", case.settings.horizon.stages).sum(axis=1)
+        first, last, candidate = (f"{mw:,.6g} MW" for mw in (*totals_mw[[0, -1]], _most(frame, "max_mw").sum()))
+    return f"{first} existing, " + (f"{last} by the last stage, " if last != first else "") + f"{candidate} candidate"
+
+
 def _grid_entries(case: Case) -> Iterator[tuple[str, str]]:
-    """Load and existing plant in MW, what comes in units by its counts, and then all other candidates."""
-    capacities, counts, candidates = [], [], []
+    yield "Load", _load(case, schema.BUSES, 6)
+    others = []
     for table, frame in case.frames():
-        if frame.empty and table not in FIRST_TABLES:
+        if frame.empty and table is not schema.LINES:
             continue
-        heading, rows = table.nouns[1].capitalize(), _count(len(frame), *table.nouns)
-        if table.load:
-            capacities.append(("Load", f"{frame[table.load[0]].sum():,.6g} MW at {rows}"))
-        elif table.units:
-            existing, new = (frame[column].sum() for column in table.units)
-            counts.append((heading, f"{existing:,} existing, {new:,} candidate"))
+        if table.units or table is schema.WIND:
+            yield table.nouns[1].capitalize(), _standing(case, table, frame)
         elif table.candidates:
-            candidates.append(rows)
-        elif table.supply:
-            capacities.append(
-                (heading, f"{frame[table.supply.column_mw].sum():,.6g} MW in {_count(len(frame), 'unit')}")
-            )
-    yield from (*capacities, *counts, ("Other candidates", ", ".join(candidates)))
+            others.append(_count(len(frame), *table.nouns))
+    if others:
+        yield "Other candidates", ", ".join(others)
 
 
 def _network(network: Network) -> str:
-    parts = []
-    for table, frame in network.frames():
-        rows = _count(len(frame), *table.nouns)
-        if table.load and len(frame):
-            parts.append(f"{frame[table.load[0]].sum():,.4g} MW at {rows}")
-        elif table.joins or (len(frame) and table not in FIRST_TABLES):
-            parts.append(rows)
-    return ", ".join(parts)
+    listed = [(table, frame) for table, frame in network.frames() if len(frame) and table is not schema.NODES]
+    return ", ".join([_load(network, schema.NODES, 4), *(_count(len(frame), *table.nouns) for table, frame in listed)])
 
 
 def inventory(case: Case) -> list[tuple[str, str]]:

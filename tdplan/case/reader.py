@@ -9,6 +9,7 @@ import pandas as pd
 from tdplan.case import schema, timeseries
 from tdplan.case.checks import rules
 from tdplan.case.checks.adequacy import adequacy_warnings, injection_warnings
+from tdplan.case.checks.assets import asset_faults
 from tdplan.case.checks.doubts import doubts
 from tdplan.case.checks.periods import check_periods, clustering_warnings
 from tdplan.case.checks.reach import reach_warnings
@@ -127,6 +128,7 @@ def read_case(
     time = _read_sheets(schema.TIME_TABLES, files, "", conventions, findings)
     local = [sheet for network in networks.values() for sheet in network.values()]
     profiles = _read_profiles(files.get("profiles"), [*grid.values(), *local], findings)
+    findings.errors += asset_faults(grid, networks)
     findings.errors += rules.ev_pattern_faults(time["ev_pattern"])
     findings.errors += rules.profile_faults(time["periods"], [*grid.values(), *local])
     findings.errors += rules.negative_profile_faults(time["periods"], [*grid.values(), *local])

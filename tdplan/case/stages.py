@@ -20,7 +20,7 @@ def plain_name(name: str) -> str:
 
 def by_stage(frame: pd.DataFrame, column: str, stages: int) -> np.ndarray:
     """A column's value in each stage, as floats of shape (stages, rows). A blank keeps the stage before's."""
-    values = np.tile(frame[column].to_numpy(float), (stages, 1))
+    values = np.repeat(frame[column].to_numpy(float)[None, :], stages, axis=0)
     for stage, name in changes(frame.columns, column):
         given = frame[name].to_numpy(float)
         values[stage - 1 :] = np.where(np.isnan(given), values[stage - 1 :], given)

@@ -16,7 +16,7 @@ def copy(tmp_path):
 
 WRONG_CELLS = [
     ("buses.csv", 3, "peak_mw", "lots", "not a number"),
-    ("buses.csv", 4, "peak_mw", "", "is blank"),
+    ("systems.csv", 2, "import_mw", "", "is blank"),
     ("buses.csv", 5, "profile", "industri", "is it 'industry'?"),
     ("lines.csv", 2, "x_pu", "0", "must not be 0"),
     ("lines.csv", 2, "rating_mw", "0", "blank for no limit"),

@@ -23,7 +23,7 @@ def test_an_absent_table_has_its_columns_and_no_rows():
     case = read_case("five-bus")
     for links in (case.links, case.table("links"), case.table(schema.LINKS), replace(case, more_tables={}).links):
         assert links.empty
-        assert [links.index.name, *links] == LINKS.strip().split(",")
+        assert [links.index.name, *links] == [*LINKS.strip().split(","), "lifetime_years", "upkeep"]
     with pytest.raises(KeyError, match="linx"):
         case.table("linx")
     with pytest.raises(ValueError, match="linx"):
@@ -115,7 +115,7 @@ def test_a_new_table_is_one_entry(copy, monkeypatch):
     monkeypatch.setattr(Case, "TABLES", (*Case.TABLES, dams))
     copy.append("buses.csv", "F,900,")
     before = copy.read()
-    assert "'F' has load" in copy.warnings() and "storage and dams give at most" in copy.warnings()
+    assert "'F' has load" in copy.warnings() and "give at most" in copy.warnings()
     copy.write("dams.csv", "dam,bus,size_mw\nhigh,F,5000\n")
     case = copy.read()
     assert "'F' has load" not in copy.warnings() and "give at most" not in copy.warnings()

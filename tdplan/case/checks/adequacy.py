@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case.checks.rules import Sheets
-from tdplan.case.fields import Table
+from tdplan.case.schema import FIRST_TABLES
 from tdplan.case.sheets.table import Sheet
+from tdplan.case.stages import by_stage
 from tdplan.case.types import Case, Level
 from tdplan.errors import Fault
 
@@ -19,45 +20,78 @@ def _growth(case: Case) -> np.ndarray:
     return (1 + horizon.load_growth) ** (horizon.years_per_stage * np.arange(1, horizon.stages + 1))
 
 
-def _by_period_mw(case: Case, table: Table, frame: pd.DataFrame, column: str) -> np.ndarray:
-    """A column times each row's units and profile, summed. Without periods, every profile is taken at 1."""
-    row_mw = frame[column] * table.most_units(frame)
-    if case.periods is None or table.profile is None:
-        return np.array([row_mw.sum()])
-    by_profile = row_mw.groupby(frame[table.profile.name]).sum()
-    return case.periods.reindex(columns=by_profile.index, fill_value=0.0).to_numpy(float) @ by_profile.to_numpy()
+def _staged(case: Case, frame: pd.DataFrame, *columns: str | None) -> np.ndarray:
+    """The sum of some columns, by stage and row."""
+    return np.sum([by_stage(frame, name, case.settings.horizon.stages) for name in columns if name], axis=0)
+
+
+def _by_period_mw(case: Case, frame: pd.DataFrame, row_mw: np.ndarray) -> np.ndarray:
+    """By stage and period, the sum of the rows times their profiles. Without periods, every profile is taken at 1."""
+    if case.periods is None or "profile" not in frame:
+        return row_mw.sum(axis=1, keepdims=True).repeat(1 if case.periods is None else len(case.periods), axis=1)
+    by_profile = pd.DataFrame(row_mw.T).groupby(frame["profile"].to_numpy()).sum()
+    return (case.periods.reindex(columns=by_profile.index, fill_value=0.0).to_numpy(float) @ by_profile.to_numpy()).T
+
+
+def _peaks_mw(case: Case, loads: pd.DataFrame) -> np.ndarray:
+    return _staged(case, loads, "peak_mw") * np.where(loads["grows"], _growth(case)[:, None], 1)
 
 
 def _load_and_supply_mw(case: Case, level: Level) -> tuple[np.ndarray, np.ndarray]:
-    """By period: the load of the highest stage, and what all that can supply it could give."""
-    load_mw = supply_mw = np.zeros(1 if case.periods is None else len(case.periods))
+    """By stage and period: the load, and what all that can supply it could give."""
+    loads = level.all_loads()
+    load_mw = _by_period_mw(case, loads, _peaks_mw(case, loads))
+    supply_mw = np.zeros_like(load_mw)
     for table, frame in level.frames():
-        if table.load:
-            load_mw = load_mw + _by_period_mw(case, table, frame, table.load[0])
-        if table.supply:
-            supply_mw = supply_mw + _by_period_mw(case, table, frame, table.supply.column_mw)
-    return load_mw * _growth(case).max(), supply_mw
+        if table.supply and len(frame):
+            unit_mw = _staged(case, frame, table.supply.column_mw, table.supply.existing_mw)
+            units = _staged(case, frame, *table.units) if table.units else 1
+            supply_mw += _by_period_mw(case, frame, unit_mw * units)
+    return load_mw, supply_mw
 
 
 def _sources(level: Level, *others: str) -> str:
-    *names, last = *others, *(table.name for table in level.TABLES if table.supply)
+    tables = (table for table, frame in level.frames() if table in FIRST_TABLES or len(frame))
+    *names, last = *others, *(table.name for table in tables if table.supply)
     return f"{', '.join(names)} and {last}"
 
 
+def _worst(case: Case, excess_mw: np.ndarray) -> tuple[tuple[int, int], str]:
+    """The stage and period of the greatest excess, and their names. The last stage goes without saying."""
+    stage, period = divmod(int(np.argmax(excess_mw[::-1])), excess_mw.shape[1])
+    stage = len(excess_mw) - 1 - stage
+    when = "" if case.periods is None else f" in period {case.periods.index[period]}"
+    return (stage, period), when + (f" in stage {stage + 1}" if stage + 1 < len(excess_mw) else "")
+
+
 def _shortfall(case: Case, load_mw: np.ndarray, supply_mw: np.ndarray, sources: str) -> Iterator[str]:
-    worst = int(np.argmax(load_mw - supply_mw))
+    worst, when = _worst(case, load_mw - supply_mw)
     if load_mw[worst] > supply_mw[worst] + _TOLERANCE_MW:
-        when = "" if case.periods is None else f" in period {case.periods.index[worst]}"
         cause = f"load grows to {load_mw[worst]:,.6g} MW{when}, but {sources} give at most {supply_mw[worst]:,.6g} MW"
         yield cause + ("; is the load in kW instead of MW?" if load_mw[worst] > 100 * supply_mw[worst] > 0 else "")
 
 
-def _wind_shortfall(case: Case, loads: pd.DataFrame, sites: pd.DataFrame) -> Iterator[str]:
-    stages = case.settings.horizon.stages
+def _surplus(case: Case, load_mw: np.ndarray) -> Iterator[str]:
+    units, sites = case.generators, case.wind[~case.wind["curtailable"]]
+    least_mw = _staged(case, units, "existing") * (units["p_min_mw"] * units["must_run"]).to_numpy()
+    forced_mw = _by_period_mw(case, units, least_mw) + _by_period_mw(case, sites, _staged(case, sites, "existing_mw"))
+    worst, when = _worst(case, forced_mw - load_mw)
+    if forced_mw[worst] > max(load_mw[worst], 0) + _TOLERANCE_MW:
+        yield (
+            f"units that must run and renewables that cannot be curtailed give at least {forced_mw[worst]:,.6g} MW"
+            f"{when}, but the load is {load_mw[worst]:,.6g} MW"
+        )
+
+
+def _wind_shortfall(case: Case, level: Level) -> Iterator[str]:
+    stages, sites = case.settings.horizon.stages, level.renewables[level.renewables["is_wind"]]
     shares = case.settings.policy.wind_share * np.arange(1, stages + 1) / stages
-    target_mw, most_mw = (shares * _growth(case)).max() * loads["peak_mw"].sum(), sites["max_mw"].sum()
-    if len(sites) and target_mw > most_mw + _TOLERANCE_MW:
-        yield f"policy.wind_share asks for {target_mw:,.6g} MW of wind, but all sites hold {most_mw:,.6g} MW"
+    target_mw = shares * _peaks_mw(case, level.all_loads()).sum(axis=1)
+    most_mw = _staged(case, sites, "max_mw", "existing_mw").sum(axis=1)
+    worst = int(np.argmax(target_mw - most_mw))
+    if len(sites) and target_mw[worst] > most_mw[worst] + _TOLERANCE_MW:
+        need = f"{target_mw[worst]:,.6g} MW of wind" + (f" in stage {worst + 1}" if worst + 1 < stages else "")
+        yield f"policy.wind_share asks for {need}, but all sites hold {most_mw[worst]:,.6g} MW"
 
 
 def _charging_shortfall(case: Case, taxis: float, stations: pd.DataFrame) -> Iterator[str]:
@@ -83,7 +117,7 @@ def _ramp_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
     longest_step_h = max(((hours + np.roll(hours, 1)).max() / 2 for hours in durations_h), default=None)
     if longest_step_h is None:
         return
-    units, records = case.generators, grid["generators"].by_name()
+    units, records = case.generators[~case.generators["must_run"]], grid["generators"].by_name()
     for unit in units[units["ramp_mw_per_h"] * longest_step_h < units["p_min_mw"] - _TOLERANCE_MW].itertuples():
         cause = (
             f"{unit.Index!r} cannot reach its minimum of {unit.p_min_mw:g} MW in the longest step, "
@@ -95,7 +129,7 @@ def _ramp_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
 def _idle_needs(case: Case, grid: Sheets) -> Iterator[Fault]:
     """The model leaves out a need where there is no candidate to meet it."""
     networks = case.networks.values()
-    if case.settings.policy.wind_share and not len(case.wind) + sum(len(network.wind) for network in networks):
+    if case.settings.policy.wind_share and not any(level.renewables["is_wind"].any() for level in (case, *networks)):
         yield grid["wind"].fault("the case has no wind site, so policy.wind_share has no effect")
     if case.settings.ev.taxis and not len(case.stations):
         yield grid["stations"].fault("the grid has no station, so the fleet in ev.taxis is left out")
@@ -111,11 +145,12 @@ def injection_warnings(case: Case, sheets: Iterable[Sheet]) -> Iterator[Fault]:
     for sheet in sheets:
         for column in sheet.table.load[:1]:
             for name, record in sheet.by_name().items():
-                if (injection_mw := -record.values.get(column, 0)) > 0:
+                if (injection_mw := -record.values.get(column, 0)) > 0 and record.values.get("grows", True):
                     cause = (
                         f"{name!r} has a negative load, which {'grows' if growth > 1 else 'shrinks'} with "
                         f"horizon.load_growth: it injects {injection_mw:,.4g} MW now, and "
-                        f"{injection_mw * growth:,.4g} MW in the last stage"
+                        f"{injection_mw * growth:,.4g} MW in the last stage; "
+                        "to keep it fixed, give it `grows` = 0 in loads.csv"
                     )
                     yield sheet.fault(cause, record, column)
 
@@ -127,15 +162,19 @@ def adequacy_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
     for name, record in grid["systems"].by_name().items():
         system = record.values
         network, (local_load_mw, local_supply_mw) = case.networks[system["network"]], local[system["network"]]
+        transformers = network.transformers
+        added_mw = (_staged(case, transformers, "max_new") @ transformers["rating_mw"].to_numpy())[:, None]
+        sources = _sources(network, "import_mw", *["transformers"] * bool(len(transformers)))
         causes = [
-            *_shortfall(case, local_load_mw, local_supply_mw + system["import_mw"], _sources(network, "import_mw")),
-            *_wind_shortfall(case, network.nodes, network.wind),
+            *_shortfall(case, local_load_mw, local_supply_mw + system["import_mw"] + added_mw, sources),
+            *_wind_shortfall(case, network),
             *_charging_shortfall(case, system["taxis"], network.stations),
         ]
         yield from (grid["systems"].fault(f"in {name!r}, {cause}", record) for cause in causes)
         load_mw = load_mw + local_load_mw
-        supply_mw = supply_mw + np.minimum(local_supply_mw, local_load_mw + system["export_mw"])
+        supply_mw = supply_mw + np.minimum(local_supply_mw, local_load_mw + system["export_mw"] + added_mw)
     yield from map(grid["buses"].fault, _shortfall(case, load_mw, supply_mw, f"all {_sources(case)}"))
-    yield from map(grid["wind"].fault, _wind_shortfall(case, case.buses, case.wind))
+    yield from map(grid["wind"].fault, _wind_shortfall(case, case))
+    yield from map(grid["generators"].fault, _surplus(case, load_mw))
     yield from map(grid["stations"].fault, _charging_shortfall(case, case.settings.ev.taxis, case.stations))
     yield from _ramp_warnings(case, grid)

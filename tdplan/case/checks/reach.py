@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from tdplan.case.checks.rules import Sheets
+from tdplan.case.stages import by_stage
 from tdplan.case.types import Case, Level, Network
 from tdplan.errors import Fault
 
@@ -47,8 +48,9 @@ def _sources_and_loads(case: Case) -> tuple[set[str], set[str]]:
         if table.supply and not table.supply.stored:
             sources.update(rows[table.place])
         if table.load:
-            sources.update(rows[table.place][rows[table.load[0]] < 0])
-            loads.update(rows[table.place][rows[table.load[0]] > 0])
+            peaks_mw = by_stage(rows, table.load[0], case.settings.horizon.stages)
+            sources.update(rows[table.place][(peaks_mw < 0).any(axis=0)])
+            loads.update(rows[table.place][(peaks_mw > 0).any(axis=0)])
     return sources, loads
 
 
