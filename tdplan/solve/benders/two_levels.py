@@ -120,20 +120,25 @@ class TwoLevels(Partition):
         on a system's generators, so if that falls short, the systems choose again but keep them."""
         prices = self._trade_usd([evaluation.duals for evaluation in self.evaluate(point)])
         keep = self._supplies_power
-        polished = self._plan(point, prices, self._kept, tolerance_usd)
+        # A heavy system's design does not operate its batteries, so it cannot tell which of them pay.
+        is_heavy = np.array([*(system.is_heavy for system in self.systems), False])[self.master.columns.system]
+        least = np.where(keep & is_heavy, point, self.master.lower)
+        polished = self._plan(
+            point, prices, least if self._kept is None else np.maximum(least, self._kept), tolerance_usd
+        )
         if polished is None and self._kept is not None:
-            self._kept, polished = None, self._plan(point, prices, None, tolerance_usd)
+            self._kept, polished = None, self._plan(point, prices, least, tolerance_usd)
         floor = np.where(keep, point, self.master.lower if self._kept is None else self._kept)
         if not self.search.done and polished is not None and (polished < floor - 1e-6).any():
             self._plan(point, prices, floor, tolerance_usd)
 
     def _plan(
-        self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray | None, tolerance_usd: float
+        self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray, tolerance_usd: float
     ) -> np.ndarray | None:
         """Design the systems, commit the units, and have the systems follow. Gives the investments that were tried."""
         systems, search, count = self.systems, self.search, len(self.systems)
         each_usd = [tolerance_usd / max(count, 1)] * count
-        floors = [None if floor is None else floor[self.master.columns.system == owner] for owner in range(count)]
+        floors = [floor[self.master.columns.system == owner] for owner in range(count)]
         search.status.activity = "designing the distribution systems"
         designs = self.workers.map(DistributionSystem.design, systems, prices, floors, each_usd)
         values = np.zeros(len(self.program.cost))
@@ -210,6 +215,7 @@ class TwoLevels(Partition):
         other periods are dispatched again."""
         self.search.status.activity = "dispatching both levels together"
         moved, programs, starts, periods = [], [], [], []
+        heavy = [owner for owner, system in enumerate(self.systems) if system.is_heavy]
         for stage, dispatch in zip(self.stages, dispatches, strict=True):
             program, count = self._stage_program(stage.number), len(stage.previous)
             own = values[program.columns.origin]
@@ -220,7 +226,8 @@ class TwoLevels(Partition):
             is_dearer = ~np.isclose(real_usd, ideal_usd, 1e-7, 1e-12 * np.abs(ideal_usd).max())
             if len(differing := np.union1d(broken_periods(program, own), np.flatnonzero(is_dearer))):
                 moved.append(stage)
-                programs.append(program)
+                held = np.isin(program.columns.system, heavy)
+                programs.append(program.bounded(held, own[held], own[held]))
                 starts.append(replace(dispatch, values=own))
                 periods.append(differing)
         duals = [dispatch.duals for dispatch in dispatches]

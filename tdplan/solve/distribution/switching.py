@@ -69,7 +69,7 @@ class Switching:
         self._lp, self._mip = Highs(first, None, **WARM_LP), Highs(first, None, **LEAN_SEARCH)
         self._ideal = ideal[self._columns]
         self._least_usd = (program.cost[self._columns] * self._ideal).sum(axis=1)
-        self._latest = 0
+        self._latest = self._failed = 0
         self.values = np.zeros(len(program.cost))
         self.excess_usd = np.full(periods, np.inf)
 
@@ -110,6 +110,8 @@ class Switching:
             limits[:, rows.of("local_generator_reactive_max")],
             limits[:, rows.of("reactive_balance")],
         )
+        if most_mvar.shape[1] != self._first.columns.of("local_reactive").sum():
+            return self._ideal[periods][:, self._first.columns.of("local_reactive")]
         return most_mvar * (load_mvar.sum(axis=1) / np.maximum(most_mvar.sum(axis=1), 1e-9)).clip(0, 1)[:, None]
 
     def _spread(self, source: int, periods: np.ndarray, supporting: bool) -> None:
@@ -168,7 +170,7 @@ class Switching:
         self._topologies.append(topology)
         return topology
 
-    def _serve_with_known(self, enough_usd: float, keep_exchange: bool) -> None:
+    def serve_with_known(self, enough_usd: float, keep_exchange: bool) -> None:
         """The most loaded first, since what serves them serves most. Spreading is tried less often while it fails."""
         load_mw = self._program.row_upper[self._rows[:, self._first.rows.of("node_balance")]].sum(axis=1)
         waiting, pause, countdown = np.ones(len(load_mw), bool), 0, 0
@@ -185,19 +187,23 @@ class Switching:
                         self._spread(period, others, supporting)
                 pause = countdown = 0 if np.isinf(self.excess_usd).sum() < 0.9 * unserved else 2 * pause + 1
 
-    def run(self, tolerance_usd: float, keep_exchange: bool) -> int | None:
-        """Operate every period, at the ideal exchange if asked and possible. Gives a period that fails, if any."""
+    def run(self, tolerance_usd: float, keep_exchange: bool) -> None:
+        """Operate every period, at the ideal exchange if asked and possible. It ends at a period that fails."""
         enough_usd = tolerance_usd / len(self.excess_usd)
-        self._serve_with_known(enough_usd, keep_exchange)
+        self.serve_with_known(enough_usd, keep_exchange)
         searched, fruitless = np.zeros(len(self.excess_usd), bool), 0
         while fruitless < _FRUITLESS_SEARCHES and self.excess_usd[~searched].sum() > tolerance_usd:
             period = int(np.argmax(np.where(searched, -np.inf, self.excess_usd)))
             searched[period] = True
             topology = self._search(period, enough_usd)
             if np.isinf(self.excess_usd[period]):
-                return period
+                self._failed = period
+                return
             fruitless = fruitless + 1 if topology is None else 0
             if topology is not None:
                 for other in np.flatnonzero(~searched & (self.excess_usd > enough_usd)):
                     self._try(int(other), topology)
-        return None
+
+    def failing_first(self) -> np.ndarray:
+        """An `excess_usd` that names only the period at which the search ended."""
+        return np.where(np.arange(len(self.excess_usd)) == self._failed, np.inf, 0)

@@ -1,27 +1,19 @@
 """The distribution subproblem: one system with its real network, trading at given interface prices."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from tdplan.model import Program
-from tdplan.solve.distribution.switching import Switching
+from tdplan.solve.distribution.operation import Operated, operate
 from tdplan.solve.lp.highs import LEAN_SEARCH, Highs, MipSolution
-from tdplan.solve.lp.parametric import solve_with_fixed
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.stop import current_stop
 
 # Periods that fail always join the design problem. Those that are only dear join until it has this many a stage.
 _MOST_DEAR_PERIODS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class _StageResult:
-    """`values` is None if the stage could not be operated. `hardest` failed, or lost the most to the network."""
-
-    values: np.ndarray | None
-    excess_usd: float
-    hardest: int
+_MOST_LINKED_COLUMNS = 5000
 
 
 @dataclass(eq=False)
@@ -89,35 +81,31 @@ class DistributionSystem:
         return np.searchsorted(self.program.columns.origin, part.columns.origin)
 
     def _operate(
-        self, priced: Program, stage: int, values: np.ndarray, tolerance_usd: float, exchange_mw: np.ndarray | None
-    ) -> _StageResult:
-        """Operate a stage with the investments of `values`. What links periods, such as a shift, is chosen to suit
-        `exchange_mw` where that is given, and is otherwise as in `values`."""
-        columns = priced.columns.stage == stage
-        operation = columns & ~priced.is_investment
-        part = priced.take(priced.rows_touching(operation)).within(operation | priced.is_investment)
-        node = single_node(part)
-        held, guide = node.is_investment, values.copy()
-        if exchange_mw is None:
-            held |= node.columns_in(node.links_periods)
-        else:
-            held |= node.columns.of("exchange")
-            guide[columns & priced.columns.of("exchange")] = exchange_mw
-        ideal = solve_with_fixed(node, held, guide[self._positions(node)])
-        if ideal is None:
-            return _StageResult(None, np.inf, 0)
-        guide[operation] = 0
-        guide[self._positions(node)] = ideal.values
-        linking = part.links_periods
-        fixed = part.is_investment | part.columns_in(linking)
-        free = part.take(~linking).without(fixed, guide[self._positions(part)][fixed])
-        switching = Switching(free, guide[self._positions(free)], self.periods, self._topologies.setdefault(stage, []))
-        failed = switching.run(tolerance_usd, keep_exchange=exchange_mw is not None)
-        if failed is not None:
-            return _StageResult(None, np.inf, failed)
-        guide[self._positions(free)] = switching.values
-        unseen_usd = np.where(self.with_network[stage], 0, switching.excess_usd)
-        return _StageResult(guide, float(unseen_usd.sum()), int(unseen_usd.argmax()))
+        self, priced: Program, stage: int, values: np.ndarray, held: np.ndarray, tolerance_usd: float
+    ) -> Operated:
+        """Operate a stage, with the investments and the `held` columns as in `values`."""
+        operation = (priced.columns.stage == stage) & ~priced.is_investment
+        own = operation | priced.is_investment
+        part, topologies = (
+            priced.take(priced.rows_touching(operation)).within(own),
+            self._topologies.setdefault(stage, []),
+        )
+        found = operate(part, values[own], (held | priced.is_investment)[own], self.periods, topologies, tolerance_usd)
+        if found.values is None:
+            return found
+        values = values.copy()
+        values[own] = found.values
+        return replace(found, values=values)
+
+    @cached_property
+    def _is_linked(self) -> np.ndarray:
+        return self.program.columns_in(self.program.links_periods) & ~self.program.is_investment
+
+    @cached_property
+    def is_heavy(self) -> bool:
+        """Whether so much links its periods, as a hundred batteries do, that a MILP should not hold it."""
+        movable = self._is_linked & (self.program.lower < self.program.upper) & ~self.program.columns.of("shift")
+        return bool(movable.sum() > _MOST_LINKED_COLUMNS * self.stages)
 
     def _design_stages(self, priced: Program, stages: list[int], tolerance_usd: float) -> np.ndarray | None:
         """Choose investments, operate them in every period, and choose again with the hardest period added."""
@@ -129,12 +117,14 @@ class DistributionSystem:
                 return best
             operable, learned = True, False
             for stage in stages:
-                result = self._operate(priced, stage, values, tolerance_usd / 4, None)
+                result = self._operate(priced, stage, values, self._is_linked, tolerance_usd / 4)
+                unseen_usd = np.where(self.with_network[stage] & np.isfinite(result.excess_usd), 0, result.excess_usd)
+                hardest = int(unseen_usd.argmax())
                 values, operable = (values, False) if result.values is None else (result.values, operable)
                 has_room = self.with_network[stage].sum() < _MOST_DEAR_PERIODS
-                wanted = result.values is None or (result.excess_usd > tolerance_usd and has_room)
-                if wanted and not self.with_network[stage, result.hardest]:
-                    self.with_network[stage, result.hardest] = learned = True
+                wanted = result.values is None or (unseen_usd.sum() > tolerance_usd and has_room)
+                if wanted and not self.with_network[stage, hardest]:
+                    self.with_network[stage, hardest] = learned = True
             if operable and paid @ values < best_usd:
                 best, best_usd = values, paid @ values
             if not learned:
@@ -143,11 +133,23 @@ class DistributionSystem:
     def design(self, trade_usd: np.ndarray, at_least: np.ndarray | None, tolerance_usd: float) -> np.ndarray | None:
         """Investments and operation that meet every row of the system, at a low cost; None if none were found.
 
-        The last stage has the most load, so it chooses first, and each earlier one keeps what it needs of that.
+        A heavy system is designed with its batteries idle where that is possible, and then puts them to work.
         """
         priced = self._at(trade_usd)
         if at_least is not None:
             priced = priced.bounded(priced.is_investment, at_least, priced.upper[priced.is_investment])
+        values = self._design(priced.bounded(self._is_linked, 0, 0), tolerance_usd) if self.is_heavy else None
+        if values is None:
+            return self._design(priced, tolerance_usd)
+        for stage in range(self.stages):
+            found = self._operate(
+                priced, stage, values, np.zeros(len(values), bool), tolerance_usd / self.stages
+            ).values
+            values = found if found is not None and priced.cost @ found < priced.cost @ values else values
+        return values
+
+    def _design(self, priced: Program, tolerance_usd: float) -> np.ndarray | None:
+        """The last stage has the most load, so it chooses first, and each earlier one keeps what it needs of that."""
         values, decided = np.zeros(len(priced.cost)), priced
         for stage in reversed(range(self.stages)):
             found = self._design_stages(decided, [stage], tolerance_usd / self.stages)
@@ -178,15 +180,22 @@ class DistributionSystem:
     def operate(self, exchange_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
         """Operate a program that has one stage and no investments."""
         priced = self._at(self.at_exchange_prices(exchange_usd))
-        return self._operate(priced, 0, np.zeros(len(self.program.cost)), tolerance_usd, None).values
+        return self._operate(
+            priced, 0, np.zeros(len(priced.cost)), np.zeros(len(priced.cost), bool), tolerance_usd
+        ).values
 
     def follow(
         self, values: np.ndarray, trade_usd: np.ndarray, exchange_mw: np.ndarray, tolerance_usd: float
     ) -> np.ndarray:
-        """A design's operation, changed to the exchange that transmission asks for wherever the network allows."""
-        priced = self._at(trade_usd)
-        for stage in range(self.stages):
-            result = self._operate(priced, stage, values, tolerance_usd / self.stages, exchange_mw[stage])
+        """A design's operation, changed to the exchange that transmission asks for wherever the network allows.
+
+        For a heavy system that would cost too much time, and the grid follows it instead.
+        """
+        priced, is_exchange = self._at(trade_usd), self.program.columns.of("exchange")
+        for stage in range(self.stages) if not self.is_heavy else ():
+            asked = values.copy()
+            asked[is_exchange & (priced.columns.stage == stage)] = exchange_mw[stage]
+            result = self._operate(priced, stage, asked, is_exchange, tolerance_usd / self.stages)
             values = values if result.values is None else result.values
         return values
 
