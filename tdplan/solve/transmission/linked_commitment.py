@@ -93,8 +93,10 @@ def blocks(
     excess_usd = np.maximum(np.abs(row_duals), strictness * dearest_usd)
     # What the LP left of a limit is shared out, so that the blocks cannot each take all of it.
     activity, count = program.matrix @ relaxed, len(periods_by_block)
-    ends = (np.where(yearly, activity + (end - activity) / count, end) for end in (priced.row_lower, priced.row_upper))
-    priced = replace(priced, **dict(zip(("row_lower", "row_upper"), ends, strict=True)))
+    lower, upper = (
+        np.where(yearly, activity + (end - activity) / count, end) for end in (priced.row_lower, priced.row_upper)
+    )
+    priced = replace(priced, row_lower=lower, row_upper=upper)
     found = []
     for periods in periods_by_block:
         own = np.isin(period, periods)
