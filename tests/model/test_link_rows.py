@@ -23,3 +23,9 @@ def test_an_unrated_circuit_carries_what_a_link_brings():
     """C is an island of its own until the circuit to B is built."""
     parts = {"buses": [*GRID["buses"], bus("C")], "lines": [new_line("C", "B", 7)], "links": [link("A", "C", 500)]}
     yield 100 * 10 + 7, GRID | parts
+
+
+@worked("link_built_stays")
+def test_a_link_stays_when_the_load_has_gone():
+    parts = {"buses": [bus("A"), bus("B", 100) | {"peak_mw@2": 0}], "horizon": {"stages": 2}}
+    yield 100 * 10 + 2 * 7, GRID | parts | {"links": [link("A", "B", 100, existing=0, max_new=1, cost_usd=7)]}

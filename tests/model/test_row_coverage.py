@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from every_asset import every_asset
 from tiny import bus, feeder, link, local_site, new_feeder, new_node, node, station, tiny_model, town, unit
 from worked_examples import COVERED, optimum_usd
 
@@ -45,6 +46,8 @@ def test_every_family_of_rows_has_an_example(tmp_path):
     nodes = [node("r"), new_node("m", 1), new_node("n", 1)]
     rare = town(nodes, [feeder("r", "m"), new_feeder("n", "m", 1)], stations=[station("n", 5, 1)])
     rare |= {"buses": [bus("A"), bus("B")], "links": [link("A", "B", 1, max_new=1, cost_usd=1)]}
-    models = [build_model(read_case(name)) for name in ("five-bus-corners", "five-bus-two-systems")]
+    bundled = ("corners", "two-systems", "plants", "plants-relaxed", "town")
+    models = [build_model(read_case(f"five-bus-{name}")) for name in bundled]
+    models.append(tiny_model(tmp_path / "every", **every_asset(seed=0)))
     families = {name for model in (*models, tiny_model(tmp_path, **rare)) for name in model.program.rows.families}
-    assert families - COVERED - set(IMPLIED) == set()
+    assert families - COVERED - set(IMPLIED) == {"unit_order"}, "which only breaks symmetry, and has its own test"
