@@ -12,7 +12,7 @@ from tdplan.api.sweeping import sweep_case
 from tdplan.api.verifying import verify_run
 from tdplan.case import Case, read_case
 from tdplan.errors import InputError
-from tdplan.importing.feeders.tables import FeederOptions
+from tdplan.importing.feeders.options import FeederOptions
 from tdplan.options import Tolerances
 from tdplan.report.comparison import plan_difference_table, saving_table
 from tdplan.report.study import asset_cost_table, energy_table, system_energy_table

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,15 +53,27 @@ def table_file(folder: Path, table: str) -> Path | None:
     return next((path for path in paths if os.path.lexists(path)), None)
 
 
+def remove_files(folder: Path, paths: Collection[Path]) -> None:
+    for path in paths:
+        try:
+            (folder / path).unlink(missing_ok=True)
+        except OSError as error:
+            cause = f"is out of date but cannot be removed ({error.strerror or error}); remove it yourself"
+            raise InputError(Fault(cause, str(folder / path))) from error
+
+
 def _is_read(path: Path) -> bool:
     is_table = path.stem.strip().casefold() in _TABLES and path.suffix.casefold() in (".csv", ".xlsx")
     return is_table or path.name.casefold() == SETTINGS_FILE
 
 
-def checked(folder: Path, contents: dict[Path, bytes], refusal: Fault, *, read_periods: bool) -> Case:
+def checked(
+    folder: Path, contents: dict[Path, bytes], refusal: Fault, *, read_periods: bool, removed: Collection[Path] = ()
+) -> Case:
     """The case as it would be, read from a scratch copy so that the user's is never left broken."""
     present = filter(_is_read, case_files(folder)) if os.path.isdir(folder) else ()  # noqa: PTH112
     kept = {path.relative_to(folder): read_bytes(path, str(path), limits.MAX_FILE_BYTES) for path in present}
+    kept = {path: data for path, data in kept.items() if path not in removed}
     try:
         with tempfile.TemporaryDirectory(prefix="tdplan-") as scratch:
             write_files(Path(scratch), kept | contents)

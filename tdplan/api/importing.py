@@ -3,23 +3,38 @@
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tdplan.api.editing import as_spelt, checked, network_folder, read_if_unfinished, refuse_bundled, table_file
+from tdplan.api.editing import (
+    as_spelt,
+    checked,
+    network_folder,
+    read_if_unfinished,
+    refuse_bundled,
+    remove_files,
+    table_file,
+)
 from tdplan.api.starting import write_files
-from tdplan.case import Case, bundled_cases, find_case, schema
+from tdplan.case import Case, bundled_cases, find_case, limits, schema
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import nearest, parse_name
+from tdplan.case.sheets.decoding import read_bytes
 from tdplan.errors import Fault, InputError
 from tdplan.importing.appending import with_rows
 from tdplan.importing.case_files import NOTES_FILE, PERIODS, note_lines, notes_text, settings_text, table_text
-from tdplan.importing.feeders.tables import FeederOptions, distribution_tables
+from tdplan.importing.feeders.options import FeederOptions
+from tdplan.importing.feeders.tables import distribution_tables
+from tdplan.importing.gzipped import without_gz
+from tdplan.importing.profiles import merge_profiles
 from tdplan.importing.reading import read_source
 from tdplan.importing.source import Row, Source
 from tdplan.importing.transmission import transmission_tables
 
 _FOLDER_NAME = re.compile(r"[^\W_](?:[\w .-]{0,58}\w)?")
+_PROFILE_COLUMNS = ("profile", "q_profile")
+_WRITTEN = "Tables written, which --force replaces: "
 _WINDOWS_DEVICE = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d)(?:\..*)?", re.IGNORECASE)
 
 
@@ -47,7 +62,7 @@ def import_grid(file: str | Path, folder: str | Path, *, name: str | None = None
     if table_file(folder, "periods") is None:
         texts["periods.csv"] = PERIODS
     texts[NOTES_FILE] = notes_text(source.file, source.notes)
-    texts[SETTINGS_FILE] = settings_text(name or file.stem, source.base_mva)
+    texts[SETTINGS_FILE] = settings_text(name or without_gz(file).stem, source.base_mva)
     contents = {as_spelt(folder, file_name): text.encode() for file_name, text in texts.items()}
     if not force and (held := [path for path in contents if os.path.lexists(folder / path)]):
         advice = "name a new folder, add a feeder to it with --feeder-at BUS, or replace the grid with --force"
@@ -84,19 +99,41 @@ def import_feeder(
         raise InputError(Fault(cause, str(case)))
     source = read_source(file)
     tables, system = distribution_tables(source, options or FeederOptions())
-    source.notes.add(f"The feeder's load comes on top of the {before.buses.at[bus, 'peak_mw']:g} MW of bus {bus}")
+    source.notes.add(f"The feeder's load comes on top of that of bus {bus}")
     row: Row = {"system": name, "network": network.name, "bus": bus, **system}
+    others = replace(before, systems=before.systems.drop(index=name, errors="ignore"))
+    profiles = merge_profiles(folder, source.profiles, name, source.notes, in_use=others.used_profiles())
+    for table_row in (table_row for rows in tables.values() for table_row in rows):
+        table_row.update(
+            {
+                key: profiles.names.get(str(table_row[key]), table_row[key])
+                for key in _PROFILE_COLUMNS
+                if key in table_row
+            }
+        )
     edits = _prices_for(before, folder, row, source) | _with_system(folder, row)
     texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
-    texts[NOTES_FILE] = notes_text(source.file, source.notes)
+    earlier = _imported_earlier(folder / network) - texts.keys()
+    texts[NOTES_FILE] = notes_text(source.file, source.notes) + f"\n{_WRITTEN}{', '.join(texts)}\n"
     contents = {network / as_spelt(folder / network, key): text.encode() for key, text in texts.items()} | edits
-    after = _checked(folder, contents, source, read_periods=before.periods is not None)
-    write_files(folder, contents, replace=True)
+    removed = [*profiles.removed, *(network / as_spelt(folder / network, key) for key in earlier)]
+    has_periods = before.periods is not None and not profiles.names
+    after = _checked(folder, contents, source, read_periods=has_periods, removed=removed)
+    write_files(folder, contents | profiles.contents, replace=True)
+    remove_files(folder, removed)
     return Imported(after, name, note_lines(source.notes, abridged=True), folder / network / NOTES_FILE)
 
 
+def _imported_earlier(network: Path) -> set[str]:
+    """The tables that the last import wrote there, as its notes list them. Any other is the user's, and stays."""
+    path = network / as_spelt(network, NOTES_FILE)
+    text = read_bytes(path, str(path), limits.MAX_FILE_BYTES).decode(errors="replace") if path.is_file() else ""
+    listed = re.findall(rf"^{_WRITTEN}(.*)", text, re.MULTILINE)
+    return set(re.findall(r"\w+\.csv", "".join(listed)))
+
+
 def _system_name(asked: str | None, file: Path) -> str:
-    stem = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFC", file.stem))[:60].strip("._-")
+    stem = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFC", without_gz(file).stem))[:60].strip("._-")
     name = parse_name(asked if asked is not None else stem or "feeder")
     if not _FOLDER_NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name):
         rule = "up to 60 letters, digits, spaces, dots, hyphens and underscores, with a letter or digit at each end"
@@ -121,6 +158,8 @@ def _prices_for(case: Case, folder: Path, system: Row, source: Source) -> dict[P
     return {Path(path.name): with_rows(path, schema.PRICES, rows)}
 
 
-def _checked(folder: Path, contents: dict[Path, bytes], source: Source, *, read_periods: bool) -> Case:
+def _checked(
+    folder: Path, contents: dict[Path, bytes], source: Source, *, read_periods: bool, removed: Collection[Path] = ()
+) -> Case:
     refusal = Fault(f"is not imported, since {folder} would then have these faults", source.file)
-    return checked(folder, contents, refusal, read_periods=read_periods)
+    return checked(folder, contents, refusal, read_periods=read_periods, removed=removed)

@@ -41,15 +41,22 @@ def command(
     per_phase: Annotated[
         bool, typer.Option("--per-phase", help="The feeder's powers and voltages are those of one phase.")
     ] = False,
+    no_switching: Annotated[
+        bool, typer.Option("--no-switching", help="Keep the feeder as it is switched, and drop its open branches.")
+    ] = False,
+    no_curtailment: Annotated[
+        bool, typer.Option("--no-curtailment", help="The feeder's static generators may not be curtailed.")
+    ] = False,
 ) -> None:
     """Make a case from a MATPOWER or pandapower grid, or add a feeder to one."""
     from tdplan.api.importing import FeederOptions, import_feeder, import_grid
 
-    options = FeederOptions(root, base_kv, v_min, v_max, reconfigure, per_phase)
+    options = FeederOptions(root, base_kv, v_min, v_max, reconfigure, per_phase, no_switching, no_curtailment)
     if feeder_at is not None:
         imported = import_feeder(file, output, feeder_at, name=name, options=options, force=force)
     elif options != FeederOptions():
-        raise InputError("--root, --base-kv, --v-min, --v-max, --reconfigure and --per-phase need --feeder-at")
+        flags = "--root, --base-kv, --v-min, --v-max, --reconfigure, --no-switching, --no-curtailment and --per-phase"
+        raise InputError(f"{flags} need --feeder-at")
     else:
         imported = import_grid(file, output, name=name, force=force)
     say(_summary(imported, output))
@@ -70,7 +77,8 @@ def _summary(imported: "Imported", folder: Path) -> str:
         )
     system = case.systems.loc[imported.system]
     network = case.networks[system["network"]]
+    load_mw = network.nodes["peak_mw"].sum() + network.loads["peak_mw"].sum()
     return (
         f"Added {imported.system} to {folder} at bus {system['bus']}: {len(network.nodes):,} nodes with "
-        f"{network.nodes['peak_mw'].sum():,.8g} MW of load, {len(network.feeders):,} feeders, {system['base_kv']:g} kV"
+        f"{load_mw:,.8g} MW of load, {len(network.feeders):,} feeders, {system['base_kv']:g} kV"
     )

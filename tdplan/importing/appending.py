@@ -43,7 +43,11 @@ def with_rows(path: Path, table: Table, rows: list[Row]) -> bytes:
     if not spreadsheet.header:
         return table_text(table.name, rows).encode()
     stale = [number for number, name in _names(spreadsheet, "system").items() if name == rows[0]["system"]]
-    return _edited(path, table, spreadsheet, _Edit(rows, removed=stale))
+    present = set(map(_key, spreadsheet.header))
+    # A table may leave out an optional column, which matters only if the new row needs another value there.
+    defaults = {column.name: column.default for column in table.columns}
+    lacking = [name for name, value in rows[0].items() if _key(name) not in present and value != defaults.get(name)]
+    return _edited(path, table, spreadsheet, _Edit(rows, removed=stale, new_columns=lacking))
 
 
 def with_cells(path: Path | None, table: Table, rows: list[Row]) -> bytes:

@@ -19,6 +19,8 @@ from tdplan.importing.added_columns import with_columns
 from tdplan.importing.case_files import PERIODS
 from tdplan.importing.source import Notes
 
+# The name, among a source's profiles, of one that is 1 in every hour.
+CONSTANT = "constant"
 _LONGEST_PART = 70
 _DIGITS = 7
 
@@ -82,7 +84,7 @@ def merge_profiles(
         force = " --force" if _entry(folder, "periods.csv") and not placeholder else ""
         notes.add(f"The case has new profiles, so run `tdplan cluster CASE{force}` to make its periods")
 
-    removed = (Path(placeholder.name),) if placeholder else ()
+    removed: tuple[Path, ...] = (Path(placeholder.name),) if placeholder else ()
     if path and sheet and kept:
         content = with_columns(
             path, {name: dict(zip(rows.tolist(), cells, strict=True)) for name, cells in columns.items()}, stale

@@ -5,6 +5,7 @@ from pathlib import Path
 from tdplan.case import limits
 from tdplan.case.sheets.decoding import decode, read_bytes
 from tdplan.errors import Fault, InputError
+from tdplan.importing.gzipped import GZIP_START, unpacked, without_gz
 from tdplan.importing.matpower.m_file import read_m_file
 from tdplan.importing.matpower.mat_file import read_mat_file
 from tdplan.importing.matpower.tables import matpower_source
@@ -13,12 +14,15 @@ from tdplan.importing.pandapower.tables import pandapower_source
 from tdplan.importing.source import Source
 
 _FORMATS = "import reads MATPOWER (.m, .mat) and what pandapower's to_json saves"
-_OTHER_SUFFIXES = (".raw", ".rawx", ".xlsx", ".xls", ".csv", ".p", ".pkl", ".dss", ".xml", ".zip", ".gz", ".py", ".nc")
+_OTHER_SUFFIXES = (".raw", ".rawx", ".xlsx", ".xls", ".csv", ".p", ".pkl", ".dss", ".xml", ".zip", ".tar", ".py", ".nc")
 
 
 def read_source(path: Path) -> Source:
     label = path.name or str(path)
-    source = _read(read_bytes(path, label, limits.MAX_FILE_BYTES), path.suffix.casefold(), label)
+    data = read_bytes(path, label, limits.MAX_FILE_BYTES)
+    if data.startswith(GZIP_START):
+        data = unpacked(data, label)
+    source = _read(data, without_gz(path).suffix.casefold(), label)
     if not source.buses:
         raise InputError(Fault("has no bus in service", label))
     return source

@@ -60,6 +60,7 @@ class Bus:
     x: float | None = None
     y: float | None = None
     profile: str = ""
+    charging_mvar: float = 0.0
 
 
 @dataclass
@@ -82,6 +83,7 @@ class Branch:
     label: str = ""
     name: str = ""
     emergency_mva: float | None = None
+    tap_range_pu: float = 0.0
 
     @property
     def ends(self) -> str:
@@ -207,6 +209,7 @@ class Source:
             gone, kept = self.buses.pop(name), self.buses[target]
             kept.load_mw, kept.load_mvar = kept.load_mw + gone.load_mw, kept.load_mvar + gone.load_mvar
             kept.shunt_mw, kept.shunt_mvar = kept.shunt_mw + gone.shunt_mw, kept.shunt_mvar + gone.shunt_mvar
+            kept.charging_mvar += gone.charging_mvar
             if gone.is_reference and not kept.is_reference:
                 kept.is_reference, kept.v_set_pu = True, gone.v_set_pu
         connected: list[Unit | Load | Renewable | Battery] = [

@@ -10,7 +10,7 @@ LOOSE_BUS = with_rows(FEEDER, "bus", "9 1 100 0 0 0 1 1 0 11 1 1.05 0.95")
 
 def test_a_plain_feeder_in_kw_and_ohms(tmp_path):
     system, network, _ = feeder(tmp_path, FEEDER)
-    assert system.tolist() == ["street", "20", "1", 11, 1.02, 0.95, 1.05, 5, 0, 5, 0]
+    assert system.tolist() == ["street", "20", "1", 11, 1.02, 0.95, 1.05, 5, 0, 5, 0, 0]
     assert network.nodes["peak_mw"].tolist() == [0, 0.4, 0.3, 0.5]
     assert network.feeders["r_ohm"].tolist() == [0.5, 0.6, 1.234, 2]
     assert network.feeders["switchable"].tolist() == [False, False, False, True]
@@ -68,7 +68,8 @@ def test_generators_and_capacitors(tmp_path):
     nodes = feeder(tmp_path, text)[1].nodes
     assert (nodes.at["4", "peak_mw"], nodes.at["3", "peak_mvar"]) == pytest.approx((0.3, -0.2))
     network = feeder(tmp_path, text + "mpc.gencost = [2 0 0 2 20 0; 2 0 0 2 70 0];")[1]
-    assert network.generators.loc["G2"].tolist() == ["4", 0.3, -1, 1, 0, 70, 0]
+    columns = ["node", "p_max_mw", "q_min_mvar", "q_max_mvar", "cost_usd_per_mwh", "existing", "max_new"]
+    assert network.generators.loc["G2", columns].tolist() == ["4", 0.3, -1, 1, 70, 1, 0]
 
 
 def test_a_node_that_only_a_candidate_reaches_is_one(tmp_path):

@@ -1,10 +1,10 @@
-"""The shape of a feeder: its tree from the root, the loops that other branches close, and its flow at peak load."""
+"""The shape of a feeder: its tree from the root, the loops that other branches close, and its flow."""
 
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 
-from tdplan.importing.source import Branch, Bus
+from tdplan.importing.source import Branch
 
 
 def far_end(branch: Branch, bus: str) -> str:
@@ -42,9 +42,9 @@ class Tree:
             yield self.uplink[one]
             one = far_end(self.uplink[one], one)
 
-    def inflows_mva(self, buses: Mapping[str, Bus]) -> dict[str, complex]:
+    def inflows_mva(self, demands_mva: Mapping[str, complex]) -> dict[str, complex]:
         """What enters each bus through its uplink, without losses."""
-        inflows = {name: complex(buses[name].load_mw, buses[name].load_mvar) for name in self.depth}
+        inflows = {name: demands_mva[name] for name in self.depth}
         for name, branch in reversed(self.uplink.items()):
             inflows[far_end(branch, name)] += inflows[name]
         return inflows

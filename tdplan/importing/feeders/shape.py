@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from tdplan.case.findings import abridged
 from tdplan.errors import Fault, InputError
+from tdplan.importing.feeders.options import FeederOptions
 from tdplan.importing.feeders.radial import Groups, Tree
-from tdplan.importing.source import Branch, Source
+from tdplan.importing.source import Battery, Branch, Load, Renewable, Source, Unit
 
 
 def single_root(source: Source, asked: str | None) -> str:
@@ -57,23 +58,35 @@ def _combined(group: list[Branch]) -> Branch:
         rating_mva=min(ratings_mva),
         has_switch=all(branch.has_switch for branch in group),
         circuits=1,
+        tap_range_pu=min(branch.tap_range_pu for branch in group),
     )
 
 
 def drop_unreachable(source: Source, root: str) -> None:
     reached, faults = Tree(root, source.branches), []
+    loaded = {load.bus for load in source.loads if load.grows and (load.peak_mw or load.peak_mvar)}
     for bus in [bus for bus in source.buses.values() if bus.name not in reached]:
-        if bus.load_mw or bus.load_mvar:
+        if bus.load_mw or bus.load_mvar or bus.name in loaded:
             faults.append(bus.place.fault(f"bus {bus.name} has load, but no branch leads to it from the root, {root}"))
-        source.notes.add("Buses with no load that nothing joins to the root are dropped, with their units", bus.name)
+        source.notes.add("Buses with no load that nothing joins to the root are dropped", bus.name)
         del source.buses[bus.name]
     if faults:
         raise InputError(abridged(faults))
     source.branches = [branch for branch in source.branches if branch.from_bus in reached]
+    sizes_mw: list[tuple[Unit | Load | Renewable | Battery, float]] = [(unit, unit.p_max_mw) for unit in source.units]
+    sizes_mw += [(load, load.peak_mw) for load in source.loads]
+    sizes_mw += [(site, site.existing_mw) for site in source.renewables]
+    sizes_mw += [(battery, battery.power_mw) for battery in source.batteries]
+    for item, size_mw in sizes_mw:
+        if item.bus not in reached:
+            source.notes.add("What stands at those buses is dropped", f"{item.name} ({size_mw:g} MW)")
     source.units = [unit for unit in source.units if unit.bus in reached]
+    source.loads = [load for load in source.loads if load.bus in reached]
+    source.renewables = [site for site in source.renewables if site.bus in reached]
+    source.batteries = [battery for battery in source.batteries if battery.bus in reached]
 
 
-def place_switches(source: Source, root: str, *, reconfigure: bool) -> Tree:
+def place_switches(source: Source, root: str, options: FeederOptions) -> Tree:
     """Mark what may open, and return a tree of existing feeders, as near as may be to the one in the file."""
     existing = [branch for branch in source.branches if branch.cost_usd is None]
     joined, spanning, spare = Groups(), [], []
@@ -83,33 +96,53 @@ def place_switches(source: Source, root: str, *, reconfigure: bool) -> Tree:
         else:
             spare.append(branch)
     fixed_loops = [branch for branch in spare if branch.closed and not branch.has_switch]
-    if fixed_loops and not reconfigure:
+    if fixed_loops and not options.reconfigure:
         cause = (
             f"branch {fixed_loops[0].ends} closes a loop ({len(fixed_loops):,} in all), and a distribution system is "
             "operated as a tree; open the loops, let the model do so with --reconfigure, or leave out --feeder-at if "
             "this is a transmission grid"
         )
         raise InputError(fixed_loops[0].place.fault(cause))
-    for branch in (*spare, *(branch for branch in spanning if not branch.closed)):
-        branch.has_switch = True
+    for branch in spanning:
+        if not branch.closed:
+            branch.has_switch = True
+            source.notes.add(
+                "These open branches are the only way to some nodes, so the model closes them", branch.ends
+            )
     candidates = [branch for branch in source.branches if branch.cost_usd is not None]
     whole = Tree(root, spanning + [branch for branch in candidates if joined.join(branch.from_bus, branch.to_bus)])
-    for branch in source.branches if reconfigure else ():
-        for member in whole.loop(branch):
-            member.has_switch = True
-    _note_switches(source, spanning, spare, reconfigure)
+    if options.no_switching:
+        _keep_only(source, spanning, spare)
+    else:
+        _switch_loops(source, whole, spanning, spare, options.reconfigure)
     return Tree(root, spanning)
 
 
-def _note_switches(source: Source, spanning: list[Branch], spare: list[Branch], reconfigure: bool) -> None:
-    note = source.notes.add
+def _keep_only(source: Source, spanning: list[Branch], spare: list[Branch]) -> None:
     for branch in spanning:
-        if not branch.closed:
-            note("These open branches are the only way to some nodes, so the model closes them", branch.ends)
+        branch.has_switch = False
+    for branch in spare:
+        note = "No feeder switches, so those that are open or would close a loop are dropped"
+        source.notes.add(note, f"{branch.name or branch.ends} ({branch.rating_mva:.3g} MVA)")
+    dropped = set(map(id, spare))
+    source.branches = [branch for branch in source.branches if id(branch) not in dropped]
+
+
+def _switch_loops(source: Source, whole: Tree, spanning: list[Branch], spare: list[Branch], reconfigure: bool) -> None:
+    """A feeder on no loop can never open, and a switch on it would only cost the solver a binary in each period."""
+    note = source.notes.add
+    on_loops = {id(member) for branch in source.branches for member in whole.loop(branch)}
+    for branch in spanning:
+        if branch.has_switch and id(branch) not in on_loops:
+            note("Feeders on no loop can never open, so they are not switchable", branch.ends)
+        branch.has_switch = (branch.has_switch or reconfigure) and id(branch) in on_loops
     tie = "Open branches become switchable feeders"
-    if not any(branch.has_switch for branch in spanning):
+    if switched := sum(branch.has_switch for branch in spanning):
+        note(f"{switched:,} closed feeders lie on loops and may open in any period; --no-switching solves faster")
+    else:
         tie += ", which stay open until a feeder on their loop is switchable too (see --reconfigure)"
     for branch in spare:
+        branch.has_switch = True
         note("Closed loops are opened by the model, among them those of" if branch.closed else tie, branch.ends)
     if reconfigure:
         note("Every feeder on a loop is taken to have a switch")

@@ -10,6 +10,8 @@ from tdplan.importing.source import Branch, Bus
 BASE_MVA = 100.0
 # pandapower's converters write a current of about 1e5 kA where there is no limit.
 _NO_LIMIT_KA = 1_000
+_NO_LIMIT_MVA = 99_999
+_LOW_VOLTAGE_KV = 1
 _VECTOR_GROUP_DEGREES = 30
 WINDINGS = ("hv", "mv", "lv")
 
@@ -35,29 +37,67 @@ def line(element: Element, start: Bus, end: Bus) -> Branch:
         r_pu=element.number("r_ohm_per_km") * pu_per_ohm_km,
         x_pu=element.number("x_ohm_per_km") * pu_per_ohm_km,
         rating_mva=_rating_mva(element, math.sqrt(3) * start.base_kv * current_ka * (current_ka < _NO_LIMIT_KA)),
-        has_charging=bool(element.number("c_nf_per_km", 0) or element.number("g_us_per_km", 0)),
         circuits=_circuits(element),
         label=element.label,
     )
 
 
+def charging_mvar(element: Element, bus: Bus, frequency_hz: float) -> float:
+    """What all circuits of a line give at 1 p.u."""
+    farad = element.number("c_nf_per_km", 0) * 1e-9 * element.number("length_km") * _circuits(element)
+    return 2 * math.pi * frequency_hz * farad * bus.base_kv**2
+
+
+def no_load_mw(element: Element, bus: Bus) -> float:
+    """The losses at 1 p.u. of a line's insulation or a transformer's iron."""
+    siemens = element.number("g_us_per_km", 0) * 1e-6 * element.number("length_km", 0)
+    return (siemens * bus.base_kv**2 + element.number("pfe_kw", 0) / 1000) * _circuits(element)
+
+
 def impedance(element: Element, start: Bus, end: Bus) -> Branch:
-    scale = BASE_MVA / element.positive("sn_mva")
+    rated_mva = element.positive("sn_mva")
+    scale, rating_mva = BASE_MVA / rated_mva, rated_mva if rated_mva < _NO_LIMIT_MVA else math.inf
     r_pu, x_pu = element.number("rft_pu"), element.number("xft_pu")
     for column, forward_pu in (("rtf_pu", r_pu), ("xtf_pu", x_pu)):
         if not math.isclose(element.number(column, forward_pu), forward_pu, rel_tol=1e-6):
             raise element.refuse("differs by direction, which a branch of the model cannot", column)
-    return Branch(element.place, start.name, end.name, r_pu * scale, x_pu * scale, label=element.label)
+    return Branch(element.place, start.name, end.name, r_pu * scale, x_pu * scale, rating_mva, label=element.label)
+
+
+def tap_steps(element: Element, changer: str) -> float:
+    neutral = element.number(f"{changer}_neutral", 0)
+    return element.number(f"{changer}_pos", neutral) - neutral
+
+
+def changer_type(element: Element, changer: str) -> str:
+    """From pandapower 3 on, a tap acts only if its changer has a type."""
+    return element.text(f"{changer}_changer_type") if f"{changer}_changer_type" in element.cells else "Ratio"
+
+
+def _tap_range_pu(element: Element) -> float:
+    """How far an on-load changer can move the voltage both ways from where it stands."""
+    usually_on_load = element.flag("oltc", False) or element.number("vn_lv_kv") > _LOW_VOLTAGE_KV
+    kind, neutral = changer_type(element, "tap"), element.number("tap_neutral", 0)
+    if kind == "Ideal" or element.flag("tap_phase_shifter", False) or not element.number("autoTap", usually_on_load):
+        return 0.0
+    position = neutral + (tap_steps(element, "tap") if kind else 0)
+    steps = min(element.number("tap_max", position) - position, position - element.number("tap_min", position))
+    in_phase = math.cos(math.radians(element.number("tap_step_degree", 0)))
+    return round(max(steps, 0) * abs(element.number("tap_step_percent", 0) * in_phase) / 100, 12)
+
+
+def shift_degrees(element: Element, column: str) -> float:
+    """Without that of the vector group, which turns every angle behind it alike."""
+    shift = element.number(column, 0)
+    is_phase_shifter = element.number("vn_hv_kv") == element.number("vn_lv_kv") or abs(shift) < _VECTOR_GROUP_DEGREES
+    return math.remainder(shift, 360 if is_phase_shifter else _VECTOR_GROUP_DEGREES)
 
 
 def _tap(element: Element, side: str) -> complex:
     """The factor on that side's rated voltage."""
     factor = complex(1)
     for changer in ("tap", "tap2"):
-        neutral = element.number(f"{changer}_neutral", 0)
-        steps = element.number(f"{changer}_pos", neutral) - neutral
-        # From pandapower 3 on, a tap acts only if its changer has a type.
-        kind = element.cells.get(f"{changer}_changer_type", "Ratio")
+        steps, kind = tap_steps(element, changer), changer_type(element, changer)
         if not steps or not kind or element.text(f"{changer}_side") != side:
             continue
         if element.flag("tap_dependency_table", False):
@@ -84,8 +124,6 @@ def _winding(element: Element, ends: tuple[Bus, Bus], ratios: tuple[complex, com
     """`ratios` are each end's tapped rated voltage over its bus's."""
     z_pu *= abs(ratios[1]) ** 2
     ratio = ratios[0] / ratios[1]
-    # A vector group turns every angle behind it alike, and moves no power.
-    shift_degrees = math.remainder(element.number("shift_degree", 0), _VECTOR_GROUP_DEGREES)
     return Branch(
         element.place,
         ends[0].name,
@@ -93,8 +131,7 @@ def _winding(element: Element, ends: tuple[Bus, Bus], ratios: tuple[complex, com
         z_pu.real,
         z_pu.imag,
         tap=abs(ratio),
-        shift_degrees=shift_degrees + math.degrees(cmath.phase(ratio)),
-        has_charging=bool(element.number("pfe_kw", 0) or element.number("i0_percent", 0)),
+        shift_degrees=math.degrees(cmath.phase(ratio)),
         label=element.label,
     )
 
@@ -108,6 +145,8 @@ def transformer(element: Element, high: Bus, low: Bus) -> Branch:
     z_pu = _short_circuit_pu(element, "vk_percent", "vkr_percent", rated_mva)
     branch = _winding(element, (high, low), (_ratio(element, "hv", high), _ratio(element, "lv", low)), z_pu)
     branch.rating_mva, branch.circuits = _rating_mva(element, rated_mva), _circuits(element)
+    branch.shift_degrees += shift_degrees(element, "shift_degree")
+    branch.tap_range_pu = _tap_range_pu(element)
     return branch
 
 
@@ -123,4 +162,6 @@ def three_windings(element: Element, buses: list[Bus], star: Bus) -> list[Branch
         z_pu = (pairs_pu[k] + pairs_pu[k - 1] - pairs_pu[k - 2]) / 2
         branches.append(_winding(element, (bus, star), (_ratio(element, side, bus), 1), z_pu))
         branches[-1].rating_mva = _rating_mva(element, rated_mva[k])
+        # The file's shifts run from the high side, and these branches towards it.
+        branches[-1].shift_degrees -= shift_degrees(element, f"shift_{side}_degree")
     return branches

@@ -28,11 +28,24 @@ class Element:
     def label(self) -> str:
         return self.text("name")
 
+    @property
+    def sized(self) -> str:
+        """Its name for a note, with its MW if it has any."""
+        sizes_mw = [self.cells.get(column) for column in ("p_mw", "max_p_mw")]
+        size_mw = next((size for size in sizes_mw if isinstance(size, float | int) and 0 < abs(size) < 1e9), None)
+        return self.name if size_mw is None else f"{self.name} ({size_mw:g} MW)"
+
+    @property
+    def profile(self) -> str:
+        return self.text("profile")
+
     def refuse(self, cause: str, column: str | None = None) -> InputError:
         return InputError(self.place.fault(cause, column))
 
     def text(self, column: str) -> str:
-        return str(value) if isinstance(value := self.cells.get(column), str | int) else ""
+        """pandas spells a missing text in several ways."""
+        value = self.cells.get(column)
+        return str(value) if isinstance(value, str | int) and value not in ("nan", "None", "<NA>") else ""
 
     def flag(self, column: str, default: bool) -> bool:
         if (value := self.cells.get(column)) not in (None, True, False):
@@ -58,6 +71,20 @@ class Element:
         if not (value := self.number(column)).is_integer():
             raise self.refuse(f"{value:g} is not an index", column)
         return str(int(value))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A table as pandas saves it. Each row has one value for each column."""
+
+    label: str
+    columns: list[str]
+    index: list[Any]
+    rows: list[list[Any]]
+
+    def column(self, name: str) -> list[Any]:
+        place = self.columns.index(name)
+        return [row[place] for row in self.rows]
 
 
 class Net:
@@ -92,20 +119,35 @@ class Net:
         frame = self._unwrapped(self._content[table], f"{self.file}, table {table}")
         return bool(frame.get("data", frame) if isinstance(frame, dict) else frame)
 
-    def elements(self, table: str) -> Iterator[Element]:
-        if table not in self._content:
-            return
-        label = f"{self.file}, table {table}"
-        frame = self._unwrapped(self._content[table], label)
+    def _frame(self, saved: Any, label: str) -> Frame:
+        frame = self._unwrapped(saved, label)
         parts = [frame.get(part) for part in ("columns", "index", "data")] if isinstance(frame, dict) else []
         if len(lists := [part for part in parts if isinstance(part, list)]) != 3 or len(lists[1]) != len(lists[2]):
             raise InputError(Fault("is not a table of columns, index and data", label))
-        columns, seen = list(map(str, lists[0])), set()
-        for index, cells in zip(lists[1], lists[2], strict=True):
-            if type(index) is not int or not 0 <= index <= limits.MAX_MAGNITUDE or index in seen:
-                raise InputError(Fault(f"the index {index!r:.40} is repeated, or not a whole number from 0", label))
-            seen.add(index)
-            place = Place(f"{label}, index {index}")
+        columns, index, rows = lists
+        for name, cells in zip(index, rows, strict=True):
             if not isinstance(cells, list) or len(cells) != len(columns):
-                raise InputError(place.fault("does not have one value for each column"))
-            yield Element(table, str(index), place, dict(zip(columns, cells, strict=True)))
+                raise InputError(Fault("does not have one value for each column", f"{label}, index {name!s:.40}"))
+        return Frame(label, list(map(str, columns)), index, rows)
+
+    def profile_frames(self) -> dict[str, Frame]:
+        """SimBench's tables of time series, by name."""
+        saved = self._content.get("profiles") or {}
+        if not isinstance(saved, dict) or "_class" in saved:
+            raise InputError(Fault("its profiles are not tables named load, renewables and so on", self.file))
+        return {name: self._frame(frame, f"{self.file}, profiles of {name:.40}") for name, frame in saved.items()}
+
+    def elements(self, table: str) -> Iterator[Element]:
+        if table not in self._content:
+            return
+        frame, seen = self._frame(self._content[table], f"{self.file}, table {table}"), set()
+        for index, cells in zip(frame.index, frame.rows, strict=True):
+            if type(index) is not int or not 0 <= index <= limits.MAX_MAGNITUDE or index in seen:
+                cause = f"the index {index!r:.40} is repeated, or not a whole number from 0"
+                raise InputError(Fault(cause, frame.label))
+            seen.add(index)
+            place = Place(f"{frame.label}, index {index}")
+            yield Element(table, str(index), place, dict(zip(frame.columns, cells, strict=True)))
+
+    def frequency_hz(self) -> float:
+        return Element("net", "", Place(self.file), self._content).positive("f_hz", 50)

@@ -1,44 +1,36 @@
-"""What the tables of a pandapower network mean."""
+"""A pandapower network as a source: its buses, switches and branches, and then all that connects to them."""
 
 import json
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 
 from tdplan.case.findings import Findings
 from tdplan.importing.feeders.radial import Groups
-from tdplan.importing.pandapower import branches
-from tdplan.importing.pandapower.costs import unit_costs
+from tdplan.importing.pandapower import branches, injections
 from tdplan.importing.pandapower.file import Element, Net
-from tdplan.importing.source import Branch, Bus, Notes, Source, Unit
+from tdplan.importing.pandapower.reader import Reader
+from tdplan.importing.source import Branch, Bus, Link, Source
 
+_TABLES = ("bus", "bus_geodata", "switch", "line", "impedance", "trafo", "trafo3w", "dcline")
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # These carry active power in ways that the model cannot, so dropping one would change the flows.
 _REFUSED_TABLES = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc")
-# pandapower's own stand-in for no limit.
-_NO_LIMIT = 1e9
+_SIMBENCH_COLUMNS = {"voltLvl", "subnet"}
+_SIMBENCH_CREDIT = (
+    "The data are SimBench's (University of Kassel, TU Dortmund, RWTH Aachen, Fraunhofer IEE), "
+    "under the Open Database License 1.0, which files derived from them keep."
+)
 
 
-class _Reader:
+class _Network(Reader):
+    """One method for each of `_TABLES`."""
+
     def __init__(self, net: Net) -> None:
-        self.source = Source(net.file, branches.BASE_MVA, Notes())
-        self.note = self.source.notes.add
-        self.costs = unit_costs(net, self.source.notes)
-        self.dead_buses: set[str] = set()
+        super().__init__(net)
+        self.frequency_hz = net.frequency_hz()
         self.fused = Groups()
         # By element, then by the bus at which the switch sits: whether it is closed.
         self.switches: dict[str, dict[str, bool]] = {}
-
-    def buses(self, element: Element, *columns: str, even_if_out: bool = False) -> Iterator[list[Bus]]:
-        """The element's buses, once, unless it is dropped."""
-        names = [element.reference(column) for column in columns]
-        for name, column in zip(names, columns, strict=True):
-            if name not in self.source.buses and name not in self.dead_buses:
-                raise element.refuse(f"there is no bus {name}", column)
-        if self.dead_buses.intersection(names) or not (even_if_out or element.flag("in_service", True)):
-            self.note("Elements that are out of service, or at a bus that is, are dropped", element.name)
-        else:
-            yield [self.source.buses[name] for name in names]
 
     def bus(self, element: Element) -> None:
         if not element.flag("in_service", True):
@@ -79,11 +71,18 @@ class _Reader:
         switches = self.switches.get(element.name, {})
         states = [switches[end] for end in (branch.from_bus, branch.to_bus) if end in switches]
         branch.closed, branch.has_switch = element.flag("in_service", True) and all(states), bool(states)
+        if element.table != "trafo3w" and (name := self.own_name(element)):
+            branch.name, branch.label = name, ""
         self.source.branches.append(branch)
 
     def line(self, element: Element) -> None:
         for ends in self.buses(element, "from_bus", "to_bus", even_if_out=True):
             self.add(element, branches.line(element, *ends))
+            self._note_losses(element, ends[0])
+            # A line that is open at one end is still charged from the other.
+            live = [bus for bus in ends if self.switches.get(element.name, {}).get(bus.name, True)]
+            for bus in live if element.flag("in_service", True) else ():
+                bus.charging_mvar += branches.charging_mvar(element, bus, self.frequency_hz) / len(live)
 
     def impedance(self, element: Element) -> None:
         for ends in self.buses(element, "from_bus", "to_bus"):
@@ -92,6 +91,7 @@ class _Reader:
     def trafo(self, element: Element) -> None:
         for ends in self.buses(element, "hv_bus", "lv_bus"):
             self.add(element, branches.transformer(element, *ends))
+            self._note_windings(element, ends[0], "shift_degree")
 
     def trafo3w(self, element: Element) -> None:
         for ends in self.buses(element, *(f"{side}_bus" for side in branches.WINDINGS)):
@@ -100,103 +100,63 @@ class _Reader:
             self.note("Three-winding transformers become three branches to a new bus", star.name)
             for branch in branches.three_windings(element, ends, star):
                 self.add(element, branch)
+            self._note_windings(element, ends[0], "shift_mv_degree", "shift_lv_degree")
+            if element.number("tap_step_percent", 0) or element.number("tap_step_degree", 0):
+                note = "Taps of three-winding transformers stay where they stand, and act at the winding's terminal"
+                self.note(note, f"{element.name} ({element.number('sn_hv_mva'):g} MVA)")
+
+    def _note_losses(self, element: Element, bus: Bus) -> None:
+        if loss_mw := branches.no_load_mw(element, bus):
+            self.note("No-load losses are dropped", f"{element.name} ({loss_mw:.3g} MW)")
+
+    def _note_windings(self, element: Element, high: Bus, *shift_columns: str) -> None:
+        self._note_losses(element, high)
+        if branches.tap_steps(element, "tap") and not branches.changer_type(element, "tap"):
+            self.note("Taps with no tap_changer_type are taken as neutral, as pandapower takes them", element.name)
+        if any(branches.shift_degrees(element, column) != element.number(column, 0) for column in shift_columns):
+            self.note("Vector groups' shifts, the multiples of 30°, are dropped, as they move no power", element.name)
 
     def dcline(self, element: Element) -> None:
         for one, other in self.buses(element, "from_bus", "to_bus"):
-            self.source.add_dc_line(one.name, other.name, element.number("p_mw"))
-
-    def draw(self, element: Element, p_mw: float, q_mvar: float) -> None:
-        for (bus,) in self.buses(element, "bus"):
-            scaling = element.number("scaling", 1)
-            bus.load_mw, bus.load_mvar = bus.load_mw + p_mw * scaling, bus.load_mvar + q_mvar * scaling
-
-    def load(self, element: Element) -> None:
-        if element.flag("controllable", False):
-            self.note("Controllable loads become fixed loads", element.name)
-        if any(element.number(column, 0) for column in element.cells if column.startswith("const_")):
-            self.note("Loads that depend on the voltage are taken at 1 p.u.", element.name)
-        self.draw(element, element.number("p_mw"), element.number("q_mvar", 0))
-
-    def asymmetric_load(self, element: Element, sign: int = 1) -> None:
-        self.note("Unbalanced loads and generators are summed over their phases", element.name)
-        p_mw = sum(element.number(f"p_{phase}_mw", 0) for phase in "abc")
-        self.draw(element, sign * p_mw, sign * sum(element.number(f"q_{phase}_mvar", 0) for phase in "abc"))
-
-    def asymmetric_sgen(self, element: Element) -> None:
-        self.asymmetric_load(element, -1)
-
-    def motor(self, element: Element) -> None:
-        loading = element.number("loading_percent", 100) / element.positive("efficiency_percent", 100)
-        p_mw = element.number("pn_mech_mw") * loading
-        self.draw(element, p_mw, p_mw * math.tan(math.acos(min(element.positive("cos_phi"), 1))))
-
-    def ward(self, element: Element) -> None:
-        self.note("Ward equivalents become loads, at 1 p.u.", element.name)
-        p_mw = element.number("ps_mw", 0) + element.number("pz_mw", 0)
-        self.draw(element, p_mw, element.number("qs_mvar", 0) + element.number("qz_mvar", 0))
-
-    xward = ward
-
-    def shunt(self, element: Element) -> None:
-        for (bus,) in self.buses(element, "bus"):
-            scale = element.number("step", 1) * (bus.base_kv / element.positive("vn_kv", bus.base_kv)) ** 2
-            bus.shunt_mw += element.number("p_mw", 0) * scale
-            bus.shunt_mvar += element.number("q_mvar", 0) * scale
-
-    def sgen(self, element: Element) -> None:
-        if element.flag("controllable", False):
-            self.gen(element)
-            return
-        if element.flag("in_service", True):
-            self.note("Fixed static generators are taken off the load, and follow its profile and growth", element.name)
-        self.draw(element, -element.number("p_mw"), -element.number("q_mvar", 0))
-
-    def gen(self, element: Element) -> None:
-        def limit(column: str, default: float) -> float:
-            value = element.number(column, default)
-            return value if abs(value) < _NO_LIMIT else math.copysign(math.inf, value)
-
-        for (bus,) in self.buses(element, "bus"):
-            is_grid = element.table == "ext_grid" or element.flag("slack", False)
-            if is_grid:
-                bus.is_reference, bus.v_set_pu = True, element.number("vm_pu", 1)
-            p_mw, q_mvar = (element.number(column, 0) * element.number("scaling", 1) for column in ("p_mw", "q_mvar"))
-            if not is_grid and element.number("max_p_mw", math.inf) == math.inf:
-                self.note("Units with no max_p_mw run up to their p_mw", element.name)
-            p_max_mw = limit("max_p_mw", math.inf if is_grid else max(p_mw, 0))
-            p_min_mw = limit("min_p_mw", -math.inf if is_grid else min(p_mw, 0))
-            reactive_mvar = limit("min_q_mvar", -math.inf), limit("max_q_mvar", math.inf)
-            unit = Unit(element.name, element.place, bus.name, p_min_mw, p_max_mw, *reactive_mvar, p_mw, q_mvar)
-            unit.cost, unit.label = self.costs.get(element.name), element.label
-            self.source.units.append(unit)
-
-    ext_grid = gen
+            scheduled_mw = element.number("p_mw")
+            most_mw = abs(element.number("max_p_mw", scheduled_mw))
+            loss_mw = element.number("loss_mw", 0) + most_mw * element.number("loss_percent", 0) / 100
+            least_mw, most_mw = (-most_mw, 0.0) if scheduled_mw < 0 else (0.0, most_mw)
+            name, label = self.naming(element)
+            self.source.links.append(Link(one.name, other.name, least_mw, most_mw, loss_mw, scheduled_mw, name, label))
 
 
-_READ_TABLES = (
-    *("bus", "bus_geodata", "switch", "line", "impedance", "trafo", "trafo3w", "dcline", "shunt", "motor", "ward"),
-    *("xward", "load", "asymmetric_load", "asymmetric_sgen", "ext_grid", "gen", "sgen"),
-)
-
-
-def pandapower_source(net: Net) -> Source:
-    reader, findings = _Reader(net), Findings()
-    for table in _READ_TABLES:
+def _read_tables(net: Net, reader: object, tables: tuple[str, ...]) -> None:
+    findings = Findings()
+    for table in tables:
         for element in net.elements(table):
             with findings.collecting():
                 getattr(reader, table)(element)
         # One table at a time, since a bus that could not be read would be reported again by all that connects to it.
+        findings.errors = list(dict.fromkeys(findings.errors))
         findings.raise_errors()
+
+
+def pandapower_source(net: Net) -> Source:
+    network = _Network(net)
+    _read_tables(net, network, _TABLES)
+    connected = injections.Injections(net, network)
+    _read_tables(net, connected, injections.TABLES)
     for table in _REFUSED_TABLES:
         for element in net.elements(table):
             if element.flag("in_service", True):
                 raise element.refuse("the model has no such element; replace it with a line, or with loads")
+    read = (*_TABLES, *injections.TABLES, "poly_cost", "pwl_cost", "line_geodata")
     for table in net.tables():
-        known = table in (*_READ_TABLES, "poly_cost", "pwl_cost", "line_geodata") or table.startswith(("res_", "_"))
-        if not known and net.has_rows(table):
-            reader.note("Tables that are not read", table)
-    into = {name: group for name in reader.source.buses if (group := reader.fused.of(name)) != name}
+        if table not in read and not table.startswith(("res_", "_")) and net.has_rows(table):
+            network.note("Tables that are not read", table)
+    source = network.source
+    into = {name: group for name in source.buses if (group := network.fused.of(name)) != name}
     for name, group in into.items():
-        reader.note("Buses that a closed switch joins are merged", f"{name} into {group}")
-    reader.source.merge_buses(into)
-    return reader.source
+        network.note("Buses that a closed switch joins are merged", f"{name} into {group}")
+    source.merge_buses(into)
+    connected.make_shunts_constant()
+    source.profiles = connected.profiles.frame()
+    if any(element.cells.keys() >= _SIMBENCH_COLUMNS for element in net.elements("bus")):
+        source.credit = _SIMBENCH_CREDIT
+    return source
