@@ -21,9 +21,18 @@ from tdplan.case import Case, bundled_cases, find_case, limits, schema
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import nearest, parse_name
 from tdplan.case.sheets.decoding import read_bytes
+from tdplan.case.timeseries.columns import IMPORTED_MARK
 from tdplan.errors import Fault, InputError
 from tdplan.importing.appending import with_rows
-from tdplan.importing.case_files import NOTES_FILE, PERIODS, note_lines, notes_text, settings_text, table_text
+from tdplan.importing.case_files import (
+    NOTES_FILE,
+    PERIODS,
+    credit_text,
+    note_lines,
+    notes_text,
+    settings_text,
+    table_text,
+)
 from tdplan.importing.feeders.options import FeederOptions
 from tdplan.importing.feeders.tables import distribution_tables
 from tdplan.importing.gzipped import without_gz
@@ -34,6 +43,7 @@ from tdplan.importing.transmission import transmission_tables
 
 _FOLDER_NAME = re.compile(r"[^\W_](?:[\w .-]{0,58}\w)?")
 _PROFILE_COLUMNS = ("profile", "q_profile")
+_GRID_OWNER = "grid"
 _WRITTEN = "Tables written, which --force replaces: "
 _WINDOWS_DEVICE = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d)(?:\..*)?", re.IGNORECASE)
 
@@ -52,24 +62,52 @@ class Imported:
 
 
 def import_grid(file: str | Path, folder: str | Path, *, name: str | None = None, force: bool = False) -> Imported:
-    """Write a MATPOWER or pandapower file as the transmission grid of a new case. A failure writes nothing."""
+    """Write a network file, or a folder like RTS-GMLC, as the grid of a new case. A failure writes nothing."""
     file, folder = Path(file), Path(folder)
     refuse_bundled(folder, str(folder))
     if os.path.lexists(folder) and not os.path.isdir(folder):  # noqa: PTH112 (Path's raises on a long name)
         raise InputError(Fault("is a file, but a case is a folder", str(folder)))
     source = read_source(file)
-    texts = {f"{table}.csv": table_text(table, rows) for table, rows in transmission_tables(source).items()}
-    if table_file(folder, "periods") is None:
+    tables = transmission_tables(source)
+    in_use = _profiles_of_feeders(folder) if force else []
+    profiles = merge_profiles(folder, source.profiles, _GRID_OWNER, source.notes, in_use=in_use)
+    _name_profiles(tables, profiles.names)
+    texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
+    earlier = _imported_earlier(folder) - texts.keys() if force else set()
+    written = f"\n{_WRITTEN}{', '.join(texts)}\n"
+    texts[NOTES_FILE] = notes_text(source.file, source.notes) + written + credit_text(source.credit)
+    texts[SETTINGS_FILE] = settings_text(name or _title(file, source), source.base_mva)
+    has_periods = not profiles.names and not any(IMPORTED_MARK in profile for profile in in_use)
+    if has_periods and table_file(folder, "periods") is None:
         texts["periods.csv"] = PERIODS
-    texts[NOTES_FILE] = notes_text(source.file, source.notes)
-    texts[SETTINGS_FILE] = settings_text(name or without_gz(file).stem, source.base_mva)
     contents = {as_spelt(folder, file_name): text.encode() for file_name, text in texts.items()}
-    if not force and (held := [path for path in contents if os.path.lexists(folder / path)]):
+    removed = [*profiles.removed, *(as_spelt(folder, file_name) for file_name in earlier)]
+    if not force and (held := [path for path in (*contents, *removed) if os.path.lexists(folder / path)]):
         advice = "name a new folder, add a feeder to it with --feeder-at BUS, or replace the grid with --force"
         raise InputError(Fault(f"already holds {held[0]}; {advice}", str(folder)))
-    case = _checked(folder, contents, source, read_periods=True)
-    write_files(folder, contents, replace=force)
+    case = _checked(folder, contents, source, read_periods=has_periods, removed=removed)
+    write_files(folder, contents | profiles.contents, replace=force or bool(profiles.contents))
+    remove_files(folder, removed)
     return Imported(case, None, note_lines(source.notes, abridged=True), folder / NOTES_FILE)
+
+
+def _title(file: Path, source: Source) -> str:
+    return source.file if file.is_dir() else without_gz(file).stem
+
+
+def _profiles_of_feeders(folder: Path) -> list[str]:
+    """They outlast the grid. A case that cannot be read gives none, and `_checked` reports what stays wrong."""
+    try:
+        networks = read_if_unfinished(folder).networks.values() if os.path.lexists(folder) else ()
+    except InputError:
+        return []
+    frames = [frame for network in networks for _, frame in network.frames()]
+    return [name for frame in frames for key in _PROFILE_COLUMNS if key in frame for name in frame[key].unique()]
+
+
+def _name_profiles(tables: dict[str, list[Row]], names: dict[str, str]) -> None:
+    for row in (row for rows in tables.values() for row in rows):
+        row.update({key: names.get(str(row[key]), row[key]) for key in _PROFILE_COLUMNS if key in row})
 
 
 def import_feeder(
@@ -103,14 +141,7 @@ def import_feeder(
     row: Row = {"system": name, "network": network.name, "bus": bus, **system}
     others = replace(before, systems=before.systems.drop(index=name, errors="ignore"))
     profiles = merge_profiles(folder, source.profiles, name, source.notes, in_use=others.used_profiles())
-    for table_row in (table_row for rows in tables.values() for table_row in rows):
-        table_row.update(
-            {
-                key: profiles.names.get(str(table_row[key]), table_row[key])
-                for key in _PROFILE_COLUMNS
-                if key in table_row
-            }
-        )
+    _name_profiles(tables, profiles.names)
     edits = _prices_for(before, folder, row, source) | _with_system(folder, row)
     texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
     earlier = _imported_earlier(folder / network) - texts.keys()

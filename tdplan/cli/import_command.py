@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A MATPOWER .m or .mat file, or pandapower JSON.")],
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A MATPOWER .m or .mat file, pandapower JSON, or a folder like RTS-GMLC."),
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CASE", help="A new case's folder, or with --feeder-at a case.")
     ],
@@ -48,7 +51,7 @@ def command(
         bool, typer.Option("--no-curtailment", help="The feeder's static generators may not be curtailed.")
     ] = False,
 ) -> None:
-    """Make a case from a MATPOWER or pandapower grid, or add a feeder to one."""
+    """Make a case from a MATPOWER, pandapower or RTS-GMLC grid, or add a feeder to one."""
     from tdplan.api.importing import FeederOptions, import_feeder, import_grid
 
     options = FeederOptions(root, base_kv, v_min, v_max, reconfigure, per_phase, no_switching, no_curtailment)
@@ -70,10 +73,16 @@ def command(
 def _summary(imported: "Imported", folder: Path) -> str:
     case = imported.case
     if imported.system is None:
+        load_mw = sum(frame["peak_mw"].sum() for table, frame in case.frames() if table.load)
+        others = "".join(
+            f", {len(frame):,} {table.nouns[len(frame) > 1]}"
+            for table, frame in case.frames()
+            if table.nouns and len(frame) and table.name in ("links", "wind", "renewables", "storage")
+        )
         return (
-            f"Wrote {folder}: {len(case.buses):,} buses with {case.buses['peak_mw'].sum():,.8g} MW of load, "
+            f"Wrote {folder}: {len(case.buses):,} buses with {load_mw:,.8g} MW of load, "
             f"{case.lines['existing'].sum():,} existing and {case.lines['max_new'].sum():,} candidate circuits, "
-            f"{len(case.generators):,} generators"
+            f"{len(case.generators):,} generators{others}"
         )
     system = case.systems.loc[imported.system]
     network = case.networks[system["network"]]

@@ -12,6 +12,7 @@ from tdplan.case.sheets.formulas import as_spreadsheet_text
 from tdplan.importing.source import Notes, Row
 
 NOTES_FILE = "import-notes.md"
+COST_SEGMENTS = 3
 PERIODS = """\
 # The imported load all year round. `tdplan cluster CASE --profiles FILE --force` replaces this from a year of hours.
 period,block,hour,weight_h,duration_h,load
@@ -43,10 +44,13 @@ generator = 25
 wind_share = 0.0  # The least wind capacity in the last stage, over peak load
 
 [operation]
-cost_segments = 3  # Straight pieces for each quadratic fuel cost
+cost_segments = {cost_segments}  # Straight pieces for each quadratic fuel cost; no_load_usd_per_h is set for this many
 lost_load_usd_per_mwh = 10000  # Without this key, all load must be served
 """
-_LEFT_OUT_WHEN_BLANK = ("x", "y", "notes")
+_LEFT_OUT_WHEN_BLANK = (
+    *("x", "y", "notes", "profile", "technology", "shift_deg", "emergency_mw", "ramp_mw_per_h", "no_load_usd_per_h"),
+    *("start_usd", "min_up_h", "min_down_h", "co2_t_per_mwh"),
+)
 _TABLES = {table.name: table for table in (*schema.NETWORK_TABLES, *schema.GRID_TABLES)}
 
 
@@ -55,12 +59,19 @@ def one_line(text: str) -> str:
 
 
 def settings_text(name: str, base_mva: float) -> str:
-    return _SETTINGS.format(notes_file=NOTES_FILE, name=tomlkit.string(one_line(name)).as_string(), base_mva=base_mva)
+    quoted = tomlkit.string(one_line(name)).as_string()
+    return _SETTINGS.format(notes_file=NOTES_FILE, name=quoted, base_mva=base_mva, cost_segments=COST_SEGMENTS)
 
 
 def notes_text(file: str, notes: Notes) -> str:
     heading = f"# Imported from {one_line(file)}\n\nWhat was dropped, assumed or approximated:\n\n"
     return heading + "".join(f"- {line}\n" for line in note_lines(notes, abridged=False))
+
+
+def credit_text(credit: str) -> str:
+    """The source's own notice, set off as code so that its markup stays text."""
+    quoted = "".join(f"    {line}".rstrip() + "\n" for line in credit.splitlines())
+    return f"\n## The source's notice\n\nKeep it with every copy of this case.\n\n{quoted}" if credit else ""
 
 
 def note_lines(notes: Notes, *, abridged: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""From a unit's cost curve to the linear and quadratic terms of the model."""
+"""From a cost curve to the linear and quadratic terms that a generator in a feeder has."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -31,13 +31,17 @@ def offers(unit: Unit, notes: Notes) -> list[Offer]:
     if cost is None:
         notes.add("Units with no cost in the file run for free; fill in cost_usd_per_mwh", unit.name)
         return [Offer(unit.name, unit.p_min_mw, unit.p_max_mw, 0.0)]
-    if any(not later[0] > earlier[0] for earlier, later in pairwise(cost.points)):
-        raise InputError(unit.place.fault(f"the points of {unit.name}'s piecewise cost must rise in MW"))
+    check_points(unit, cost)
     with np.errstate(all="ignore"):
         return _pieces(unit, cost, notes) if cost.points else [_polynomial(unit, cost, notes)]
 
 
-def _cost_usd_per_h(cost: Cost, output_mw: np.ndarray) -> np.ndarray:
+def check_points(unit: Unit, cost: Cost) -> None:
+    if any(not later[0] > earlier[0] for earlier, later in pairwise(cost.points)):
+        raise InputError(unit.place.fault(f"the points of {unit.name}'s piecewise cost must rise in MW"))
+
+
+def cost_usd_per_h(cost: Cost, output_mw: np.ndarray) -> np.ndarray:
     if not cost.points:
         return polynomial.polyval(output_mw, cost.coefficients)
     # The first and last pieces go on beyond their points.
@@ -47,7 +51,7 @@ def _cost_usd_per_h(cost: Cost, output_mw: np.ndarray) -> np.ndarray:
 
 
 def _prices_usd_per_mwh(unit: Unit, cost: Cost, edges_mw: np.ndarray) -> np.ndarray:
-    prices = np.diff(_cost_usd_per_h(cost, edges_mw)) / np.diff(edges_mw)
+    prices = np.diff(cost_usd_per_h(cost, edges_mw)) / np.diff(edges_mw)
     if not (np.abs(prices) <= limits.MAX_MAGNITUDE).all():
         raise InputError(unit.place.fault(f"the cost curve of {unit.name} gives no finite price over its range"))
     return prices
@@ -66,7 +70,7 @@ def _pieces(unit: Unit, cost: Cost, notes: Notes) -> list[Offer]:
     corners_mw = [mw for mw, _ in cost.points[1:-1] if 0 < mw < unit.p_max_mw]
     edges_mw = np.array([0, *corners_mw, unit.p_max_mw])
     prices = _prices_usd_per_mwh(unit, cost, edges_mw)
-    if abs(_cost_usd_per_h(cost, edges_mw[:1]).item()) > 1e-6:
+    if abs(cost_usd_per_h(cost, edges_mw[:1]).item()) > 1e-6:
         notes.add(_CONSTANT, unit.name)
     if np.allclose(prices, prices[0], rtol=1e-9):
         return [Offer(unit.name, unit.p_min_mw, unit.p_max_mw, prices[0])]

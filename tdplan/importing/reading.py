@@ -1,5 +1,6 @@
 """Telling a file's format by its content, and reading it."""
 
+import os
 from pathlib import Path
 
 from tdplan.case import limits
@@ -11,21 +12,26 @@ from tdplan.importing.matpower.mat_file import read_mat_file
 from tdplan.importing.matpower.tables import matpower_source
 from tdplan.importing.pandapower.file import Net
 from tdplan.importing.pandapower.tables import pandapower_source
+from tdplan.importing.rts.tables import rts_source
 from tdplan.importing.source import Source
 
-_FORMATS = "import reads MATPOWER (.m, .mat) and what pandapower's to_json saves"
+_FORMATS = "import reads MATPOWER (.m, .mat), what pandapower's to_json saves, and folders laid out as RTS-GMLC is"
 _OTHER_SUFFIXES = (".raw", ".rawx", ".xlsx", ".xls", ".csv", ".p", ".pkl", ".dss", ".xml", ".zip", ".tar", ".py", ".nc")
 
 
 def read_source(path: Path) -> Source:
     label = path.name or str(path)
-    data = read_bytes(path, label, limits.MAX_FILE_BYTES)
-    if data.startswith(GZIP_START):
-        data = unpacked(data, label)
-    source = _read(data, without_gz(path).suffix.casefold(), label)
+    source = rts_source(path) if os.path.isdir(path) else _read_file(path, label)  # noqa: PTH112 (long names)
     if not source.buses:
         raise InputError(Fault("has no bus in service", label))
     return source
+
+
+def _read_file(path: Path, label: str) -> Source:
+    data = read_bytes(path, label, limits.MAX_FILE_BYTES)
+    if data.startswith(GZIP_START):
+        data = unpacked(data, label)
+    return _read(data, without_gz(path).suffix.casefold(), label)
 
 
 def _read(data: bytes, suffix: str, label: str) -> Source:

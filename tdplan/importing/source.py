@@ -120,6 +120,10 @@ class Unit:
     ramp_mw_per_h: float = math.inf
     co2_t_per_mwh: float = 0.0
 
+    @property
+    def sized(self) -> str:
+        return f"{self.name} ({self.p_max_mw:g} MW)"
+
 
 @dataclass
 class Load:

@@ -1,89 +1,144 @@
-"""A source as the buses, lines and generators of a transmission grid."""
+"""A source as the tables of a transmission grid."""
 
 import math
 from dataclasses import asdict
 
-from tdplan.case import limits
-from tdplan.importing.fuel_costs import offers
-from tdplan.importing.source import Branch, Row, Source, unique_name
-from tdplan.importing.units import add_shunts_to_load, generating_units
+from tdplan.importing.corridors import line_rows, link_rows
+from tdplan.importing.cost_curves import running_cost
+from tdplan.importing.profiles import CONSTANT
+from tdplan.importing.source import Bus, Load, Row, Source, Unit, unique_name
+from tdplan.importing.units import generating_units
 
-_SMALL_REACTANCE_PU = 1e-6
 _HIGHEST_DISTRIBUTION_KV = 50
+_ALWAYS_WRITTEN = ("buses", "lines", "generators")
 
 
 def transmission_tables(source: Source) -> dict[str, list[Row]]:
+    """A `profile` cell names a column of `source.profiles`."""
     source.merge_buses({})
     source.notes.add("Flow is DC: resistance, voltages and reactive power are dropped, and MVA ratings are read as MW")
-    generators = _generators(source)
-    add_shunts_to_load(source, reactive=False)
-    lines = _lines(source)
+    tables = _generators(source) | {"lines": line_rows(source), "links": link_rows(source)}
     levels_kv = sorted(bus.base_kv for bus in source.buses.values())
-    if len(lines) < len(levels_kv) and 0 < levels_kv[len(levels_kv) // 2] < _HIGHEST_DISTRIBUTION_KV:
+    if len(tables["lines"]) < len(levels_kv) and 0 < levels_kv[len(levels_kv) // 2] < _HIGHEST_DISTRIBUTION_KV:
         source.notes.add("This looks like a distribution feeder; --feeder-at BUS adds it to a case as one")
-    buses: list[Row] = [
-        {"bus": bus.name, "peak_mw": bus.load_mw, "x": bus.x, "y": bus.y, "notes": bus.label}
+    _set_apart_what_does_not_grow(source)
+    _give_every_load_a_profile(source)
+    tables = {"buses": _buses(source), **tables, "loads": _loads(source)}
+    tables |= {"renewables": _renewables(source), "storage": _batteries(source)}
+    return {name: rows for name, rows in tables.items() if rows or name in _ALWAYS_WRITTEN}
+
+
+def _set_apart_what_does_not_grow(source: Source) -> None:
+    for bus in source.buses.values():
+        if bus.shunt_mw:
+            note = "What shunts draw at 1 p.u. is a load that does not grow"
+            source.notes.add(note, f"{bus.name} ({bus.shunt_mw:g} MW)")
+            source.loads.append(Load(f"shunt_{bus.name}", bus.name, bus.shunt_mw, grows=False))
+        if bus.load_mw < 0:
+            source.notes.add("Negative loads are injections that do not grow", f"{bus.name} ({bus.load_mw:g} MW)")
+            source.loads.append(Load(f"injection_{bus.name}", bus.name, bus.load_mw, grows=False))
+        bus.load_mw, bus.shunt_mw = max(bus.load_mw, 0.0), 0.0
+    if source.profiles is None and not all(load.grows for load in source.loads):
+        source.notes.add("Shunts and injections follow the load's profile, unless loads.csv names another")
+
+
+def _give_every_load_a_profile(source: Source) -> None:
+    if source.profiles is None:
+        return
+    loads: list[tuple[Bus | Load, float]] = [(bus, bus.load_mw) for bus in source.buses.values()]
+    loads += [(load, load.peak_mw) for load in source.loads]
+    for load, peak_mw in loads:
+        if not load.profile:
+            load.profile, source.profiles[CONSTANT] = CONSTANT, 1.0
+            if peak_mw:
+                source.notes.add("Loads with no series are constant", f"{load.name} ({peak_mw:g} MW)")
+
+
+def _buses(source: Source) -> list[Row]:
+    return [
+        {"bus": bus.name, "peak_mw": bus.load_mw, "profile": bus.profile, "x": bus.x, "y": bus.y, "notes": bus.label}
         for bus in source.buses.values()
     ]
-    return {"buses": buses, "lines": lines, "generators": generators}
 
 
-def _generators(source: Source) -> list[Row]:
-    rows: list[Row] = []
-    for unit in generating_units(source, source.units):
-        if unit.p_min_mw > 0:
-            source.notes.add("Units with a lower limit may also be off, unlike in an optimal power flow")
-        for offer in offers(unit, source.notes):
-            terms = asdict(offer)
-            rows.append({"generator": terms.pop("name"), "bus": unit.bus, **terms, "notes": unit.label})
-    return rows
-
-
-def _reactance_pu(source: Source, branch: Branch) -> float:
-    note, x_pu = source.notes.add, branch.x_pu * branch.tap
-    if not math.isclose(branch.tap, 1):
-        note("Taps are multiplied into the reactance", branch.ends)
-    if branch.shift_degrees:
-        item = f"{branch.ends} ({branch.shift_degrees:.3g}°)"
-        note("Phase shifts are dropped, which changes the flows in any loop through these branches", item)
-    if abs(x_pu) < _SMALL_REACTANCE_PU:
-        note(f"Reactances of 0, or nearly, become {_SMALL_REACTANCE_PU:g} p.u.", branch.ends)
-        return _SMALL_REACTANCE_PU
-    if x_pu < 0:
-        note("Negative reactances are kept", branch.ends)
-    return x_pu
-
-
-def _lines(source: Source) -> list[Row]:
-    """Identical circuits share a row. Those that differ get rows of their own, between the same buses."""
-    corridors: dict[tuple[object, ...], list[Branch]] = {}
-    reactances_pu: dict[tuple[object, ...], float] = {}
-    for branch in source.branches:
-        if not branch.closed:
-            source.notes.add("Branches that are out of service or open are dropped", branch.ends)
-            continue
-        x_pu = _reactance_pu(source, branch)
-        key: tuple[object, ...] = (*sorted((branch.from_bus, branch.to_bus)), x_pu, branch.rating_mva, branch.cost_usd)
-        corridors.setdefault(key, []).append(branch)
-        reactances_pu[key] = x_pu
-    rows: list[Row] = []
+def _loads(source: Source) -> list[Row]:
     taken: dict[str, int] = {}
-    for key, branches in corridors.items():
-        first, total = branches[0], sum(branch.circuits for branch in branches)
-        for done in range(0, total, limits.MAX_CIRCUITS):
-            circuits = min(total - done, limits.MAX_CIRCUITS)
-            rows.append(
-                {
-                    # The letter keeps a spreadsheet from taking 1-2 for a date.
-                    "line": unique_name(f"L{first.ends}", taken),
-                    "from_bus": first.from_bus,
-                    "to_bus": first.to_bus,
-                    "x_pu": reactances_pu[key],
-                    "rating_mw": first.rating_mva,
-                    "existing": circuits if first.cost_usd is None else 0,
-                    "max_new": 0 if first.cost_usd is None else circuits,
-                    "cost_usd": first.cost_usd,
-                    "notes": first.label,
-                }
-            )
-    return rows
+    return [
+        {
+            "load": unique_name(load.name, taken),
+            "bus": load.bus,
+            "peak_mw": load.peak_mw,
+            "profile": load.profile,
+            "grows": int(load.grows),
+            "notes": load.label,
+        }
+        for load in source.loads
+        if load.peak_mw
+    ]
+
+
+def _renewables(source: Source) -> list[Row]:
+    return [
+        {
+            "site": plant.name,
+            "bus": plant.bus,
+            "technology": plant.technology or "other",
+            "existing_mw": plant.existing_mw,
+            "profile": plant.profile,
+            "notes": plant.label,
+        }
+        for plant in source.renewables
+    ]
+
+
+def _batteries(source: Source) -> list[Row]:
+    return [
+        {
+            "storage": battery.name,
+            "bus": battery.bus,
+            "technology": battery.technology,
+            "existing": 1,
+            "power_mw": battery.power_mw,
+            "energy_mwh": battery.energy_mwh,
+            "charge_efficiency": battery.charge_efficiency,
+            "discharge_efficiency": battery.discharge_efficiency,
+            "notes": battery.label,
+        }
+        for battery in source.batteries
+    ]
+
+
+def _generators(source: Source) -> dict[str, list[Row]]:
+    rows: list[Row] = []
+    curves: list[Row] = []
+    for unit in generating_units(source, source.units):
+        cost = asdict(running_cost(unit, source.notes))
+        curves += [{"generator": unit.name, "mw": mw, "usd_per_h": usd} for mw, usd in cost.pop("points")]
+        if unit.p_min_mw > 0 or cost["no_load_usd_per_h"]:
+            source.notes.add("Units may also be off, unlike in an optimal power flow; must_run = 1 keeps one on")
+        if unit.start_usd < 0:
+            source.notes.add("Negative start costs become 0", unit.sized)
+        rows.append(
+            {
+                "generator": unit.name,
+                "bus": unit.bus,
+                "technology": unit.technology,
+                "p_min_mw": unit.p_min_mw,
+                "p_max_mw": unit.p_max_mw,
+                "ramp_mw_per_h": _ramp_mw_per_h(source, unit),
+                **cost,
+                "start_usd": max(unit.start_usd, 0) or None,
+                "min_up_h": unit.min_up_h or None,
+                "min_down_h": unit.min_down_h or None,
+                "co2_t_per_mwh": unit.co2_t_per_mwh or None,
+                "notes": unit.label,
+            }
+        )
+    return {"generators": rows, "cost_curves": curves}
+
+
+def _ramp_mw_per_h(source: Source, unit: Unit) -> float | None:
+    if unit.ramp_mw_per_h < unit.p_min_mw:
+        note = "Ramps also limit starts and stops, so those below the lowest output are raised to it"
+        source.notes.add(note, f"{unit.name} ({unit.ramp_mw_per_h:g} to {unit.p_min_mw:g} MW/h)")
+    return max(unit.ramp_mw_per_h, unit.p_min_mw) if math.isfinite(unit.ramp_mw_per_h) else None

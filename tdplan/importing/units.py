@@ -11,10 +11,15 @@ from tdplan.importing.source import Source, Unit
 HEADROOM = 2
 
 
+def ample_mw(source: Source) -> float:
+    load_mw = sum(abs(bus.load_mw) + abs(bus.shunt_mw) for bus in source.buses.values())
+    return max(HEADROOM * (load_mw + sum(abs(load.peak_mw) for load in source.loads)), 1)
+
+
 def generating_units(source: Source, units: Iterable[Unit]) -> Iterator[Unit]:
     """The units that generate. Those that only consume are added to their bus's load."""
     note = source.notes.add
-    ample_mw = max(HEADROOM * sum(abs(bus.load_mw) + abs(bus.shunt_mw) for bus in source.buses.values()), 1)
+    unlimited_mw = ample_mw(source)
     for unit in units:
         if unit.p_min_mw > unit.p_max_mw or unit.p_min_mw == math.inf:
             raise InputError(unit.place.fault(f"{unit.name} cannot run from {unit.p_min_mw:g} to {unit.p_max_mw:g} MW"))
@@ -24,13 +29,13 @@ def generating_units(source: Source, units: Iterable[Unit]) -> Iterator[Unit]:
             note("Dispatchable loads become fixed loads of their full size", f"{unit.name} ({demand_mw:g} MW)")
             continue
         if unit.p_max_mw <= 0:
-            note("Units with no active power, such as condensers, are dropped", unit.name)
+            note("Units with no active power, such as condensers, are dropped", unit.sized)
             continue
         if unit.p_min_mw < 0:
             note("Units cannot consume, so these negative lower limits become 0", f"{unit.name} ({unit.p_min_mw:g} MW)")
         p_max_mw = unit.p_max_mw
         if p_max_mw == math.inf:
-            p_max_mw = max(ample_mw, unit.p_min_mw)
+            p_max_mw = max(unlimited_mw, unit.p_min_mw)
             note(f"Units with no upper limit get {HEADROOM} times the load", f"{unit.name} ({p_max_mw:g} MW)")
         yield replace(unit, p_min_mw=max(unit.p_min_mw, 0), p_max_mw=p_max_mw)
 

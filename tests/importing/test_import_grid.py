@@ -4,6 +4,7 @@ import io
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_up_networks import GRID, imported, refusal, with_rows
 from pandas.testing import assert_frame_equal
@@ -41,8 +42,9 @@ def test_branches(tmp_path):
     case, printed = imported(tmp_path, with_rows(GRID, "branch", *rows, branch("35 10", 0), branch("35 20", status=0)))
     assert case.lines["existing"].tolist() == [2, 1, 1, 1, 1, 1]
     assert case.lines.loc[["L10-20_2", "L20-35_2", "L35-10"], "x_pu"].tolist() == pytest.approx([0.33, -0.05, 1e-6])
+    assert case.lines["shift_deg"].tolist() == [0, 0, 0, 5, 0, 0]
     notes = (tmp_path / "case" / "import-notes.md").read_text(encoding="utf-8")
-    for said in ("10-20 (5°)", "Taps", "Negative reactances", "Reactances of 0", "open are dropped: 35-20"):
+    for said in ("Taps", "Negative reactances", "Reactances of 0", "open are dropped: 35-20"):
         assert said in printed and said in notes
 
 
@@ -54,11 +56,16 @@ def test_candidates_follow_their_column_names(tmp_path):
 
 def test_isolated_buses_shunts_negative_loads_and_dc_lines(tmp_path):
     text = with_rows(GRID, "bus", "40 4 7 0 0 0 1 1 0 0 1 1 1", "41 1 -5 0 2 9 1 1 0 0 1 1 1")
-    text = with_rows(text, "branch", branch("10 40"), branch("10 41")) + "mpc.dcline = [10 35 1 12 11];"
+    text = (
+        with_rows(text, "branch", branch("10 40"), branch("10 41"))
+        + "mpc.dcline = [10 35 1 12 11 0 0 1 1 0 40 0 0 0 0 1 .05];"
+    )
     case, printed = imported(tmp_path, text)
-    assert case.buses["peak_mw"].to_dict() == {"10": 12, "20": 90.5, "35": 48, "41": -3}
+    assert case.buses["peak_mw"].to_dict() == {"10": 0, "20": 90.5, "35": 60, "41": 0}
+    assert case.loads[["bus", "peak_mw", "grows"]].to_numpy().tolist() == [["41", 2, 0], ["41", -5, 0]]
+    assert case.links[["from_bus", "to_bus", "rating_mw", "existing"]].to_numpy().tolist() == [["10", "35", 40, 1]]
     assert len(case.lines) == 4
-    assert "40 (7 MW)" in printed and "10-35 (12 MW)" in printed
+    assert "40 (7 MW)" in printed and "10-35 (3 MW)" in printed and "10-35 (0 to 40 MW)" in printed
 
 
 @pytest.mark.parametrize(
@@ -68,13 +75,9 @@ def test_isolated_buses_shunts_negative_loads_and_dc_lines(tmp_path):
         (with_unit(0, -30), [], 120.5, "Dispatchable loads"),
         (with_unit(40, -30), [[0, 40, 0, 0]], 90.5, "G3 (-30 MW)"),
         (with_unit("Inf"), [[0, 301, 0, 0]], 90.5, "no upper limit"),
-        (with_unit(30, cost="1 0 0 3 0 0 10 100 20 400"), [[0, 10, 10, 0], [0, 20, 30, 0]], 90.5, "kept exactly"),
-        (with_unit(20, 5, "1 0 0 2 5 80 20 230 0 0"), [[5, 20, 10, 0]], 90.5, "No-load"),
-        (with_unit(20, cost="1 0 0 3 0 0 10 300 20 400"), [[0, 20, 20, 0]], 90.5, "G3 (10 $/MWh)"),
-        (with_unit(10, cost="2 0 0 4 0 2 3 0"), [[0, 10, 3, 2]], 90.5, "Flow is DC"),
-        (with_unit(10, cost="2 0 0 4 1 0 0 0"), [[0, 10, -50, 15]], 90.5, "fitted"),
+        (with_unit(10, cost="2 0 0 4 0 2 3 0"), [[0, 10, 3, 2]], 90.5, "G3 (10 MW, 5.56 $/h)"),
     ],
-    ids=["out", "load", "pump", "unlimited", "convex", "straight", "concave", "padded", "cubic"],
+    ids=["out", "load", "pump", "unlimited", "padded"],
 )
 def test_units(tmp_path, text, rows, load_mw, said):
     case, printed = imported(tmp_path, text)
@@ -82,6 +85,48 @@ def test_units(tmp_path, text, rows, load_mw, said):
     np.testing.assert_allclose(found.to_numpy(), np.reshape(rows, (-1, 4)), rtol=1e-3)
     assert case.buses.at["20", "peak_mw"] == load_mw
     assert said in printed
+
+
+@pytest.mark.parametrize(
+    ("text", "points", "said"),
+    [
+        (with_unit(30, cost="1 0 0 3 0 0 10 100 20 400"), [[0, 0], [10, 100], [30, 700]], "G3 (by 10 MW)"),
+        (with_unit(15, 5, "1 0 0 3 0 30 10 130 20 430"), [[5, 80], [10, 130], [15, 280]], "may also be off"),
+        (with_unit(15, 15, "1 0 0 2 0 30 20 430"), [[15, 330]], "may also be off"),
+        (with_unit(20, cost="1 0 0 3 0 0 10 300 20 400"), [[0, 0], [20, 400]], "G3 (20 MW, 100 $/h)"),
+        (with_unit(10, cost="2 0 0 3 -1 30 4"), [[0, 4], [10, 204]], "G3 (10 MW, 25 $/h)"),
+        (with_unit(10, cost="2 0 0 4 1 0 0 0"), [[mw, mw**3] for mw in range(11)], "10 chords"),
+    ],
+    ids=["extended", "cut", "fixed", "not convex", "concave", "cubic"],
+)
+def test_cost_curves(tmp_path, text, points, said):
+    _, printed = imported(tmp_path, text)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "case" / "cost_curves.csv", index_col=0), points)
+    assert said in printed
+
+
+@pytest.mark.parametrize(
+    ("fields", "technologies"),
+    [
+        ("mpc.gen_name = {'Old mill'; 'Peaker'}; mpc.genfuel = {'coal'; 'ng'};", {"Old mill": "coal", "Peaker": "ng"}),
+        ("mpc.gen_name = {'A' 'ST' 'Coal'; 'B' 'CT' 'Oil'};", {"A": "coal", "B": "oil"}),
+        ("mpc.gen_name = {'A'; 'A'}; mpc.gentype = {'WT'; 'CT'};", {"G1": "wt", "G2": "ct"}),
+    ],
+)
+def test_names_fuels_starts_and_emergency_ratings(tmp_path, fields, technologies):
+    text = GRID.replace("2\t0\t0\t2\t45", "2\t800\t0\t2\t45").replace("120\t0\t0", "120\t130\t150")
+    case, _ = imported(tmp_path, text + fields)
+    assert case.generators["technology"].to_dict() == technologies
+    assert (case.generators["start_usd"].tolist(), case.lines["emergency_mw"].iloc[0]) == ([0, 800], 150)
+
+
+def test_shifts_against_each_other_do_not_share_a_row(tmp_path):
+    rows = [branch("10 20", shift=5), branch("20 10", shift=-5), branch("20 10", shift=5)]
+    case, _ = imported(tmp_path, with_rows(GRID, "branch", *rows))
+    assert case.lines.iloc[3:][["from_bus", "shift_deg", "existing"]].to_numpy().tolist() == [
+        ["10", 5, 2],
+        ["20", 5, 1],
+    ]
 
 
 MATRICES = read_m_file(GRID, "grid").matrices

@@ -19,7 +19,7 @@ def test_grids_keep_their_matrices_and_load(name, tmp_path):
     ours = read_m_file(path.read_text(encoding="latin-1"), name).matrices
     for table, expected in oracle.matrices(path).items():
         np.testing.assert_array_equal(ours[table], expected)
-    assert import_grid(path, tmp_path).case.buses["peak_mw"].sum() == pytest.approx(oracle.load_mw(path))
+    assert oracle.imported_load_mw(import_grid(path, tmp_path).case) == pytest.approx(oracle.load_mw(path))
 
 
 def test_feeders_keep_their_load_and_solve_under_a_grid(tmp_path):

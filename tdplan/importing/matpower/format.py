@@ -14,11 +14,11 @@ _HEADINGS = {
     "branch": f"{_BRANCH} PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
     "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
     "ne_branch": f"{_BRANCH} CONSTRUCTION_COST",
-    "dcline": "F_BUS T_BUS BR_STATUS PF",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
 }
 COLUMNS = {table: headings.split() for table, headings in _HEADINGS.items()}
 NUMBER_FIELDS = ("baseMVA", *COLUMNS)
-NAME_FIELDS = ("bus_name", "gen_name", "branch_name")
+NAME_FIELDS = ("bus_name", "gen_name", "branch_name", "gentype", "genfuel")
 
 
 def _numbered(table: str) -> dict[str, int]:

@@ -1,18 +1,21 @@
 """What a MATPOWER case's matrices mean."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tdplan.case import limits
 from tdplan.case.findings import Findings
+from tdplan.case.sheets.cells import column_key, parse_name
 from tdplan.errors import Fault, InputError
 from tdplan.importing.matpower.format import COLUMNS, MatpowerCase
-from tdplan.importing.source import Branch, Bus, Cost, Notes, Place, Source, Unit
+from tdplan.importing.source import Branch, Bus, Cost, Link, Notes, Place, Source, Unit
 
 _REFERENCE, _ISOLATED = 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
-_LAST_NEEDED = {"bus": "VMIN", "gen": "PMIN", "branch": "BR_STATUS", "gencost": "NCOST"}
+_LAST_NEEDED = {"bus": "VMIN", "gen": "PMIN", "branch": "BR_STATUS", "gencost": "NCOST", "dcline": "PF"}
+_USABLE_NAME = re.compile(r"\w[\w .#/()-]{0,79}")
 _AT_ISOLATED = "Branches, DC lines and units at isolated buses are dropped"
 
 
@@ -45,6 +48,28 @@ class _Row:
         return str(int(number))
 
 
+def _texts(case: MatpowerCase, field: str, table: str, column: int = 0) -> list[str]:
+    """A column of a cell array, with a text for each row of the table."""
+    texts, rows = case.names.get(field, []), len(case.matrices[table])
+    width, rest = divmod(len(texts), max(rows, 1))
+    return [""] * rows if rest or column >= width else [text.strip() for text in texts[column::width]]
+
+
+def _unit_names(case: MatpowerCase) -> list[str]:
+    """The file's, if they tell all its units apart."""
+    names = [parse_name(text) for text in _texts(case, "gen_name", "gen")]
+    if len(set(map(str.casefold, names))) == len(names) and all(map(_USABLE_NAME.fullmatch, names)):
+        return names
+    return [f"G{number + 1}" for number in range(len(names))]
+
+
+def _technologies(case: MatpowerCase) -> list[str]:
+    """Each unit's fuel, or else its type. Some files keep the two beside the name."""
+    places = (("genfuel", 0), ("gen_name", 2), ("gentype", 0), ("gen_name", 1))
+    choices = zip(*(_texts(case, field, "gen", column) for field, column in places), strict=True)
+    return [column_key(next(filter(_USABLE_NAME.fullmatch, texts), "")) for texts in choices]
+
+
 def _rows(case: MatpowerCase, table: str) -> Iterator[_Row]:
     if (matrix := case.matrices.get(table)) is None or not matrix.size:
         return
@@ -56,9 +81,8 @@ def _rows(case: MatpowerCase, table: str) -> Iterator[_Row]:
     if absent := [name for name in needed if name not in names[: matrix.shape[1]]]:
         raise InputError(case.place(table, 0).fault(f"{table} has {matrix.shape[1]} columns, and lacks {absent[0]}"))
     columns = {name: position for position, name in enumerate(names)}
-    labels = case.names.get(f"{table}_name", [])
-    for position, values in enumerate(matrix.tolist()):
-        label = labels[position] if len(labels) == len(matrix) else ""
+    labels = _texts(case, f"{table}_name", table)
+    for position, (values, label) in enumerate(zip(matrix.tolist(), labels, strict=True)):
         yield _Row(position + 1, case.place(table, position), columns, values, label)
 
 
@@ -68,6 +92,7 @@ class _Reader:
         self.note = self.source.notes.add
         self.isolated: set[str] = set()
         self.costs = list(_rows(case, "gencost"))
+        self.unit_names, self.technologies = _unit_names(case), _technologies(case)
 
     def connected(self, row: _Row, *columns: str) -> bool:
         for column in columns:
@@ -101,25 +126,28 @@ class _Reader:
         )
 
     def gen(self, row: _Row) -> None:
-        name = f"G{row.number}"
+        name = self.unit_names[row.number - 1]
+        sized = f"{name} ({row.optional('PMAX'):g} MW)"
         if row["GEN_STATUS"] <= 0:
-            self.note("Units out of service are dropped", name)
+            self.note("Units out of service are dropped", sized)
             return
         if not self.connected(row, "GEN_BUS"):
-            self.note(_AT_ISOLATED, name)
+            self.note(_AT_ISOLATED, sized)
             return
         p_min_mw, p_max_mw = row.limit("PMIN"), row.limit("PMAX")
         if p_min_mw > p_max_mw:
             raise row.refuse(f"{p_min_mw:g} is above PMAX, which is {p_max_mw:g}", "PMIN")
         if any(row.optional(column) > 0 for column in ("RAMP_AGC", "RAMP_10", "RAMP_30")):
-            self.note("Ramp rates are dropped, since ramp_mw_per_h would also limit starting and stopping", name)
+            self.note("Ramp rates are dropped, since ramp_mw_per_h would also limit starting and stopping", sized)
         bus = self.source.buses[row.bus("GEN_BUS")]
         bus.v_set_pu = row.optional("VG")
-        cost = self.cost(self.costs[row.number - 1], name) if self.costs else None
         reactive_mvar = row.limit("QMIN"), row.limit("QMAX")
-        self.source.units.append(
-            Unit(name, row.place, bus.name, p_min_mw, p_max_mw, *reactive_mvar, row["PG"], row["QG"], cost, row.label)
-        )
+        unit = Unit(name, row.place, bus.name, p_min_mw, p_max_mw, *reactive_mvar, row["PG"], row["QG"])
+        unit.label, unit.technology = "" if row.label == name else row.label, self.technologies[row.number - 1]
+        if self.costs:
+            costs = self.costs[row.number - 1]
+            unit.cost, unit.start_usd = self.cost(costs, sized), costs["STARTUP"]
+        self.source.units.append(unit)
 
     def cost(self, row: _Row, unit: str) -> Cost:
         model, count = row["MODEL"], row["NCOST"]
@@ -131,8 +159,8 @@ class _Reader:
         values = row.values[4 : 4 + int(length)]
         if len(values) < length or not all(abs(value) <= limits.MAX_MAGNITUDE for value in values):
             raise row.refuse(f"{count:g} calls for {length:g} finite numbers after it", "NCOST")
-        if row.optional("STARTUP") or row.optional("SHUTDOWN"):
-            self.note("Start-up and shut-down costs are dropped", unit)
+        if row.optional("SHUTDOWN"):
+            self.note("Shut-down costs are dropped", unit)
         if model == _POLYNOMIAL:
             return Cost(coefficients=tuple(reversed(values)))
         return Cost(points=tuple(zip(values[0::2], values[1::2], strict=True)))
@@ -159,6 +187,7 @@ class _Reader:
             closed=row["BR_STATUS"] > 0,
             cost_usd=cost_usd,
             label=row.label,
+            emergency_mva=row.optional("RATE_C") or row.optional("RATE_B") or None,
         )
         self.source.branches.append(branch)
 
@@ -174,9 +203,15 @@ class _Reader:
     def dcline(self, row: _Row) -> None:
         ends = row.bus("F_BUS"), row.bus("T_BUS")
         if row["BR_STATUS"] <= 0:
-            self.note("DC lines out of service are dropped", "-".join(ends))
+            self.note("DC lines out of service are dropped", f"{'-'.join(ends)} ({row.optional('PMAX'):g} MW)")
         elif self.connected(row, "F_BUS", "T_BUS"):
-            self.source.add_dc_line(*ends, row["PF"])
+            has_limits = len(row.values) > row.columns["PMAX"]
+            least_mw, most_mw = (row.limit("PMIN"), row.limit("PMAX")) if has_limits else (row["PF"], row["PF"])
+            if least_mw > most_mw:
+                raise row.refuse(f"{least_mw:g} is above PMAX, which is {most_mw:g}", "PMIN")
+            highest_mw = max(abs(flow_mw) for flow_mw in (least_mw, most_mw, row["PF"]) if math.isfinite(flow_mw))
+            loss_mw = row["LOSS0"] + row["LOSS1"] * highest_mw
+            self.source.links.append(Link(*ends, least_mw, most_mw, loss_mw, row["PF"]))
         else:
             self.note(_AT_ISOLATED, "-".join(ends))
 

@@ -1,0 +1,119 @@
+"""A source's branches and DC lines as the rows of `lines.csv` and `links.csv`."""
+
+import math
+from typing import NamedTuple
+
+from tdplan.case import limits
+from tdplan.importing.source import Branch, Row, Source, unique_name
+from tdplan.importing.units import HEADROOM, ample_mw
+
+_SMALL_REACTANCE_PU = 1e-6
+
+
+class _Corridor(NamedTuple):
+    """What circuits must have in common to share a row. The shift is that from the first of the sorted `ends`."""
+
+    name: str
+    ends: tuple[str, ...]
+    x_pu: float
+    shift_degrees: float
+    rating_mw: float
+    emergency_mw: float | None
+    cost_usd: float | None
+
+
+def _reactance_pu(source: Source, branch: Branch) -> float:
+    note, x_pu = source.notes.add, branch.x_pu * branch.tap
+    if not math.isclose(branch.tap, 1):
+        note("Taps are multiplied into the reactance", branch.ends)
+    if abs(x_pu) < _SMALL_REACTANCE_PU:
+        note(f"Reactances of 0, or nearly, become {_SMALL_REACTANCE_PU:g} p.u.", branch.ends)
+        return _SMALL_REACTANCE_PU
+    if x_pu < 0:
+        note("Negative reactances are kept", branch.ends)
+    return x_pu
+
+
+def _emergency_mw(source: Source, branch: Branch) -> float | None:
+    """None for a copy of the normal rating, so that `security.emergency_rating` applies."""
+    emergency_mw = branch.emergency_mva
+    if emergency_mw is None or emergency_mw == branch.rating_mva:
+        return None
+    if branch.rating_mva < emergency_mw <= limits.MAX_MAGNITUDE:
+        return emergency_mw
+    note = "Emergency ratings that are below the normal one, or not finite, are dropped"
+    source.notes.add(note, f"{branch.ends} ({emergency_mw:g} MW)")
+    return None
+
+
+def line_rows(source: Source) -> list[Row]:
+    """Identical circuits share a row, unless they have names. Others get rows of their own, between the same buses."""
+    corridors: dict[_Corridor, list[Branch]] = {}
+    for branch in source.branches:
+        if not branch.closed:
+            rating = f" ({branch.rating_mva:g} MW)" if math.isfinite(branch.rating_mva) else ""
+            source.notes.add("Branches that are out of service or open are dropped", branch.ends + rating)
+            continue
+        corridor = _Corridor(
+            branch.name,
+            tuple(sorted((branch.from_bus, branch.to_bus))),
+            _reactance_pu(source, branch),
+            branch.shift_degrees if branch.from_bus < branch.to_bus else -branch.shift_degrees,
+            branch.rating_mva,
+            _emergency_mw(source, branch),
+            branch.cost_usd,
+        )
+        corridors.setdefault(corridor, []).append(branch)
+    rows: list[Row] = []
+    taken: dict[str, int] = {}
+    for corridor, branches in corridors.items():
+        first, total = branches[0], sum(branch.circuits for branch in branches)
+        for done in range(0, total, limits.MAX_CIRCUITS):
+            circuits = min(total - done, limits.MAX_CIRCUITS)
+            rows.append(
+                {
+                    # The letter keeps a spreadsheet from taking 1-2 for a date.
+                    "line": unique_name(first.name or f"L{first.ends}", taken),
+                    "from_bus": first.from_bus,
+                    "to_bus": first.to_bus,
+                    "x_pu": corridor.x_pu,
+                    "shift_deg": math.remainder(first.shift_degrees, 360) or None,
+                    "rating_mw": corridor.rating_mw,
+                    "emergency_mw": corridor.emergency_mw,
+                    "existing": circuits if first.cost_usd is None else 0,
+                    "max_new": 0 if first.cost_usd is None else circuits,
+                    "cost_usd": first.cost_usd,
+                    "notes": first.label,
+                }
+            )
+    return rows
+
+
+def link_rows(source: Source) -> list[Row]:
+    note = source.notes.add
+    rows: list[Row] = []
+    taken: dict[str, int] = {}
+    for link in source.links:
+        rating_mw = max(abs(link.least_mw), abs(link.most_mw))
+        if not rating_mw:
+            note("DC lines with a rating of 0 are dropped", link.ends)
+            continue
+        if math.isinf(rating_mw):
+            rating_mw = ample_mw(source)
+            note(f"DC lines with no limit get {HEADROOM} times the load", f"{link.ends} ({rating_mw:g} MW)")
+        if link.least_mw != -link.most_mw:
+            item = f"{link.ends} ({link.least_mw:g} to {link.most_mw:g} MW)"
+            note("Links carry their rating either way, although the source limits these DC lines to", item)
+        if link.loss_mw:
+            note("The losses of DC lines are dropped; at full flow they are", f"{link.ends} ({link.loss_mw:.3g} MW)")
+        rows.append(
+            {
+                "link": unique_name(link.name or f"DC{link.ends}", taken),
+                "from_bus": link.from_bus,
+                "to_bus": link.to_bus,
+                "rating_mw": rating_mw,
+                "existing": 1,
+                "notes": link.label,
+            }
+        )
+    return rows
