@@ -74,8 +74,7 @@ def import_grid(file: str | Path, folder: str | Path, *, name: str | None = None
     _name_profiles(tables, profiles.names)
     texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
     earlier = _imported_earlier(folder) - texts.keys() if force else set()
-    written = f"\n{_WRITTEN}{', '.join(texts)}\n"
-    texts[NOTES_FILE] = notes_text(source.file, source.notes) + written + credit_text(source.credit)
+    texts[NOTES_FILE] = _notes_file(source, texts)
     texts[SETTINGS_FILE] = settings_text(name or _title(file, source), source.base_mva)
     has_periods = not profiles.names and not any(IMPORTED_MARK in profile for profile in in_use)
     if has_periods and table_file(folder, "periods") is None:
@@ -145,7 +144,7 @@ def import_feeder(
     edits = _prices_for(before, folder, row, source) | _with_system(folder, row)
     texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
     earlier = _imported_earlier(folder / network) - texts.keys()
-    texts[NOTES_FILE] = notes_text(source.file, source.notes) + f"\n{_WRITTEN}{', '.join(texts)}\n"
+    texts[NOTES_FILE] = _notes_file(source, texts)
     contents = {network / as_spelt(folder / network, key): text.encode() for key, text in texts.items()} | edits
     removed = [*profiles.removed, *(network / as_spelt(folder / network, key) for key in earlier)]
     has_periods = before.periods is not None and not profiles.names
@@ -153,6 +152,10 @@ def import_feeder(
     write_files(folder, contents | profiles.contents, replace=True)
     remove_files(folder, removed)
     return Imported(after, name, note_lines(source.notes, abridged=True), folder / network / NOTES_FILE)
+
+
+def _notes_file(source: Source, written: Collection[str]) -> str:
+    return notes_text(source.file, source.notes) + f"\n{_WRITTEN}{', '.join(written)}\n" + credit_text(source.credit)
 
 
 def _imported_earlier(network: Path) -> set[str]:

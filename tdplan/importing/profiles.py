@@ -1,5 +1,6 @@
 """Merging a source's hourly profiles into a case's `profiles.csv`."""
 
+import os
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
@@ -98,7 +99,7 @@ def merge_profiles(
 
 
 def _entry(folder: Path, name: str) -> Path | None:
-    return find_entry(folder, name) if folder.is_dir() else None
+    return find_entry(folder, name) if os.path.isdir(folder) else None  # noqa: PTH112 (long names)
 
 
 def _placeholder(folder: Path) -> Path | None:

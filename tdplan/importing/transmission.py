@@ -7,7 +7,7 @@ from tdplan.importing.corridors import line_rows, link_rows
 from tdplan.importing.cost_curves import running_cost
 from tdplan.importing.profiles import CONSTANT
 from tdplan.importing.source import Bus, Load, Row, Source, Unit, unique_name
-from tdplan.importing.units import generating_units
+from tdplan.importing.units import battery_rows, generating_units
 
 _HIGHEST_DISTRIBUTION_KV = 50
 _ALWAYS_WRITTEN = ("buses", "lines", "generators")
@@ -24,7 +24,7 @@ def transmission_tables(source: Source) -> dict[str, list[Row]]:
     _set_apart_what_does_not_grow(source)
     _give_every_load_a_profile(source)
     tables = {"buses": _buses(source), **tables, "loads": _loads(source)}
-    tables |= {"renewables": _renewables(source), "storage": _batteries(source)}
+    tables |= {"renewables": _renewables(source), "storage": battery_rows(source, "bus")}
     return {name: rows for name, rows in tables.items() if rows or name in _ALWAYS_WRITTEN}
 
 
@@ -88,23 +88,6 @@ def _renewables(source: Source) -> list[Row]:
             "notes": plant.label,
         }
         for plant in source.renewables
-    ]
-
-
-def _batteries(source: Source) -> list[Row]:
-    return [
-        {
-            "storage": battery.name,
-            "bus": battery.bus,
-            "technology": battery.technology,
-            "existing": 1,
-            "power_mw": battery.power_mw,
-            "energy_mwh": battery.energy_mwh,
-            "charge_efficiency": battery.charge_efficiency,
-            "discharge_efficiency": battery.discharge_efficiency,
-            "notes": battery.label,
-        }
-        for battery in source.batteries
     ]
 
 

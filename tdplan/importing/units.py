@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from tdplan.errors import InputError
-from tdplan.importing.source import Source, Unit
+from tdplan.importing.source import Row, Source, Unit
 
 # Where a file gives no usable limit, this many times the load leaves room for growth.
 HEADROOM = 2
@@ -51,3 +51,21 @@ def add_shunts_to_load(source: Source, *, reactive: bool) -> None:
     for bus in source.buses.values():
         if bus.load_mw < 0:
             source.notes.add("Negative loads are injections that follow the load's profile and growth", bus.name)
+
+
+def battery_rows(source: Source, place: str) -> list[Row]:
+    """`place` is the heading of the column that says where each stands."""
+    return [
+        {
+            "storage": battery.name,
+            place: battery.bus,
+            "technology": battery.technology,
+            "existing": 1,
+            "power_mw": battery.power_mw,
+            "energy_mwh": battery.energy_mwh,
+            "charge_efficiency": battery.charge_efficiency,
+            "discharge_efficiency": battery.discharge_efficiency,
+            "notes": battery.label,
+        }
+        for battery in source.batteries
+    ]

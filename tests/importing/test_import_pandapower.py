@@ -81,7 +81,7 @@ def test_as_a_feeder_it_has_its_switches_and_nearly_pandapowers_voltages(tmp_pat
 )
 def test_other_loads(tmp_path, table, columns, added_mw):
     case, _ = imported(tmp_path, with_table(table, bus=9, **columns), name="town.json")
-    assert case.buses.at["9", "peak_mw"] == pytest.approx(added_mw)
+    assert case.buses.at["9", "peak_mw"] + case.loads.query("bus == '9'")["peak_mw"].sum() == pytest.approx(added_mw)
 
 
 def test_a_dc_line_is_a_link_in_a_grid_and_its_schedule_in_a_feeder(tmp_path):

@@ -77,7 +77,7 @@ def test_a_gzipped_feeder_brings_its_profiles_generators_storage_and_substation(
     columns = ["existing", "power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency"]
     assert network.storage.iloc[0][columns].tolist() == pytest.approx([1, 1, 2, 0.9, 0.9])
     assert "storage0 (12 MWh)" in printed and "tdplan cluster" in printed
-    assert tdplan("cluster", tmp_path / "case", "--method", "days", "--count", 1).code == 0
+    assert tdplan("cluster", tmp_path / "case", "--method", "days", "--count", 24).code == 0
     assert summary_of(solve(tmp_path / "case", tmp_path / "run"))["status"] == "optimal"
 
 
@@ -161,4 +161,5 @@ def test_simbench_has_the_energies_and_extremes_of_its_own_library(tmp_path, gri
     found = (load_mw.sum(), load_mvar.sum(), generated_mw.sum(), net_mw.max(), net_mw.min(), *stored)
     assert found == pytest.approx(PUBLISHED[grid], rel=1e-4)
     assert len(profiles) == 8784
+    assert "Open Database License" in (tmp_path / "case/networks" / grid / "import-notes.md").read_text("utf-8")
     assert profiles.index[net_mw.argmin()][5:] == ("05-26 11:00" if "-urban" in grid else "07-25 11:00")

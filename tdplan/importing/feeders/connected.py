@@ -73,23 +73,6 @@ def renewable_rows(source: Source, *, curtailable: bool) -> list[Row]:
     ]
 
 
-def storage_rows(source: Source) -> list[Row]:
-    return [
-        {
-            "storage": battery.name,
-            "node": battery.bus,
-            "technology": battery.technology,
-            "existing": 1,
-            "power_mw": battery.power_mw,
-            "energy_mwh": battery.energy_mwh,
-            "charge_efficiency": battery.charge_efficiency,
-            "discharge_efficiency": battery.discharge_efficiency,
-            "notes": battery.label,
-        }
-        for battery in source.batteries
-    ]
-
-
 def generator_rows(source: Source, units: list[Unit]) -> list[Row]:
     for unit in units:
         if unit.cost is None:

@@ -11,7 +11,7 @@ from tdplan.importing.feeders.radial import Tree
 from tdplan.importing.feeders.substation import exchange_limits, take_transformers
 from tdplan.importing.feeders.voltages import voltage_settings
 from tdplan.importing.source import Row, Source, unique_name
-from tdplan.importing.units import add_shunts_to_load
+from tdplan.importing.units import add_shunts_to_load, battery_rows
 
 _ASSUMED_KV = 10.0
 _PHASES = 3
@@ -48,7 +48,7 @@ def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[st
         "generators": generators,
         "loads": connected.load_rows(source),
         "renewables": connected.renewable_rows(source, curtailable=not options.no_curtailment),
-        "storage": connected.storage_rows(source),
+        "storage": battery_rows(source, "node"),
     }
     tables |= {table: rows for table, rows in optional.items() if rows}
     if options.per_phase:
