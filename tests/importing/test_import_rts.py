@@ -136,6 +136,7 @@ SAME = {
         if name not in (POINTERS, "README.md")
     },
     "stamps, in MW and backwards": {WIND: _stamped_wind()},
+    "a total": {"SourceData/bus.csv": ISLAND["SourceData/bus.csv"] + "Total,,45,2,,,\n"},
     "points in per cent": changed(GEN, "0.2,0.5,1,", "20,50,100,"),
     "real time alone": changed(POINTERS, "DAY_AHEAD", "REAL_TIME"),
 }

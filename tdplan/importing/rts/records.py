@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from tdplan.case import limits
-from tdplan.case.sheets.cells import column_key, parse_name, parse_number, shown
+from tdplan.case.findings import Findings
+from tdplan.case.sheets.cells import column_key, is_number, parse_name, parse_number, shown
+from tdplan.case.sheets.margins import data_rows
 from tdplan.case.sheets.rows import Spreadsheet, read_spreadsheet
 from tdplan.errors import Fault, InputError
 from tdplan.importing.rts.folder import DataSet
@@ -83,6 +85,8 @@ def records(data_set: DataSet, name: str, *needed: str, optional: bool = False) 
         return
     keys = column_keys(sheet, needed)
     decimal = sheet.decimal_of(range(len(keys)))
-    for number, cells in sheet.rows:
+    numeric = [column for column in range(1, len(keys)) if any(is_number(row.cells[column]) for row in sheet.rows)]
+    # A total at the end would otherwise be one more bus, with the load of all the others.
+    for number, cells in data_rows(sheet, numeric, decimal, Findings()):
         filled = {key: cell for key, cell in zip(keys, cells, strict=True) if cell.casefold() not in _BLANKS}
         yield Record(Place(sheet.file, number), filled, decimal)

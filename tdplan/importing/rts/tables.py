@@ -47,6 +47,8 @@ class _Reader:
             row.number("lng", math.nan),
             row.number("lat", math.nan),
         )
+        if not row.text("MW Load"):
+            self.note("A blank MW Load is 0", name)
         self.source.buses[name], self.bus_rows[name] = bus, row
 
     def ends(self, row: Record) -> tuple[str, str]:
