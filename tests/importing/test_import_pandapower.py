@@ -132,3 +132,11 @@ REFUSED = {
 @pytest.mark.parametrize("said", REFUSED)
 def test_refusals(tmp_path, said):
     assert said in refusal(tmp_path, REFUSED[said], name="town.json")
+
+
+def test_ne_line_gives_candidates(tmp_path):
+    line = {"from_bus": 5, "to_bus": 6, "length_km": 2, "r_ohm_per_km": 0.1, "x_ohm_per_km": 0.4, "max_i_ka": 0.5}
+    case, _ = imported(tmp_path, with_table("ne_line", **line, construction_cost=7e5), name="town.json")
+    (candidate,) = case.lines[case.lines["max_new"] > 0].itertuples()
+    # 0.8 ohm, where 20 kV and 100 MVA make 4 ohm a unit.
+    assert (candidate.existing, candidate.cost_usd, candidate.x_pu) == (0, 7e5, pytest.approx(0.2))

@@ -114,7 +114,7 @@ def test_it_is_checked_clustered_and_solved_unedited_and_force_leaves_nothing_st
     imported(tmp_path, GRID)
     assert tdplan("import", written(tmp_path), "-o", folder := tmp_path / "case", "--force").code == 0
     assert tdplan("check", folder).code == 0
-    assert (answer := tdplan("cluster", folder, "--method", "days", "--count", 24)).code == 0, answer
+    assert (answer := tdplan("cluster", folder, "--method", "days", "--count", 24, "--no-extremes")).code == 0, answer
     assert summary_of(solve(folder, tmp_path / "run"))["status"] == "optimal"
     (folder / "periods.csv").unlink()
     imported(tmp_path, GRID, "--force")

@@ -11,7 +11,7 @@ from tdplan.importing.pandapower.file import Element, Net
 from tdplan.importing.pandapower.reader import Reader
 from tdplan.importing.source import Branch, Bus, Link, Source
 
-_TABLES = ("bus", "bus_geodata", "switch", "line", "impedance", "trafo", "trafo3w", "dcline")
+_TABLES = ("bus", "bus_geodata", "switch", "line", "ne_line", "impedance", "trafo", "trafo3w", "dcline")
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # These carry active power in ways that the model cannot, so dropping one would change the flows.
 _REFUSED_TABLES = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc")
@@ -83,6 +83,18 @@ class _Network(Reader):
             live = [bus for bus in ends if self.switches.get(element.name, {}).get(bus.name, True)]
             for bus in live if element.flag("in_service", True) else ():
                 bus.charging_mvar += branches.charging_mvar(element, bus, self.frequency_hz) / len(live)
+
+    def ne_line(self, element: Element) -> None:
+        """A candidate. It is usually a copy of a line that is out of service, so its own flag says nothing."""
+        for ends in self.buses(element, "from_bus", "to_bus", even_if_out=True):
+            branch = branches.line(element, *ends)
+            if (cost_usd := element.number("construction_cost")) < 0:
+                raise element.refuse(f"{cost_usd:g} must not be negative", "construction_cost")
+            self.note("The candidates' construction_cost is read as an overnight cost in dollars")
+            if branch.circuits > 1:
+                self.note("The parallel circuits of a candidate share its cost, and are built one by one", element.name)
+            branch.cost_usd = cost_usd / branch.circuits
+            self.source.branches.append(branch)
 
     def impedance(self, element: Element) -> None:
         for ends in self.buses(element, "from_bus", "to_bus"):
