@@ -141,6 +141,8 @@ def import_feeder(
     others = replace(before, systems=before.systems.drop(index=name, errors="ignore"))
     profiles = merge_profiles(folder, source.profiles, name, source.notes, in_use=others.used_profiles())
     _name_profiles(tables, profiles.names)
+    if source.profiles is None:
+        _follow_bus(tables, before, bus, source)
     edits = _prices_for(before, folder, row, source) | _with_system(folder, row)
     texts = {f"{table}.csv": table_text(table, rows) for table, rows in tables.items()}
     earlier = _imported_earlier(folder / network) - texts.keys()
@@ -156,6 +158,15 @@ def import_feeder(
 
 def _notes_file(source: Source, written: Collection[str]) -> str:
     return notes_text(source.file, source.notes) + f"\n{_WRITTEN}{', '.join(written)}\n" + credit_text(source.credit)
+
+
+def _follow_bus(tables: dict[str, list[Row]], case: Case, bus: str, source: Source) -> None:
+    """A grid that came with its own profiles has none called `load`, which the feeder would otherwise follow."""
+    profile = str(case.buses.at[bus, "profile"])
+    if IMPORTED_MARK in profile and "load" not in case.used_profiles():
+        source.notes.add(f"The feeder has no profiles, so its load follows {profile}, as that of bus {bus} does")
+        for row in (*tables["nodes"], *tables.get("loads", ())):
+            row["profile"] = row.get("profile") or profile
 
 
 def _imported_earlier(network: Path) -> set[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_networks import GRID, files, imported
+from made_up_networks import FEEDER, GRID, files, imported
 from pandas.testing import assert_frame_equal
 from small_case import solve, summary_of, tdplan
 
@@ -120,6 +120,13 @@ def test_it_is_checked_clustered_and_solved_unedited_and_force_leaves_nothing_st
     imported(tmp_path, GRID, "--force")
     names = {path.stem for path in folder.iterdir()}
     assert names == {"buses", "lines", "generators", "periods", "case", "import-notes"}
+
+
+def test_a_feeder_without_profiles_follows_its_bus(tmp_path):
+    import_grid(written(tmp_path), tmp_path / "case")
+    case, _ = imported(tmp_path, FEEDER, "--feeder-at", 1, name="street.m")
+    assert set(case.networks["street"].nodes["profile"]) == {case.buses.at["1", "profile"]}
+    assert set(case.used_profiles()) <= set(case.profiles)
 
 
 def _stamped_wind():
