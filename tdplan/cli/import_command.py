@@ -67,7 +67,7 @@ def command(
     for note in imported.notes:
         say(f"  - {note}")
     warn(imported.case.warnings)
-    say(f"Next: tdplan check {shlex.quote(str(output))}")
+    say(f"Next: tdplan {'cluster' if imported.case.periods is None else 'check'} {shlex.quote(str(output))}")
 
 
 def _summary(imported: "Imported", folder: Path) -> str:

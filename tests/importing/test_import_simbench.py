@@ -77,7 +77,7 @@ def test_a_gzipped_feeder_brings_its_profiles_generators_storage_and_substation(
     columns = ["existing", "power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency"]
     assert network.storage.iloc[0][columns].tolist() == pytest.approx([1, 1, 2, 0.9, 0.9])
     assert "storage0 (12 MWh)" in printed and "tdplan cluster" in printed
-    assert tdplan("cluster", tmp_path / "case", "--method", "days", "--count", 24).code == 0
+    assert tdplan("cluster", tmp_path / "case", "--method", "days", "--count", 48).code == 0
     assert summary_of(solve(tmp_path / "case", tmp_path / "run"))["status"] == "optimal"
 
 
