@@ -17,6 +17,7 @@ from tdplan.options import Tolerances
 from tdplan.report.comparison import plan_difference_table, saving_table
 from tdplan.report.study import asset_cost_table, energy_table, system_energy_table
 from tdplan.report.tables import addition_table, cost_table
+from tdplan.report.technologies import emission_table, plant_table, retirement_table, technology_table
 from tdplan.results.findings import ac_table, finding_table, outage_table, worst_hour_table, year_table
 from tdplan.results.run import Run, open_run
 
@@ -35,6 +36,7 @@ __all__ = [
     "check_run",
     "cluster_case",
     "cost_table",
+    "emission_table",
     "energy_table",
     "finding_table",
     "import_feeder",
@@ -43,12 +45,15 @@ __all__ = [
     "open_run",
     "outage_table",
     "plan_difference_table",
+    "plant_table",
     "read_case",
     "report_tables",
+    "retirement_table",
     "saving_table",
     "solve_case",
     "sweep_case",
     "system_energy_table",
+    "technology_table",
     "verify_run",
     "worst_hour_table",
     "write_csv_report",

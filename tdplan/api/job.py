@@ -212,6 +212,7 @@ class Job:
             gap=known(search.gap) if search else None,
             seconds=self.history.seconds,
             costs_usd=cost_parts_usd(search.model.program if search else None, best.values if best else None),
+            commitment=str(problem.case.settings.operation.commitment),
             case=problem.case.settings.name,
             periods=problem.case.periods_file,
             overrides=problem.case.overrides,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import schema
+from tdplan.case import by_stage, schema
 from tdplan.case.fields import Table
 from tdplan.model import registry
 from tdplan.report.kinds import capitalised
@@ -16,15 +16,16 @@ from tdplan.results.run import Run
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """The rows of one table, with name, from_bus, to_bus, existing, max_new and each unit's rating_mw.
+    """The rows of one table, with name, from_bus, to_bus, the highest max_new and each unit's rating_mw.
 
-    `new` is by stage and row. `flow_mw` is by stage, period and row, and NaN where the run has none.
+    `existing` and `new` are by stage and row. `flow_mw` is by stage, period and row, and NaN where the run has none.
     """
 
     table: Table
     kind: str
     noun: str
     rows: pd.DataFrame
+    existing: np.ndarray
     new: np.ndarray
     flow_mw: np.ndarray
 
@@ -37,6 +38,8 @@ class Branches:
         stages, count = self.new.shape
         table = self.rows.iloc[np.tile(np.arange(count), stages)].reset_index(drop=True)
         table = table.assign(stage=np.repeat(np.arange(1, stages + 1), count), new=self.new.ravel())
+        retired = (-np.diff(self.existing, axis=0, prepend=self.existing[:1])).clip(min=0)
+        table = table.assign(existing=self.existing.ravel(), retired=retired.ravel())
         units = table["existing"] + table["new"]
         rating_mw = (table["rating_mw"] * units).where((units > 0) & np.isfinite(table["rating_mw"]))
         peak_mw = np.abs(self.flow_mw).max(axis=1).ravel()
@@ -56,9 +59,11 @@ def _branches(run: Run, table: Table, flows: list[str]) -> Branches:
     case, result = run.problem.case, run.result
     given, stages = case.table(table.name), case.settings.horizon.stages
     built = [each for each in registry.investments() if each.table is table]
-    existing, max_new = (given[column] for column in table.units) if table.units else (int(not built), len(built))
+    existing, max_new = (np.full((stages, len(given)), count) for count in (int(not built), len(built)))
+    if table.units:
+        existing, max_new = (by_stage(given, column, stages).astype(int) for column in table.units)
     ends = {"from_bus": given[table.joins[0]], "to_bus": given[table.joins[1]]}
-    sizes = {"existing": existing, "max_new": max_new, "rating_mw": given.get("rating_mw", np.nan)}
+    sizes = {"max_new": max_new.max(axis=0), "rating_mw": given.get("rating_mw", np.nan)}
     rows = pd.DataFrame({"name": given.index, **ends, **sizes}, given.index)
     new, flow_mw = np.zeros((stages, len(rows))), np.full((stages, 1, len(rows)), np.nan)
     if result is not None:
@@ -68,7 +73,7 @@ def _branches(run: Run, table: Table, flows: list[str]) -> Branches:
         # Each row is then one unit, whatever its size.
         rows, new = rows.assign(rating_mw=np.nan), (new > 1e-6).astype(float)
     kind, noun = (built[0].kind, built[0].nouns[0]) if built else (table.nouns[0], table.nouns[0])
-    return Branches(table, kind, capitalised(noun), rows, new.round().astype(int), flow_mw)
+    return Branches(table, kind, capitalised(noun), rows, existing, new.round().astype(int), flow_mw)
 
 
 def grid_branches(run: Run) -> list[Branches]:

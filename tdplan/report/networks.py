@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import Case, Network, at_stage, schema
 from tdplan.model import registry
+from tdplan.model.items import of_systems
 from tdplan.report.kinds import place_of
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
 
-# A wind park below this is the solver's noise.
+# A renewable below this is the solver's noise.
 _LEAST_STANDING = 1e-6
 
 
@@ -27,6 +29,11 @@ def standing_table(run: Run) -> pd.DataFrame:
         place_of(run.problem.case, investments[each.investment], each.system, each.name) for each in assets.itertuples()
     ]
     return assets.assign(place=places)[columns].reset_index(drop=True)
+
+
+def peaks_mw(owner: Case | Network, place: str, stage: int) -> dict[str, float]:
+    """The sum of the peaks of each bus's or node's loads in the stage, before growth."""
+    return at_stage(owner.all_loads(), stage).groupby(place)["peak_mw"].sum().to_dict()
 
 
 def by_period(dim: str, arrays: dict[str, xr.DataArray], name: str | None = None) -> pd.DataFrame:
@@ -64,5 +71,8 @@ def feeder_table(run: Run) -> pd.DataFrame:
     rating_mva = np.concatenate([case.networks[name].feeders["rating_mva"] for name in case.systems["network"]])
     loading = (flow_mw**2 + flow_mvar**2) ** 0.5 / np.where(np.isfinite(rating_mva), rating_mva, np.nan)
     arrays = {"closed": on_every_feeder("closed").astype(int), "flow_mw": flow_mw, "flow_mvar": flow_mvar}
-    table = by_period("feeder", arrays | {"loading": loading, "stands": on_every_feeder("feeder_built")})
+    stands, feeders = on_every_feeder("feeder_built"), of_systems(case, schema.FEEDERS, "feeder")
+    replaces = feeders["replaces"].to_numpy()[:, None] == feeders.index.to_numpy()
+    stands = stands - stands.to_numpy() @ replaces
+    table = by_period("feeder", arrays | {"loading": loading, "stands": stands})
     return table[table.pop("stands") == 1].reset_index(drop=True)

@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from tdplan.report.fleet import fleet, starts
 from tdplan.report.networks import by_period
 from tdplan.report.study import SUPPLIES, USES, system_power_mw
 from tdplan.results.run import Run
@@ -29,8 +30,12 @@ def _of_variables(run: Run, dim: str, variables: dict[str, str]) -> pd.DataFrame
 
 
 def unit_table(run: Run) -> pd.DataFrame:
-    """generator, stage, period, output_mw, reserve_mw and on, for the transmission grid's thermal units."""
-    return _of_variables(run, "generator", {"output_mw": "output", "reserve_mw": "reserve", "on": "on"})
+    """generator, stage, period, output_mw, reserve_mw, on and start, for the transmission grid's thermal units. Those
+    of a row with several are `name#1`, `name#2` and so on, the existing ones first."""
+    table = _of_variables(run, "generator", {"output_mw": "output", "reserve_mw": "reserve", "on": "on"})
+    if run.result is None or table.empty:
+        return table.assign(start=0.0)
+    return table.assign(start=by_period("generator", {"start": starts(run.result["on"])})["start"])
 
 
 def bus_price_table(run: Run) -> pd.DataFrame:
@@ -39,12 +44,20 @@ def bus_price_table(run: Run) -> pd.DataFrame:
 
 
 def battery_table(run: Run) -> pd.DataFrame:
-    """storage, stage, period, energy_mwh at the period's end, charge_mw and discharge_mw, for those that stand."""
-    table = _of_variables(run, "storage", {"energy_mwh": "energy", "charge_mw": "charge", "discharge_mw": "discharge"})
-    if run.result is None or table.empty:
-        return table
-    stands = run.result["storage_built"].to_series().reorder_levels(["storage", "stage"]) > 0.5
-    return table[stands[pd.MultiIndex.from_frame(table[["storage", "stage"]])].to_numpy()].reset_index(drop=True)
+    """system, storage, stage, period, energy_mwh at the period's end, charge_mw and discharge_mw, for the rows of
+    both levels that stand."""
+    variables = {"energy_mwh": "energy", "charge_mw": "charge", "discharge_mw": "discharge"}
+    columns, result = ["system", "storage", *_TIME, *variables], run.result
+    parts = [
+        by_period(f"{prefix}storage", {column: result[prefix + name] for column, name in variables.items()}, "storage")
+        for prefix in ("", "local_")
+        if result is not None and f"{prefix}energy" in result
+    ]
+    if not parts:
+        return pd.DataFrame(columns=columns)
+    table = pd.concat([part.assign(system=part.get("system", "")) for part in parts])
+    standing = fleet(run).rows.query("kind == 'storage' and existing + new > 0").rename(columns={"name": "storage"})
+    return table.merge(standing[["system", "storage", "stage"]])[columns]
 
 
 def system_table(run: Run) -> pd.DataFrame:

@@ -1,9 +1,13 @@
 """The numbers of the paper's tables for one run: cost by asset and system, and energy."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import schema
+from tdplan.model.items import of_systems
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
 
@@ -69,23 +73,28 @@ def creates_energy(run: Run) -> bool:
     return not np.allclose(ratio.min(), ratio.max(), rtol=1e-4)
 
 
+def _battery_powers(run: Run, result: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
+    case = run.problem.case
+    for prefix in (prefix for prefix in ("", "local_") if f"{prefix}charge" in result):
+        charge, discharge = result[f"{prefix}charge"], result[f"{prefix}discharge"]
+        yield from (("into batteries", charge), ("out of batteries", discharge))
+        if creates_energy(run):
+            units = of_systems(case, schema.LOCAL_STORAGE, "row") if prefix else case.storage
+            into, out_of = (units[column].to_numpy() for column in ("charge_efficiency", "discharge_efficiency"))
+            yield "created by batteries", discharge / out_of - charge * into
+
+
 def energy_table(run: Run) -> pd.DataFrame:
     """quantity, stage and mwh_per_year over the whole case, for the quantities that the run has."""
     columns, result = ["quantity", "stage", "mwh_per_year"], run.result
     if result is None:
         return pd.DataFrame(columns=columns)
     powers: list[tuple[str, xr.DataArray]] = []
-    if "curtailment" in result:
-        powers.append(("curtailed", result["curtailment"]))
+    powers += [("curtailed", result[name]) for name in ("curtailment", "local_curtailment") if name in result]
     powers += [("lost load", result[name]) for name in ("lost_load", "local_lost_load") if name in result]
     if "shift" in result:
         powers.append(("shifted", result["shift"].clip(min=0)))
-    if "charge" in result:
-        powers += [("into batteries", result["charge"]), ("out of batteries", result["discharge"])]
-    if creates_energy(run) and "charge" in result:
-        units = run.problem.case.storage
-        into, out_of = (units[column].to_numpy() for column in ("charge_efficiency", "discharge_efficiency"))
-        powers.append(("created by batteries", result["discharge"] / out_of - result["charge"] * into))
+    powers += _battery_powers(run, result)
     if creates_energy(run) and "shift" in result:
         powers.append(("created by shifting", -result["shift"]))
     rows = [

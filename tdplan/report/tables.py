@@ -3,7 +3,7 @@
 import pandas as pd
 
 from tdplan.options import Mode
-from tdplan.report.kinds import asset_kinds
+from tdplan.report.kinds import asset_kinds, kind_in_words, with_variety
 from tdplan.results.plan import PLAN_COLUMNS
 from tdplan.results.run import Run
 from tdplan.results.summary import COST_PARTS
@@ -22,6 +22,12 @@ def addition_table(run: Run) -> pd.DataFrame:
     plan = pd.DataFrame(columns=PLAN_COLUMNS) if run.plan is None else run.plan
     kinds = asset_kinds(run)
     return plan.assign(unit=[kinds[kind].unit for kind in plan["kind"]])
+
+
+def worded_additions(run: Run) -> pd.DataFrame:
+    """The additions, with each `kind` as the report words it."""
+    table = with_variety(run, addition_table(run))
+    return table.assign(kind=list(map(kind_in_words, table["kind"], table["variety"])))
 
 
 def progress_table(run: Run) -> pd.DataFrame:

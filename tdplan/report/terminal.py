@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from tdplan.report.check import Check
-from tdplan.report.listings import Block, Listing, Note, one_run, side_by_side, verification
+from tdplan.report.listings import Block, Listing, Note, one_run, plants, side_by_side, verification
 from tdplan.results.dollars import dollars
 from tdplan.results.run import Run
 
@@ -44,7 +44,12 @@ def rendered(blocks: Iterable[Block]) -> Iterator[RenderableType]:
 
 def run_report(run: Run) -> Iterator[RenderableType]:
     name = str(run.folder)
-    blocks: list[Block] = [one_run.status(run, name), *one_run.plans(run), *one_run.costs(run)]
+    blocks: list[Block] = [
+        one_run.status(run, name),
+        *one_run.plans(run),
+        *plants.everything([run]),
+        *one_run.costs(run),
+    ]
     blocks += [*one_run.warnings(run), *one_run.advice(run, name), *side_by_side.energy([run])]
     if run.verification is not None:
         blocks += verification.findings(run.verification)
@@ -53,6 +58,7 @@ def run_report(run: Run) -> Iterator[RenderableType]:
 
 def comparison_report(runs: Sequence[Run]) -> Iterator[RenderableType]:
     blocks: list[Block] = [*side_by_side.totals(runs), *side_by_side.savings(runs), *side_by_side.additions(runs)]
+    blocks += plants.everything(runs)
     blocks += [*side_by_side.asset_costs(runs), *side_by_side.energy(runs), *side_by_side.system_energy(runs)]
     return rendered([*blocks, *side_by_side.remarks(runs)])
 

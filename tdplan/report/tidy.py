@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case.sheets.formulas import without_formulas
-from tdplan.report import branches, networks, operation, study, tables, year
+from tdplan.report import branches, networks, operation, study, tables, technologies, year
 from tdplan.report.comparison import plan_difference_table, run_names, saving_table
 from tdplan.results import findings
 from tdplan.results.run import Run
@@ -19,7 +19,9 @@ _SUMMARY = ("case", "mode", "demand_response", "periods", "status", "total_cost_
 def _summary_table(run: Run) -> pd.DataFrame:
     summary = asdict(run.summary)
     verified = "not run" if run.verification is None else "passed" if run.verification.attrs["passed"] else "failed"
-    return pd.DataFrame([{key: summary[key] for key in (*_SUMMARY, "gap", "seconds")} | {"verify": verified}])
+    return pd.DataFrame(
+        [{key: summary[key] for key in (*_SUMMARY, "gap", "seconds", "commitment")} | {"verify": verified}]
+    )
 
 
 def _of_verification(table: Callable[[xr.Dataset], pd.DataFrame]) -> Callable[[Run], pd.DataFrame]:
@@ -35,6 +37,10 @@ _OF_EACH_RUN: dict[str, Callable[[Run], pd.DataFrame]] = {
     "asset_costs": study.asset_cost_table,
     "energy": study.energy_table,
     "system_energy": study.system_energy_table,
+    "plants": technologies.plant_table,
+    "technologies": technologies.technology_table,
+    "retirements": technologies.retirement_table,
+    "emissions": technologies.emission_table,
     "corridors": branches.corridor_table,
     "link_flows": branches.link_table,
     "feeder_flows": networks.feeder_table,

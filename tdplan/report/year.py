@@ -1,5 +1,7 @@
 """The year's hours beside the periods that stand for them, as tidy tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def _period_of_hour(periods: pd.DataFrame, given: pd.DataFrame) -> np.ndarray | 
     return position if fits and len(given.columns) else None
 
 
-def hour_table(run: Run) -> pd.DataFrame:
+def hour_table(run: Run, only: Sequence[str] | None = None) -> pd.DataFrame:
     """profile, time and value_pu of every hour, with the `period` that stands for it and its period_pu. Those two are
     blank unless the periods are chronological. Taxi demand that the case lacks is drawn with seed 0."""
     columns, case = ["profile", "time", "value_pu", "period", "period_pu"], run.problem.case
@@ -45,7 +47,7 @@ def hour_table(run: Run) -> pd.DataFrame:
     if "ev" in used and "ev" not in hours and case.ev_pattern is not None:
         hours = hours.assign(ev=draw_taxi_demand(case.ev_pattern, hours.index.hour.to_numpy(), seed=0))
     parts = []
-    for name, values in hours.items():
+    for name, values in (hours if only is None else hours[[name for name in only if name in hours]]).items():
         part = pd.DataFrame({"profile": name, "time": hours.index, "value_pu": values.to_numpy()})
         if position is not None:
             part = part.assign(period=periods.index[position], period_pu=periods[name].to_numpy()[position])

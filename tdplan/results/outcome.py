@@ -17,6 +17,7 @@ SCOPES = {
     "plan": " (for these fixed investments)",
     "secure": " (for the tightened model, not the case as given)",
 }
+RELAXED = "Commitment is relaxed: units may be partly on, and a battery may charge and discharge at once."
 
 
 def outcome_lines(summary: Summary) -> list[str]:
@@ -33,7 +34,7 @@ def outcome_lines(summary: Summary) -> list[str]:
         lines.append(f"Gap    {summary.gap:.4%}")
     if summary.prices_settled is not None and summary.total_cost_usd is not None:
         lines.append(f"Prices {'settled' if summary.prices_settled else 'had not settled'} in round {summary.rounds}.")
-    return lines + _secure_lines(summary)
+    return lines + [RELAXED] * (summary.commitment == "relaxed") + _secure_lines(summary)
 
 
 def _secure_lines(summary: Summary) -> list[str]:

@@ -42,6 +42,7 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
     secure: dict[str, Any] | None = None
+    commitment: str = "integer"
 
     @property
     def exit_code(self) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Tone = Literal["plain", "good", "warning", "bad"]
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Note:
 
 
 Block = Listing | Note
+
+
+def some(names: Sequence[str]) -> str:
+    """The first of very many, and how many more there are."""
+    if len(names) <= _MOST_NAMED + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED:,} more"
 
 
 def warning(text: str) -> Note:

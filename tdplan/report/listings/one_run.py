@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tdplan.report.listings.blocks import Listing, Note, warning
+from tdplan.report.listings.blocks import Listing, Note, some, warning
 from tdplan.report.money import Money
 from tdplan.report.options import assignment
 from tdplan.report.study import OPERATION, asset_cost_table
-from tdplan.report.tables import addition_table, cost_table, planned_systems
+from tdplan.report.tables import cost_table, planned_systems, worded_additions
 from tdplan.results.dollars import dollars
 from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
@@ -19,6 +19,7 @@ _NOTHING = "nothing"
 def options_in_words(run: Run) -> str:
     summary = run.summary
     options = [summary.mode, f"{'with' if summary.demand_response else 'no'} demand response", summary.periods]
+    options += ["relaxed commitment"] * (summary.commitment == "relaxed")
     return ", ".join(options + [f"--set {assignment(key, value)}" for key, value in summary.overrides.items()])
 
 
@@ -67,7 +68,7 @@ def listed(additions: pd.DataFrame) -> str:
             return f"{name} {amount:,.1f} MW" if amount >= 10 else f"{name} {amount:.3g} MW"
         return name if round(amount) == 1 else f"{name} ×{amount:.0f}"
 
-    return ", ".join(map(described, additions["name"], additions["amount"], additions["unit"]))
+    return some(list(map(described, additions["name"], additions["amount"], additions["unit"])))
 
 
 def _transmission_plan(additions: pd.DataFrame, stages: int) -> Listing:
@@ -98,7 +99,7 @@ def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Listing:
 
 def plans(run: Run) -> Iterator[Listing]:
     if run.plan is not None:
-        additions, case = addition_table(run), run.problem.case
+        additions, case = worded_additions(run), run.problem.case
         if len(case.buses):
             yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
         if systems := planned_systems(run):

@@ -12,9 +12,10 @@ from tdplan.report.listings.one_run import listed
 from tdplan.report.listings.verification import verdict
 from tdplan.report.money import Money
 from tdplan.report.study import OPERATION, asset_cost_table, energy_table, system_energy_table
-from tdplan.report.tables import addition_table
+from tdplan.report.tables import worded_additions
 from tdplan.results.run import Run
 
+_MOST_DIFFERENCES = 60
 _ABBREVIATIONS = {
     "TTIC, transmission investment": "transmission_investment",
     "TTOC, transmission operation": "transmission_operation",
@@ -48,6 +49,7 @@ def _side_by_side(
 def _totals(run: Run, money: Money) -> pd.Series:
     summary = run.summary
     mode = f"{summary.mode}, {'with' if summary.demand_response else 'no'} demand response"
+    mode += ", relaxed commitment" * (summary.commitment == "relaxed")
     parts = {label: money.text(summary.costs_usd[part]) for label, part in _ABBREVIATIONS.items()}
     ends = {"Total": money.text(summary.total_cost_usd), "Bound": money.text(summary.lower_bound_usd)}
     gap = "-" if summary.gap is None else f"{summary.gap:.3%}"
@@ -55,7 +57,7 @@ def _totals(run: Run, money: Money) -> pd.Series:
 
 
 def _built(run: Run) -> pd.Series:
-    added = addition_table(run).sort_values("stage", kind="stable")
+    added = worded_additions(run).sort_values("stage", kind="stable")
     groups = added.groupby(["stage", "system", "kind"], sort=False)
     return pd.Series(
         {(stage, f"{system} {kind}".strip()): listed(rows) for (stage, system, kind), rows in groups}, dtype=object
@@ -122,7 +124,7 @@ def additions(runs: Sequence[Run]) -> Iterator[Listing]:
     return _side_by_side("Added by stage", ["Stage", "Kind"], runs, _built, text=True)
 
 
-def plan_differences(runs: Sequence[Run]) -> Iterator[Listing]:
+def plan_differences(runs: Sequence[Run]) -> Iterator[Block]:
     table, kinds = plan_difference_table(runs), asset_kinds(*runs)
     names, rows = list(dict.fromkeys(table["run"])), []
     for (system, kind, name, stage), each in table.groupby(["system", "kind", "name", "stage"], sort=False):
@@ -133,7 +135,10 @@ def plan_differences(runs: Sequence[Run]) -> Iterator[Listing]:
     if rows:
         rows.sort(key=lambda row: (row[0] != "transmission", row[0], row[1]))
         heads = ["Where", "Asset", "Stage", *names]
-        yield Listing("What stands, where the plans differ", heads, "llr" + "r" * len(names), rows)
+        align = "llr" + "r" * len(names)
+        yield Listing("What stands, where the plans differ", heads, align, rows[:_MOST_DIFFERENCES])
+    if len(rows) > _MOST_DIFFERENCES:
+        yield Note(f"{len(rows) - _MOST_DIFFERENCES:,} more are in plan_differences.csv, which --csv writes.")
 
 
 def asset_costs(runs: Sequence[Run]) -> Iterator[Listing]:

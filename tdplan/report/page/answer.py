@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tdplan.report.comparison import run_names, unlike
-from tdplan.report.kinds import AssetKind, asset_kinds
+from tdplan.report.kinds import AssetKind, asset_kinds, with_variety
 from tdplan.report.listings import Listing
 from tdplan.report.listings.blocks import Tone
 from tdplan.report.listings.verification import verdict
@@ -39,12 +39,12 @@ def stage_names(run: Run) -> list[str]:
 
 
 def _in_words(additions: pd.DataFrame, kinds: dict[str, AssetKind]) -> str:
-    amounts = additions.groupby("kind", sort=False)["amount"].sum()
-    return ", ".join(kinds[kind].amount(amount) for kind, amount in amounts.items()) or "nothing"
+    amounts = additions.groupby(["kind", "variety"], sort=False)["amount"].sum()
+    return ", ".join(kinds[kind].of(variety).amount(amount) for (kind, variety), amount in amounts.items()) or "nothing"
 
 
 def what_to_build(run: Run) -> Listing:
-    additions, kinds = addition_table(run), asset_kinds(run)
+    additions, kinds = with_variety(run, addition_table(run)), asset_kinds(run)
     levels = {"Transmission": additions["system"] == ""}
     if run.result is not None and "exchange" in run.result:
         levels["Distribution, all systems"] = additions["system"] != ""

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 
 from tdplan.case.inventory import inventory
 from tdplan.report.comparison import run_names
-from tdplan.report.listings import Block, Listing, Note, one_run, side_by_side, verification
+from tdplan.report.listings import Block, Listing, Note, one_run, plants, side_by_side, verification
 from tdplan.report.page import answer
 from tdplan.report.page.feeder_map import feeder_map
 from tdplan.report.page.figure import Figure
 from tdplan.report.page.grid_map import grid_map
 from tdplan.report.page.period_charts import operation_charts
 from tdplan.report.page.progress_charts import progress_charts
+from tdplan.report.page.technology_charts import capacity_chart, emission_chart, generation_chart
 from tdplan.report.page.total_charts import comparison_charts, cost_charts, energy_chart
 from tdplan.report.page.year_charts import verification_charts, year_charts
+from tdplan.results.outcome import RELAXED
 from tdplan.results.run import Run
 
 # With more runs than this, the page has the comparison alone.
@@ -58,10 +60,17 @@ def _controls(run: Run) -> dict[str, Control]:
 def _answer(run: Run, name: str) -> Iterator[Item]:
     yield from answer.cards(run)
     yield from (Note(reason, "warning") for reason in run.summary.reasons)
+    yield from [Note(RELAXED, "warning")] * (run.summary.commitment == "relaxed")
     yield from one_run.advice(run, name)
     if run.plan is not None:
         yield answer.what_to_build(run)
         yield from one_run.plans(run) if len(run.plan) else ()
+
+
+def _plants(run: Run) -> Iterator[Item]:
+    yield from (*capacity_chart(run), *plants.capacity([run]), *plants.retirements([run]))
+    yield from (*generation_chart(run), *plants.energy([run]))
+    yield from (*emission_chart(run), *plants.emissions([run]))
 
 
 def _verification(run: Run) -> Iterator[Item]:
@@ -74,10 +83,11 @@ def _run_part(run: Run, name: str, title: str) -> Part:
     case = Listing("Case", (), "wl", inventory(run.problem.case))
     sections: dict[str, Iterable[Item]] = {
         "The answer": _answer(run, name),
+        "Capacity, energy and carbon": _plants(run),
         "Transmission grid": grid_map(run),
         "Distribution systems": [*feeder_map(run), *energy_chart(run)],
         "Costs": [*one_run.costs(run), *cost_charts(run), *one_run.asset_costs(run)],
-        "Operation": [*operation_charts(run), *side_by_side.energy([run])],
+        "Operation": [*operation_charts(run), *plants.starts([run]), *side_by_side.energy([run])],
         "The year and its periods": year_charts(run),
         "Verification": _verification(run),
         "The solve": [*progress_charts(run), one_run.status(run, name), case, *one_run.warnings(run)],
@@ -97,6 +107,7 @@ def _comparison_part(runs: Sequence[Run]) -> Part:
         ],
         "Savings": [*side_by_side.savings(runs), *comparison_charts(runs)],
         "Plans": [*side_by_side.additions(runs), *(list(side_by_side.plan_differences(runs)) or same)],
+        "Capacity, energy and carbon": plants.everything(runs),
         "Costs and energy": [
             *side_by_side.asset_costs(runs),
             *side_by_side.energy(runs),

@@ -1,19 +1,20 @@
 """A network on the page: its edges, and marks and labels put where there is room."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from tdplan.report.page.figure import INK, PALE, SKY, Json, hover, plain, shortened
+from tdplan.report.page.figure import INK, PALE, SKY, Json, hover, label, plain, shortened
 from tdplan.report.page.layout import positions_px
 from tdplan.report.page.marks import Mark
 
 _MOST_LABELS = 150
 _MOST_CANDIDATES_SHOWN = 25
+_MOST_EXISTING_SHOWN, _MOST_TOLD = 100, 10
 _MOST_EDGES_TO_BEND = 1000
 _CLEAR_PX, _BEND_PX = 9, 30
 _MARK_PX, _LETTER_PX, _LONGEST_NAME = 13, 6.5, 12
@@ -38,12 +39,14 @@ def points(xy_px: Sequence[np.ndarray] | np.ndarray, tips: Sequence[str], **trac
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """`marked` has each place and kind that any view marks, so that nothing moves from one view to the next."""
+    """`marked` has each place and kind that any view marks, so that nothing moves from one view to the next.
+    `lies_on` has, for an edge that takes the place of another, that one's position."""
 
     places: pd.Index
     ends: np.ndarray
     xy_px: np.ndarray
     marked: tuple[tuple[str, str], ...]
+    lies_on: dict[int, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, places: pd.DataFrame, ends: pd.DataFrame, assets: pd.DataFrame) -> "Drawing":
@@ -60,12 +63,12 @@ class Drawing:
     def paths(self) -> list[np.ndarray]:
         """Each edge as a straight line, or bent where that would run through a place or along another edge."""
         paths, drawn, tree = [], dict[frozenset[int], int](), KDTree(self.xy_px)
-        for ends in self.ends:
+        for edge, ends in enumerate(self.ends):
             (start, end), pair = self.xy_px[np.sort(ends)], frozenset(ends.tolist())
-            drawn[pair] = drawn.get(pair, -1) + 1
+            drawn[pair] = drawn.get(pair, -1) + (edge not in self.lies_on)
             length_px = max(float(np.linalg.norm(end - start)), 1e-6)
             sideways = np.array([start[1] - end[1], end[0] - start[0]]) / length_px
-            if drawn[pair]:
+            if drawn[pair] > 0:
                 bend_px = (-1) ** drawn[pair] * (drawn[pair] + 1) // 2 * _CLEAR_PX
             else:
                 along = np.linspace(start, end, int(length_px / 4) + 2)
@@ -75,7 +78,7 @@ class Drawing:
                 bend_px = side * min(_BEND_PX, length_px / 5) if others else 0
             share = _ALONG if bend_px else _ALONG[[0, 6, -1]]
             paths.append(start + share * (end - start) + 4 * share * (1 - share) * bend_px * sideways)
-        return paths
+        return [paths[self.lies_on.get(edge, edge)] for edge in range(len(paths))]
 
     @cached_property
     def _beside_px(self) -> dict[tuple[str, str], np.ndarray]:
@@ -110,9 +113,11 @@ class Drawing:
         visible = True if chosen.sum() <= _MOST_CANDIDATES_SHOWN else "legendonly"
         return [trace | {"visible": visible} for trace in self.edges(chosen, name, color=PALE, width=1.2, dash="dot")]
 
-    def new_edges(self, stands: np.ndarray, is_added: np.ndarray, what: str) -> list[Json]:
-        earlier = self.edges(stands & ~is_added, f"{what} built earlier", color="#c5e3f6", width=14)
-        added = self.edges(is_added, f"{what} built in this stage", color=SKY, width=14)
+    def new_edges(
+        self, stands: np.ndarray, is_added: np.ndarray, what: str, colours: tuple[str, str] = ("#c5e3f6", SKY)
+    ) -> list[Json]:
+        earlier = self.edges(stands & ~is_added, f"{what} built earlier", color=colours[0], width=14)
+        added = self.edges(is_added, f"{what} built in this stage", color=colours[1], width=14)
         # The edge's own colour needs a white ground.
         return (
             earlier
@@ -126,26 +131,32 @@ class Drawing:
         style = {"mode": "text", "textfont": {"size": 11, "color": INK}, "hoverinfo": "skip", "showlegend": False}
         return {**_xy(list(spots.values())), "text": texts, **style}
 
+    def _marks(self, assets: pd.DataFrame, kind: str, marker: Json, **trace: object) -> Json:
+        at = assets.groupby("place", sort=False)["words"].agg(list)
+        tips = [
+            hover(*words[:_MOST_TOLD], len(words) > _MOST_TOLD and f"and {len(words) - _MOST_TOLD} more")
+            for words in at
+        ]
+        return points([self._beside_px[place, kind] for place in at.index], tips, marker=marker, **trace)
+
     def marks(self, assets: pd.DataFrame, styles: dict[str, Mark]) -> list[Json]:
-        """One mark for each place and kind in `assets`, with their `words`. It is hollow unless some are `added`."""
-        traces = []
+        """One mark for each place and kind in `assets`, with their `words`. It is filled if some are `added`, hollow
+        if some were built before, and small if all exist anyway. Very many small ones wait for a click."""
+        traces, nowhere = [], np.full(2, np.nan)
+        is_built = assets.groupby(["place", "kind"])["standing"].transform("max") > 0
+        is_crowded = len(assets[~is_built].drop_duplicates(["place", "kind"])) > _MOST_EXISTING_SHOWN
         for kind, (name, symbol, colour) in styles.items():
-            at = dict(iter(assets[assets["kind"] == kind].groupby("place", sort=False)))
-            fills = [colour if each["added"].any() else "white" for each in at.values()]
-            marker = {"symbol": symbol, "size": _MARK_PX - 2, "line": {"color": colour, "width": 1.6}}
-            if at:
-                spots, tips = (
-                    [self._beside_px[place, kind] for place in at],
-                    [hover(*each["words"]) for each in at.values()],
-                )
-                traces.append(points(spots, tips, marker=marker | {"color": fills}, legendgroup=kind))
-                key = {
-                    "name": plain(name),
-                    "legendgroup": kind,
-                    "showlegend": True,
-                    "marker": marker | {"color": colour},
-                }
-                traces.append(points(np.full(2, np.nan), [], **key))
+            built, existing = (assets[own & (assets["kind"] == kind)] for own in (is_built, ~is_built))
+            if len(built):
+                fills = np.where(built.groupby("place", sort=False)["added"].max() > 0, colour, "white").tolist()
+                marker = {"symbol": symbol, "size": _MARK_PX - 2, "line": {"color": colour, "width": 1.6}}
+                traces.append(self._marks(built, kind, marker | {"color": fills}, legendgroup=kind))
+                key = {"name": label(name), "legendgroup": kind, "showlegend": True}
+                traces.append(points(nowhere, [], marker=marker | {"color": colour}, **key))
+            if len(existing):
+                marker = {"symbol": symbol, "size": _MARK_PX - 6, "color": colour, "opacity": 0.55}
+                key = {"name": f"{label(name)}, existing", "showlegend": True}
+                traces.append(self._marks(existing, kind, marker, visible="legendonly" if is_crowded else True, **key))
         return traces
 
     def layout(self) -> Json:

@@ -5,16 +5,16 @@ A view has `topologies`, the traces of each set of closed feeders, and for each 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tdplan.case import Network
-from tdplan.report.kinds import asset_kinds
-from tdplan.report.networks import feeder_table, standing_table, voltage_table
+from tdplan.report.networks import feeder_table, peaks_mw, standing_table, voltage_table
 from tdplan.report.page.drawing import Drawing, points
-from tdplan.report.page.figure import INK, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
-from tdplan.report.page.marks import mark_styles, marked_assets
+from tdplan.report.page.figure import INK, ORANGE, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
+from tdplan.report.page.marks import MARKS_IN_WORDS, marked_assets
 from tdplan.results.run import Run
 
 
@@ -39,13 +39,17 @@ def _feeders(drawing: Drawing, network: Network, flows: pd.DataFrame, assets: pd
     tips = [
         hover(
             f"Feeder {name}",
+            feeders.loc[name, "replaces"] and f"Replaces {feeders.loc[name, 'replaces']}",
             name in peak and f"Highest loading {peak[name]:.0%}",
             open_periods[name] and f"Open in {open_periods[name]} of {len(periods)} periods",
         )
         for name in feeders.index[stands]
     ]
     is_new, is_added = feeders.index.isin(new["name"]), feeders.index.isin(new.query("added > 0")["name"])
-    under = drawing.candidates(~stands, "Candidate") + drawing.new_edges(is_new, is_added, "Feeder")
+    replaces = (feeders["replaces"] != "").to_numpy()
+    under = drawing.candidates(~stands & ~feeders["existing"].to_numpy() & ~replaces, "Candidate")
+    under += drawing.new_edges(is_new & ~replaces, is_added & ~replaces, "Feeder")
+    under += drawing.new_edges(is_new & replaces, is_added & replaces, "Replacement", ("#f7dfae", ORANGE))
     kinds, topology = np.unique(closed == 1, axis=0, return_inverse=True)
     return {
         "topologies": [under + _topology(drawing, kind, stands) for kind in kinds],
@@ -103,29 +107,30 @@ def feeder_map(run: Run) -> Iterator[Figure]:
     if result is None or "voltage" not in result:
         return
     periods, standing = result.indexes["period"], standing_table(run)
-    all_flows, kinds = feeder_table(run), asset_kinds(run)
+    all_flows, (marked, styles) = feeder_table(run), marked_assets(run)
     flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(run)))
     views: Views = {}
     drawings = {}
     for number, (name, system) in enumerate(case.systems.iterrows()):
         network = case.networks[system["network"]]
         if system["network"] not in drawings:
-            sharing = standing["system"].isin(case.systems.index[case.systems["network"] == system["network"]])
+            sharing = marked["system"].isin(case.systems.index[case.systems["network"] == system["network"]])
             ends = network.feeders[["from_node", "to_node"]]
-            drawings[system["network"]] = Drawing.of(network.nodes, ends, marked_assets(standing[sharing], kinds))
+            replaced = enumerate(network.feeders.index.get_indexer(network.feeders["replaces"]).tolist())
+            lies_on = {new: old for new, old in replaced if old >= 0}
+            drawings[system["network"]] = replace(Drawing.of(network.nodes, ends, marked[sharing]), lies_on=lies_on)
         drawing, own_flows = drawings[system["network"]], flows.get(name, all_flows.iloc[:0])
         layout = drawing.layout() | {"coloraxis": _voltage_scale(voltages[name]["voltage_pu"], system)}
         for stage, own_voltages in voltages[name].groupby("stage"):
             assets = standing[(standing["system"] == name) & (standing["stage"] == stage)]
             voltage_pu = _grid(own_voltages, "node", "voltage_pu", periods, network.nodes.index)
-            connected, marked = ~np.isnan(voltage_pu[0]), marked_assets(assets, kinds)
+            connected = ~np.isnan(voltage_pu[0])
+            own_marks = marked[(marked["system"] == name) & (marked["stage"] == stage)]
+            nodes = network.nodes.assign(peak_mw=pd.Series(peaks_mw(network, "node", stage)))
             view = _feeders(drawing, network, own_flows[own_flows["stage"] == stage], assets, periods)
-            view["data"] += _nodes(drawing, network.nodes, system, connected, drawing.place_px + 3)
-            view["data"] += [drawing.labels(), *drawing.marks(marked, mark_styles(kinds))]
+            view["data"] += _nodes(drawing, nodes, system, connected, drawing.place_px + 3)
+            view["data"] += [drawing.labels(), *drawing.marks(own_marks, styles)]
             view["voltages"] = [rounded(each.round(3)) for each in voltage_pu[:, connected]]
             views[number, stage - 1] = view | {"layout": layout}
-    caption = (
-        "Nodes are coloured by the linear model's voltage, and the square is the root. A mark is filled where the "
-        "stage adds to it, and hollow where all of it stood before."
-    )
+    caption = f"Nodes are coloured by the linear model's voltage, and the square is the root. {MARKS_IN_WORDS}"
     yield Figure("feeders", "Switches, new assets and voltages", views, ("system", "stage", "period"), caption)

@@ -3,6 +3,7 @@
 import html
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,13 +30,26 @@ _SOURCE_COLOURS = {
     "generators": ORANGE,
     "wind": GREEN,
     "batteries": PINK,
-    "shift": PINK,
+    "battery": PINK,
+    "other renewables": "#DDCC77",
+    "shift": "#6f4e9c",
     "lost load": RED,
     "distribution": SKY,
     "import": SKY,
     "export": YELLOW,
     "charging": BLUE,
     "load": GREY,
+}
+# Shades for the technologies that have one of these words, as energy charts usually colour them.
+_FAMILY_COLOURS = {
+    "wind": (GREEN, "#7fcfb4", "#00604a"),
+    "solar pv photovoltaic rtpv csp": ("#F0D722", "#f7eca0", "#b8a100", "#d9c96a"),
+    "hydro water ror": (BLUE, "#7fb2d6"),
+    "coal lignite": ("#4a4a4a", "#857a70"),
+    "gas ng ccgt ocgt": (ORANGE, "#f5c98a", "#a86f00"),
+    "oil diesel": ("#8c510a", "#bf9b72", "#543005"),
+    "nuclear": ("#6f4e9c",),
+    "battery batteries storage": (PINK, "#e8bfd6"),
 }
 # From Paul Tol's muted scheme, for what has no colour of its own.
 SPARE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#DDCC77", "#117733")
@@ -57,8 +71,13 @@ class Figure:
 
 
 def source_colours(sources: Iterable[str]) -> dict[str, str]:
+    colours = {source: _SOURCE_COLOURS.get(source, "") for source in sources}
     spare = itertools.cycle(SPARE_COLOURS)
-    return {source: _SOURCE_COLOURS.get(source) or next(spare) for source in sources}
+    for source in [source for source, colour in colours.items() if not colour]:
+        words = set(re.findall("[a-z]+", source.casefold()))
+        shades = (shade for family, own in _FAMILY_COLOURS.items() if words & set(family.split()) for shade in own)
+        colours[source] = next((shade for shade in shades if shade not in colours.values()), "") or next(spare)
+    return colours
 
 
 def plain(text: object) -> str:

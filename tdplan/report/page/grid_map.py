@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tdplan.report.branches import Branches, grid_branches
-from tdplan.report.kinds import asset_kinds, capitalised
-from tdplan.report.networks import standing_table
+from tdplan.report.kinds import capitalised
+from tdplan.report.networks import peaks_mw
 from tdplan.report.page.drawing import Drawing, points
 from tdplan.report.page.figure import GREY, INK, ORANGE, RED, Figure, Json, Views, hover, plain
-from tdplan.report.page.marks import SYSTEM, mark_styles, marked_assets
+from tdplan.report.page.marks import MARKS_IN_WORDS, SYSTEM, marked_assets
 from tdplan.results.run import Run
 
 # From this loading on: (name, colour, width). Darker and wider go together, so no hue is needed.
@@ -27,6 +27,7 @@ _STYLES = (("9px,5px", "square-x"), ("12px,4px,3px,4px", "circle-x"), ("4px,4px"
 
 def _tip(branches: Branches, row: pd.Series) -> str:
     units = f"{capitalised(branches.table.nouns[1])}: {row.existing} existing" + (f", {row.new} new" if row.new else "")
+    units += f", {row.retired} retired in this stage" if row.retired else ""
     share = "" if np.isnan(row.peak_loading) else f", {row.peak_loading:.0%} of {row.rating_mw:,.0f} MW"
     flow = "" if np.isnan(row.peak_flow_mw) else f"Highest flow {row.peak_flow_mw:,.1f} MW{share}"
     noun = "Line" if branches.is_ac else branches.noun
@@ -79,6 +80,8 @@ def _branch_traces(drawing: Drawing, every: list[Branches], stage: int) -> list[
         own = rows["part"].to_numpy() == number
         under += drawing.candidates(own & ~stands & can_grow, f"Candidate {'corridor' if each.is_ac else each.kind}")
         under += drawing.new_edges(own & (new > 0), own & is_added, each.noun)
+        is_retired = own & ~stands & (rows["retired"].to_numpy() > 0)
+        under += drawing.edges(is_retired, f"{each.noun} retired in this stage", color=INK, width=1, dash="dot")
         dash, symbol = ("solid", "") if each.is_ac else next(styles)
         over += _loaded(drawing, rows, own & stands, dash)
         over += _terminals(drawing, own & stands, each.noun, dash, symbol) if symbol else []
@@ -96,28 +99,28 @@ def grid_map(run: Run) -> Iterator[Figure]:
     buses = case.buses
     if buses.empty:
         return
-    every, kinds = grid_branches(run), asset_kinds(run)
-    assets = marked_assets(standing_table(run).query("system == ''"), kinds)
-    systems = pd.DataFrame({"place": case.systems["bus"], "kind": SYSTEM, "added": 1})
+    every, (assets, styles) = grid_branches(run), marked_assets(run)
+    assets = assets[assets["system"] == ""]
+    systems = pd.DataFrame({"place": case.systems["bus"], "kind": SYSTEM, "standing": 1.0, "added": 1.0})
     systems["words"] = [f"System {name}" for name in case.systems.index]
     ends = pd.concat([each.rows for each in every] or [case.lines])[["from_bus", "to_bus"]]
-    drawing = Drawing.of(buses, ends, pd.concat([assets, systems]))
-    tips = [hover(f"Bus {bus}", f"Peak load {mw:,.1f} MW before growth") for bus, mw in buses["peak_mw"].items()]
-    dots = points(
-        drawing.xy_px, tips, marker={"color": INK, "size": drawing.place_px, "line": {"color": "white", "width": 1}}
-    )
+    drawing = Drawing.of(buses, ends, pd.concat([systems, assets]))
+    dot = {"color": INK, "size": drawing.place_px, "line": {"color": "white", "width": 1}}
 
     def view(stage: int) -> Json:
+        peak_mw = peaks_mw(case, "bus", stage)
+        tips = [hover(f"Bus {bus}", f"Peak load {peak_mw[bus]:,.1f} MW before growth") for bus in buses.index]
+        dots = points(drawing.xy_px, tips, marker=dot)
         traces = _branch_traces(drawing, every, stage)
-        marks = drawing.marks(pd.concat([assets[assets["stage"] == stage], systems]), mark_styles(kinds))
+        marks = drawing.marks(pd.concat([assets[assets["stage"] == stage], systems]), styles)
         return {"data": [*traces, dots, drawing.labels(), *marks]}
 
     if run.result is None:
         yield Figure("grid", "The grid as it is", {(): view(1)}, layout=drawing.layout())
         return
     caption = (
-        "Lines are coloured by their highest loading in the stage, and numbers count what is new. A mark is filled "
-        "where the stage adds to it, and hollow where all of it stood before. Hover for details, and drag to zoom."
+        "Lines are coloured by their highest loading in the stage, and numbers count what is new. "
+        f"{MARKS_IN_WORDS} Hover for details, and drag to zoom."
     )
     views: Views = {(stage,): view(stage + 1) for stage in range(case.settings.horizon.stages)}
     yield Figure("grid", "What stands, and how it is loaded", views, ("stage",), caption, drawing.layout())

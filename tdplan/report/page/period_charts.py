@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tdplan.report.fleet import fleet
+from tdplan.report.kinds import capitalised
 from tdplan.report.operation import battery_table, bus_price_table, dispatch_table, system_table
 from tdplan.report.page.figure import (
     BLUE,
@@ -22,6 +24,8 @@ from tdplan.report.page.figure import (
     rounded,
     source_colours,
 )
+from tdplan.report.page.technology_charts import technology_colours
+from tdplan.report.technologies import technology_labels
 from tdplan.results.run import Run
 
 _NOISE = 1e-6
@@ -63,11 +67,10 @@ def _stack(series: dict[str, np.ndarray]) -> list[Json]:
     return [_bar(name, values, colour) for (name, values), colour in zip(series.items(), COLOURS, strict=False)]
 
 
-def _balance(series: dict[str, np.ndarray]) -> list[Json]:
-    colours = source_colours(series)
+def _balance(series: dict[str, np.ndarray], colours: dict[str, str]) -> list[Json]:
     used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > _NOISE}
     load = [_steps("Load", -used.pop("load"), {"color": INK, "width": 1.4})] if "load" in used else []
-    return [_bar(source.capitalize(), power_mw, colours[source]) for source, power_mw in used.items()] + load
+    return [_bar(capitalised(source), power_mw, colours[source]) for source, power_mw in used.items()] + load
 
 
 @dataclass(frozen=True)
@@ -113,22 +116,47 @@ class PeriodCharts:
         yield Figure(name, title, views, ("stage",), caption, self.layout(unit), self.x)
 
 
+def _by_technology(run: Run, dispatch: pd.DataFrame) -> pd.DataFrame:
+    """stage, source and power_mw in each period, with the grid's plants split by technology."""
+    plants, columns = fleet(run), ["stage", "source", "power_mw"]
+    rows = plants.rows.query("system == '' and kind != 'storage' and existing_mw + new_mw > @_NOISE")
+    if rows.empty:
+        return dispatch[columns]
+    others = dispatch.loc[~dispatch["source"].isin(["thermal", "wind", "other renewables"]), columns]
+    labels = technology_labels(run, rows).rename("source")
+    labels = labels.mask(labels.isin(others["source"]), labels + " plants")
+    power_mw = pd.DataFrame(plants.output_mw[rows.index], rows.index).groupby([rows["stage"], labels], sort=False).sum()
+    return pd.concat([power_mw.stack().rename("power_mw").reset_index()[columns], others])
+
+
+def _stored(run: Run) -> pd.DataFrame:
+    """stage, series and energy_mwh in each period. Many batteries are added up for the grid and for each system."""
+    table = battery_table(run)
+    series = table["storage"].mask(table["system"] != "", table["system"] + "/" + table["storage"])
+    if series.nunique() > len(COLOURS):
+        series = ("System " + table["system"]).mask(table["system"] == "", "Transmission")
+    sums = table.assign(series=series).groupby(["stage", "series", "period"], sort=False, as_index=False)["energy_mwh"]
+    return sums.sum().drop(columns="period")
+
+
 def operation_charts(run: Run) -> Iterator[Figure]:
     chart, dispatch, systems = PeriodCharts.of(run).chart, dispatch_table(run), system_table(run)
 
     def by_system(column: str) -> pd.DataFrame:
         return systems[["stage", "system", column]]
 
+    by_technology = _by_technology(run, dispatch)
+    colours = source_colours(by_technology["source"].unique()) | technology_colours(run)
     caption = "Above zero feeds the grid, and below zero draws from it. All periods are drawn equally wide."
     yield from chart(
         "dispatch",
         "Dispatch of the transmission grid",
         "Power, MW",
-        dispatch[["stage", "source", "power_mw"]],
-        _balance,
+        by_technology,
+        lambda series: _balance(series, colours),
         caption,
     )
-    stored = battery_table(run)[["stage", "storage", "energy_mwh"]]
+    stored = _stored(run)
     yield from chart("batteries", "Energy in the batteries, at each period's end", "Energy, MWh", stored, lines)
     caption = "The cost of one more MWh at the bus, with all investments and commitments fixed."
     if len(systems):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tdplan.case import at_stage
 from tdplan.periods.hours import HOURS_PER_YEAR
 from tdplan.report.page.figure import BLUE, RED, Figure, Json, Views, axis, plain, rounded
 from tdplan.report.page.period_charts import PeriodCharts, lines
@@ -47,9 +48,20 @@ def _profile(hours: pd.DataFrame, periods: pd.DataFrame) -> list[Json]:
     return [*traces, _PERIODS | _CURVE | steps | {"showlegend": True}]
 
 
+def _largest_profiles(run: Run) -> list[str]:
+    """Those that the most MW of load and renewables follow, in the case's order."""
+    case, last = run.problem.case, run.problem.case.settings.horizon.stages
+    size_mw = pd.Series(0.0, list(case.used_profiles()))
+    for owner in (case, *(case.networks[name] for name in case.systems["network"])):
+        for table, column in ((owner.all_loads(), "peak_mw"), (owner.wind, "existing_mw"), (owner.wind, "max_mw")):
+            own_mw = at_stage(table, last)[column].abs().groupby(table["profile"]).sum()
+            size_mw += own_mw.reindex(size_mw.index, fill_value=0)
+    return list(size_mw.index[size_mw.rank(method="first", ascending=False) <= _MOST_PROFILES])
+
+
 def year_charts(run: Run) -> Iterator[Figure]:
-    periods, hours = period_table(run), hour_table(run)
-    for number, (name, own) in enumerate(list(hours.groupby("profile", sort=False))[:_MOST_PROFILES]):
+    periods, hours = period_table(run), hour_table(run, _largest_profiles(run))
+    for number, (name, own) in enumerate(hours.groupby("profile", sort=False)):
         layout = {
             "xaxis": axis("Date", type="date", domain=[0, 0.68]),
             "xaxis2": axis("Hours a year at or above", domain=[0.72, 1]),
