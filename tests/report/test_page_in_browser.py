@@ -74,7 +74,7 @@ def test_the_page_starts_with_the_answer_and_draws_every_figure(opened, full_run
         }
         for name in set(figure_names(page)) - {"grid", "feeders"}:
             titles = page.locator(f"[data-name={name}] :is(.xtitle, .ytitle)").all_text_contents()
-            assert re.search(r", (MW|GWh|M\$|\$/MWh|p\.u\.|%)", " ".join(titles)), name
+            assert re.search(r", (MW|GWh|t of CO2|M\$|\$/MWh|p\.u\.|%)", " ".join(titles)), name
 
 
 def test_the_selectors_change_the_maps(opened, full_run):

@@ -1,12 +1,12 @@
 """Capacity, energy, retirements and emissions of a real grid's features, worked by hand.
 
 Each of two periods stands for 4,380 h. The grid's load is 100 and 50 MW, and coal is cheaper than gas. In the town,
-3 MW of sun meet 2 MW of load: the battery takes 0.5 MW and 0.5 MW is curtailed. At night it gives that back, and the
-other 0.5 MW need a transformer and a thicker feeder.
+the battery gives 0.5 MW at night, and the other 0.5 MW need a transformer and a thicker feeder. At noon 4 MW of sun
+meet 2 MW of load: the transformer exports its 1 MW, the battery takes 0.5 MW and 0.5 MW is curtailed.
 
     MW        solar    coal        gas
-    stage 1   10, 0    60, 50.5    30, 0
-    stage 2   15, 0    30, 30      55, 20.5
+    stage 1   10, 0    60, 50.5    29, 0
+    stage 2   15, 0    30, 30      54, 20.5
 """
 
 import pytest
@@ -35,10 +35,10 @@ FILES = {
     "taxis\n"
     "east,town,B,n1,11,1,0.9,1.1,0.1,0,5,0\n",
     "networks/town/nodes.csv": "node,peak_mw,peak_mvar,existing,responsive\nn1,0,0,1,0\nn2,2,0,1,0\n",
-    "networks/town/feeders.csv": "feeder,from_node,to_node,r_ohm,x_ohm,rating_mva,existing,switchable,cost_usd,replaces\n"
-    "thin,n1,n2,0.5,0.5,0.1,1,0,,\nthick,n1,n2,0.2,0.2,5,0,0,20000,thin\n",
+    "networks/town/feeders.csv": "feeder,from_node,to_node,r_ohm,x_ohm,rating_mva,existing,switchable,cost_usd,"
+    "replaces\nthin,n1,n2,0.5,0.5,0.1,1,0,,\nthick,n1,n2,0.2,0.2,5,0,0,20000,thin\n",
     "networks/town/transformers.csv": "transformer,rating_mw,cost_usd\nsecond,1,20000\n",
-    "networks/town/renewables.csv": "site,node,technology,profile,existing_mw,curtailable\nroofs,n2,Solar,sun,6,1\n",
+    "networks/town/renewables.csv": "site,node,technology,profile,existing_mw,curtailable\nroofs,n2,Solar,sun,8,1\n",
     "networks/town/storage.csv": "storage,node,power_mw,energy_mwh,charge_efficiency,discharge_efficiency,existing\n"
     "homes,n2,0.25,0.25,1,1,2\n",
     "periods.csv": f"period,block,hour,weight_h,duration_h,load,sun\n1,1,12,{H},1,1,0.5\n2,1,0,{H},1,0.5,0\n",
@@ -71,11 +71,11 @@ def test_capacity_and_energy_by_technology(run):
     columns = ["existing_mw", "new_mw", "retired_mw", "mwh_per_year", "curtailed_mwh_per_year", "starts_per_year"]
     expected = {
         ("", "coal", 2): [30, 0, 30, 60 * H, 0, 0],
-        ("", "gas", 1): [0, 40, 0, 30 * H, 0, H],
-        ("", "gas", 2): [0, 80, 0, 75.5 * H, 0, 0],
+        ("", "gas", 1): [0, 40, 0, 29 * H, 0, H],
+        ("", "gas", 2): [0, 80, 0, 74.5 * H, 0, 0],
         ("", "solar", 1): [20, 0, 0, 10 * H, 0, 0],
         ("", "solar", 2): [20, 10, 0, 15 * H, 0, 0],
-        ("east", "solar", 1): [6, 0, 0, 2.5 * H, 0.5 * H, 0],
+        ("east", "solar", 1): [8, 0, 0, 3.5 * H, 0.5 * H, 0],
         ("east", "battery", 2): [0.5, 0, 0, 0.5 * H, 0, 0],
     }
     for key, values in expected.items():
@@ -86,8 +86,8 @@ def test_retirements_and_emissions(run):
     retired = api.retirement_table(run)[["kind", "name", "stage", "units", "retired_mw"]]
     assert retired.to_numpy().tolist() == [["generator", "old", 2, 1, 30], ["line", "A-B", 2, 1, 100]]
     table = api.emission_table(run)
-    assert table["total_t_per_year"].tolist() == pytest.approx([125.5 * H, 97.75 * H])
-    assert table["usd_per_year"].tolist() == pytest.approx([2 * 125.5 * H, 4 * 97.75 * H])
+    assert table["total_t_per_year"].tolist() == pytest.approx([125 * H, 97.25 * H])
+    assert table["usd_per_year"].tolist() == pytest.approx([2 * 125 * H, 4 * 97.25 * H])
     assert table["cap_t_per_year"].tolist() == [1e6, 5e5]
 
 
@@ -105,7 +105,7 @@ def test_each_asset_has_its_own_noun(run):
     assert what_to_build(run).rows[1][1] == "1 gas generator, 10.0 MW of solar"
     assert what_to_build(run).rows[0][2] == "1 transformer, 1 replacement feeder"
     text = tdplan("report", run.folder).out
-    assert "30.0 (10.0 new)" in text and "85.6%" in text and "wind" not in text and "relaxed" not in text
+    assert "30.0 (10.0 new)" in text and "85.2%" in text and "wind" not in text and "relaxed" not in text
 
 
 def test_the_maps_and_charts_show_them(figures):
@@ -119,7 +119,7 @@ def test_the_maps_and_charts_show_them(figures):
     names = {trace.get("name") for trace in figures["feeders"].views[0, 0]["topologies"][0]}
     assert "Replacement built in this stage" in names and not names & {"Open switch", "Candidate"}
     stacked = {trace["name"]: trace["y"] for trace in figures["dispatch"].views[1,]["data"]}
-    assert (stacked["Coal"], stacked["Gas"], stacked["Solar"]) == ([30, 30], [55, 20.5], [15, 0])
+    assert (stacked["Coal"], stacked["Gas"], stacked["Solar"]) == ([30, 30], [54, 20.5], [15, 0])
 
 
 def test_the_plan_comes_back_and_relaxed_commitment_is_said(case, run, tmp_path):
@@ -130,7 +130,7 @@ def test_the_plan_comes_back_and_relaxed_commitment_is_said(case, run, tmp_path)
     assert (summary_of(tmp_path)["commitment"], run.summary.commitment) == ("relaxed", "integer")
     assert "Commitment is relaxed" in answer.out
     both = tdplan("report", run.folder, tmp_path).out
-    assert "Capacity by technology" in both and both.count("549,690") == 2 and both.count("Retirements") == 1
+    assert "Capacity by technology" in both and both.count("547,500") == 2 and both.count("Retirements") == 1
 
 
 def test_a_long_list_of_names_is_cut():

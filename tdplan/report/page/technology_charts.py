@@ -39,14 +39,14 @@ def _stacks(table: pd.DataFrame, columns: dict[str, str], unit: str, colours: di
     return traces
 
 
-def _panels(table: pd.DataFrame, unit: str, stages: int) -> Json:
+def _panels(table: pd.DataFrame, quantity: str, stages: int) -> Json:
     levels = list(table["level"].unique())
     layout: Json = {"barmode": "relative", "bargap": 0.35, "hovermode": "closest", "height": 380}
     names = [f"Stage {stage + 1}" for stage in range(stages)]
     for level, suffix, domain in zip(levels, ("", "2"), ([0, 0.46], [0.55, 1]), strict=False):
         across = named_axis(names, domain=domain if len(levels) > 1 else [0, 1], anchor=f"y{suffix}")
         layout[f"xaxis{suffix}"] = across | axis(level) | {"range": [-0.5, stages - 0.5]}
-        layout[f"yaxis{suffix}"] = axis(unit, anchor=f"x{suffix}", rangemode="tozero")
+        layout[f"yaxis{suffix}"] = axis(quantity, anchor=f"x{suffix}", rangemode="tozero")
     return layout
 
 
@@ -54,7 +54,7 @@ def _chart(
     run: Run, name: str, title: str, table: pd.DataFrame, columns: dict[str, str], unit: str, caption: str
 ) -> Iterator[Figure]:
     if traces := _stacks(table, columns, unit, technology_colours(run)):
-        layout = _panels(table, unit, run.problem.case.settings.horizon.stages)
+        layout = _panels(table, f"{name.capitalize()}, {unit}", run.problem.case.settings.horizon.stages)
         yield Figure(name, title, {(): {"data": traces}}, caption=caption, layout=layout)
 
 
