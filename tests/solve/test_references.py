@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tiny import bus, tiny_model, unit
+from tiny import bus, local_unit, node, tiny_model, town, unit, write_case
 
 from tdplan.case import find_case
 from tdplan.cli.app import run
@@ -14,6 +14,7 @@ from tdplan.errors import SolverError
 from tdplan.solve.check import checked_cost_usd
 
 OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "cases"
+REAL_GRIDS = ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"]
 both_methods = pytest.mark.parametrize("method", ["benders", "monolithic"])
 
 
@@ -33,10 +34,15 @@ def assert_reaches(optimum_usd, gap, case, folder, method, *options):
 
 
 @both_methods
-@pytest.mark.parametrize("case", ["five-bus", "five-bus-tight", "five-bus-two-systems", "five-bus-corners"])
+@pytest.mark.parametrize(
+    "case", ["five-bus", "five-bus-tight", "five-bus-two-systems", "five-bus-corners", *REAL_GRIDS]
+)
 def test_the_bundled_references(tmp_path, case, method):
     reference = tomllib.loads((find_case(case) / "reference.toml").read_text(encoding="utf-8"))
-    assert_reaches(reference["upper_usd"], 1e-5, case, tmp_path, method)
+    assert_reaches(reference["upper_usd"], 1e-5, case, tmp_path / "run", method)
+    if case in REAL_GRIDS and method == "benders":
+        plan = str(tmp_path / "run" / "plan.csv")
+        assert_reaches(reference["upper_usd"], 1e-5, case, tmp_path / "fixed", method, "--plan", plan)
 
 
 @both_methods
@@ -75,6 +81,19 @@ def test_the_large_case_is_bounded_past_its_relaxation(tmp_path):
     assert (code, summary["finished_by"]) == (0, "cuts")
     assert 2_946e6 < summary["lower_bound_usd"] <= summary["total_cost_usd"] <= 2_948.49e6 * 1.0005
     assert run(["report", str(tmp_path), "--check", str(find_case("ieee24-4x33") / "reference.toml")]) == 0
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("mode", "optimum_usd"),
+    [("coordinated", 6 * 10 + 4 * 20 + 5), ("uncoordinated", 6 * 10 + 4 * 50), ("sequential", 6 * 10 + 4 * 20 + 5 + 1)],
+)
+def test_every_mode_keeps_the_carbon_cap(tmp_path, mode, optimum_usd, method):
+    """Coal may give 6 of 10 MW. Alone, the system sees 50 $/MWh and no cap, so it builds a diesel too."""
+    local = [local_unit("r", 20, 4, 5), local_unit("r", 15, 1, 1, co2_t_per_mwh=9)]
+    parts = town([node("r", 10)], generators=local, policy={"co2_cap_t": 6})
+    case = write_case(tmp_path / "case", **parts | {"generators": [unit("A", 10, co2_t_per_mwh=1), unit("A", 50)]})
+    assert_reaches(optimum_usd, 1e-6, case, tmp_path / "run", method, "--mode", mode)
 
 
 def assert_has_no_plan(summary, folder):
