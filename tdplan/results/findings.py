@@ -103,7 +103,8 @@ def day_table(found: xr.Dataset) -> pd.DataFrame:
 
 
 def year_table(found: xr.Dataset) -> pd.DataFrame:
-    """Each stage's operating cost beside the periods' prediction, and its curtailment beside the cap."""
+    """Each stage's operating cost beside the periods' prediction, its curtailed wind beside the cap, and, if
+    anything emits or there is a cap on that, its CO2 beside the cap (NaN for none) and the cap's shadow price."""
     curtailed_mwh = (found["curtailed"] * found["weight_h"]).sum(["step", "area"])
     columns = {
         "operation_usd": found["operation_cost"],
@@ -111,7 +112,14 @@ def year_table(found: xr.Dataset) -> pd.DataFrame:
         "curtailed_mwh_per_year": curtailed_mwh,
         "curtailed_share": curtailed_mwh / found["wind_available"].where(found["wind_available"] > 0),
     }
-    return xr.Dataset(columns).to_dataframe().reset_index().assign(max_curtailment=found.attrs["max_curtailment"])
+    table = xr.Dataset(columns).to_dataframe().reset_index().assign(max_curtailment=found.attrs["max_curtailment"])
+    if "emissions" not in found or not (found["emissions"].any() or np.isfinite(found["co2_cap"]).any()):
+        return table
+    return table.assign(
+        co2_t_per_year=(found["emissions"] * found["weight_h"]).sum(["step", "area"]).to_numpy(),
+        co2_cap_t=found["co2_cap"].where(np.isfinite(found["co2_cap"])).to_numpy(),
+        co2_cap_usd_per_t=found["co2_cap_price"].to_numpy(),
+    )
 
 
 def ac_table(found: xr.Dataset) -> pd.DataFrame:

@@ -64,11 +64,14 @@ class RadialNetwork:
         return trees
 
     def _linear(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray, flow: AcFlow) -> None:
+        """`flow` comes with the root's voltage at every node."""
         feeders, below = self.network.feeders[closed], self.network.nodes.index != self.root
         inflow = splu(self._incidence(closed))
         active, reactive = (inflow.solve(load[:, below].T) for load in (load_mw, load_mvar))
         drop = 2 * (feeders[["r_ohm"]].to_numpy() * active + feeders[["x_ohm"]].to_numpy() * reactive) / self.base_kv**2
-        flow.linear_voltage_pu[:, below] = np.sqrt((self.v_root_pu**2 - inflow.solve(drop, "T").T).clip(min=0))
+        flow.linear_voltage_pu[:, below] = np.sqrt(
+            (flow.linear_voltage_pu[:, below] ** 2 - inflow.solve(drop, "T").T).clip(min=0)
+        )
         flow.linear_mw[:, closed], flow.linear_mvar[:, closed] = active.T, reactive.T
 
     def _merged(self, closed: np.ndarray, load_mva: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +104,9 @@ class RadialNetwork:
             used += size
         return pgm.PowerGridModel(data)
 
-    def _newton(self, lines: np.ndarray, merged: np.ndarray, load_mva: np.ndarray) -> list[np.ndarray]:
+    def _newton(
+        self, lines: np.ndarray, merged: np.ndarray, load_mva: np.ndarray, root_pu: np.ndarray
+    ) -> list[np.ndarray]:
         """By hour, each node's voltage, and the complex power that enters each line at its start and at its end."""
         model = self._model(lines, merged)
         loads = {
@@ -109,7 +114,7 @@ class RadialNetwork:
             "q_specified": np.ascontiguousarray(load_mva.imag * _MEGA),
         }
         found = model.calculate_power_flow(
-            update_data={Part.sym_load: loads},
+            update_data={Part.sym_load: loads, Part.source: {"u_ref": root_pu[:, None].copy()}},
             output_component_types={Part.node: ["u_pu"], Part.line: ["p_from", "q_from", "p_to", "q_to"]},
             continue_on_batch_error=True,
         )
@@ -121,8 +126,10 @@ class RadialNetwork:
         ]
         return [found[Part.node]["u_pu"][:, merged], *ends_mva]
 
-    def _on_topology(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray) -> AcFlow:
-        voltage, by_feeder = np.full(load_mw.shape, self.v_root_pu), np.zeros((len(load_mw), len(closed)))
+    def _on_topology(
+        self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray, root_pu: np.ndarray
+    ) -> AcFlow:
+        voltage, by_feeder = root_pu[:, None] * np.ones(load_mw.shape), np.zeros((len(load_mw), len(closed)))
         flow = AcFlow(voltage, by_feeder, np.zeros(len(load_mw)), voltage.copy(), by_feeder.copy(), by_feeder.copy())
         if not closed.any():
             return flow
@@ -130,7 +137,7 @@ class RadialNetwork:
         drawn_mva = load_mw + 1j * load_mvar
         short, merged = self._merged(closed, drawn_mva)
         if (lines := closed & ~short).any():
-            flow.voltage_pu, *ends_mva = self._newton(lines, merged, drawn_mva)
+            flow.voltage_pu, *ends_mva = self._newton(lines, merged, drawn_mva, root_pu)
             flow.flow_mva[:, lines] = np.abs(ends_mva).max(axis=0)
             flow.losses_mw = np.sum(ends_mva, axis=(0, 2)).real
             for nodes, end_mva in zip(self._ends(lines), ends_mva, strict=True):
@@ -142,10 +149,16 @@ class RadialNetwork:
         flow.flow_mva[flow.has_no_solution] = np.nan
         return flow
 
-    def flow(self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray) -> AcFlow:
-        """Each hour with its own closed feeders, which must form a tree, and its own net loads."""
+    def flow(
+        self, closed: np.ndarray, load_mw: np.ndarray, load_mvar: np.ndarray, root_pu: np.ndarray | None = None
+    ) -> AcFlow:
+        """Each hour with its own closed feeders, which must form a tree, net loads and, if given, root voltage."""
+        root_pu = np.full(len(closed), self.v_root_pu, float) if root_pu is None else root_pu
         kinds: dict[bytes, list[int]] = {}
         for hour, topology in enumerate(closed):
             kinds.setdefault(topology.tobytes(), []).append(hour)
-        parts = [self._on_topology(closed[hours[0]], load_mw[hours], load_mvar[hours]) for hours in kinds.values()]
+        parts = [
+            self._on_topology(closed[hours[0]], load_mw[hours], load_mvar[hours], root_pu[hours])
+            for hours in kinds.values()
+        ]
         return AcFlow.joined(parts)[np.argsort(np.concatenate(list(kinds.values())))]

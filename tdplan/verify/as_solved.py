@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import Case
+from tdplan.case import Case, by_stage
 from tdplan.model import Labels, money
 from tdplan.model.inputs import local_label
 from tdplan.verify.node_loads import NodeLoads
@@ -38,14 +38,15 @@ def solved_operation(
     stage, periods = result.sel(stage=number), result.sizes["period"]
     paid_hours = money.operation_factor(case.settings.horizon)[number - 1] * float(result["weight_h"].sum())
     flow_mw = _taken(stage, "line_flow", standing.lines.index)
-    for circuit in range(1, int(case.lines["max_new"].to_numpy().max(initial=0)) + 1):
+    for circuit in range(1, int(by_stage(case.lines, "max_new", number).max(initial=0)) + 1):
         flow_mw += _taken(stage, "circuit_flow", [f"{line}#{circuit}" for line in standing.lines.index])
     grid = GridOperation(
         lost_mw=_taken(stage, "lost_load", case.buses.index),
         spilled_mw=np.zeros(periods),
         unmet_reserve_mw=np.zeros(periods),
         unmet_charging_mw=np.zeros(periods),
-        curtailed_mw=_taken(stage, "curtailment", case.wind.index).sum(axis=1),
+        curtailed_mw=_taken(stage, "curtailment", case.wind.index[case.wind["is_wind"]]).sum(axis=1),
+        co2_t=stage["emissions"].sum("generator").to_numpy() if "emissions" in stage else np.zeros(periods),
         flow_mw=flow_mw,
         usd_per_mwh=_taken(stage, "price", case.buses.index),
         cost_usd=np.full(periods, float(stage["transmission_operation_cost"]) / paid_hours),

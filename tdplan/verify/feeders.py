@@ -9,22 +9,24 @@ from tdplan.case import Case
 from tdplan.model import Program, Role
 from tdplan.options import Tolerances
 from tdplan.solve.distribution.system import DistributionSystem
+from tdplan.solve.lp.highs import Highs
 from tdplan.solve.stop import current_stop
 from tdplan.verify.ac_flow import AcFlow, RadialNetwork
 from tdplan.verify.elastic import Elastic, Penalty
 from tdplan.verify.hourly import by_hour, sum_by_hour
+from tdplan.verify.limits import Limits
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation
+from tdplan.verify.spans import span_around, with_ends_held
 from tdplan.verify.standing import system_alone, with_hours
 
 _MARGIN_ROUNDS = 3
 _REDISPATCH_ROUNDS = 2
 _SEARCHED_HOURS, _MOST_EXCHANGES = 4, 8
+_SPAN_ROUNDS, _MOST_UNMENDED_SPANS, _SPAN_GAP = 6, 4, 1e-3
 _NODE_HOURS_PER_MODEL = 40_000
 # An hour's network cost below this share of the price of a lost MW is not worth another topology.
 _GOOD_ENOUGH = 0.01
-# Worse than any hour whose AC flow has a solution.
-_NO_SOLUTION_STRESS = 1e6
 
 
 class FeederYear:
@@ -46,31 +48,22 @@ class FeederYear:
         self._case, self._hours, self._tolerances = system_alone(case, system), hours, tolerances
         # Scarcity on the grid should run the generators, but not make the system shed load.
         self._usd_per_mwh = usd_per_mwh.clip(-penalty.usd_per_mwh / 2, penalty.usd_per_mwh / 2)
-        self._limits, self.network = case.systems.loc[system], case.networks[system]
-        self._radial = RadialNetwork(self.network, *self._limits[["root", "base_kv", "v_root_pu"]])
+        row, self.network = case.systems.loc[system], case.networks[system]
+        self._limits = Limits.of(row, self.network.feeders, tolerances)
+        self._radial = RadialNetwork(self.network, *row[["root", "base_kv", "v_root_pu"]])
         self.operation, self.redispatched = operation, np.zeros(len(hours), bool)
         self.flow: AcFlow
 
+    @property
+    def co2_t(self) -> np.ndarray:
+        return self.operation.values @ self._loads.t_per_mwh
+
     def _ac(self, hours: np.ndarray, operation: FeederOperation) -> AcFlow:
         current_stop.get().check()
-        return self._radial.flow(operation.closed, *self._loads.net(hours, operation))
-
-    def _beyond(self, flow: AcFlow) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By how much each hour's voltages are too low and too high, and each feeder's loading."""
-        low, high = (
-            self._limits["v_min_pu"] - flow.voltage_pu.min(axis=1),
-            flow.voltage_pu.max(axis=1) - self._limits["v_max_pu"],
-        )
-        return low, high, flow.flow_mva / self.network.feeders["rating_mva"].to_numpy()
+        return self._limits.tapped_flow(self._radial, operation.closed, *self._loads.net(hours, operation))
 
     def _stress(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow) -> np.ndarray:
-        """The furthest that each hour passes a limit and its tolerance; at most 0 where all hold."""
-        (low, high, loading), allowed = self._beyond(flow), self._tolerances
-        reactive_mvar = np.abs(self._loads.net(hours, operation)[1].sum(axis=1)) - self._limits["limit_mvar"]
-        stresses = [np.maximum(low, high) - allowed.voltage_pu, loading.max(axis=1, initial=0) - 1 - allowed.loading]
-        stress = np.max([*stresses, reactive_mvar - allowed.unserved_mw], axis=0)
-        # The linear voltage tells which of two operations with no solution is nearer to having one.
-        return np.where(flow.has_no_solution, _NO_SOLUTION_STRESS - flow.linear_voltage_pu.min(axis=1), stress)
+        return self._limits.stress(flow, self._loads.reactive.net(hours, operation.values).sum(axis=1))
 
     def _broken(self) -> np.ndarray:
         every = np.arange(len(self._hours))
@@ -152,42 +145,17 @@ class FeederYear:
         new.cost_usd += more_mw * self._usd_per_mwh[hours]
         return new
 
-    def _with_margins(self, program: Program, flow: AcFlow) -> Program:
-        """Move each broken limit inwards, past the linear model's value by as much as AC passed the limit."""
-        (low, high, loading), spare = self._beyond(flow), self._tolerances.voltage_pu / 2
-        voltages = program.columns.of("voltage_squared") & (program.lower < program.upper)
-        hour, lower, upper = program.columns.period[voltages], program.lower[voltages], program.upper[voltages]
-        root, lowest = self._limits["v_root_pu"], flow.linear_voltage_pu.min(axis=1)
-        # With no solution there is no excess to go by, so a quarter of the linear drop is taken back.
-        floor = np.select([flow.has_no_solution, low > 0], [lowest + (root - lowest) / 4, lowest + low + spare])
-        ceiling = np.where(high > 0, flow.linear_voltage_pu.max(axis=1) - high - spare, np.inf)
-        lower, upper = (
-            np.maximum(lower, floor.clip(max=root - 1e-9)[hour] ** 2),
-            np.minimum(upper, ceiling.clip(min=root)[hour] ** 2),
-        )
-        program = program.bounded(voltages, lower, upper)
-        for family, linear in (("feeder_flow", flow.linear_mw), ("feeder_reactive", flow.linear_mvar)):
-            columns = program.columns.of(family)
-            # The smaller of P and Q has little say in the loading, and holding it could only do harm.
-            counts = (loading > 1) & (np.abs(linear) > flow.flow_mva / 4)
-            limit = np.minimum(
-                program.upper[columns], np.where(counts, np.abs(linear) / loading.clip(min=1) ** 1.1, np.inf).ravel()
-            )
-            program = program.bounded(columns, -limit, limit)
-        return program
-
-    def _program(self, elastic: Elastic, hours: np.ndarray, is_solved: bool) -> Program:
-        """The system's operation in these hours, with its shifts and all else that links hours as they are.
+    def _program(self, elastic: Elastic, hours: np.ndarray, is_solved: bool, linked: bool = False) -> Program:
+        """The system's operation in these hours, with its shifts as they are, and unless `linked` its batteries too.
 
         Unless it comes from a solve, only the network's integers are whole.
         """
         whole, loads = elastic.model.program, self._loads
-        rows = (whole.rows.system == 0) & ~whole.rows.per_family(lambda each: each.declared.name in loads.linking_rows)
-        program = elastic.operable(whole.take(rows, whole.columns.system == 0))
-        carried = self.operation.values[np.ix_(hours, loads.is_carried)].ravel()
-        program = program.bounded(
-            loads.positions_in(program, len(hours))[:, loads.is_carried].ravel(), carried, carried
-        )
+        linking = whole.rows.per_family(lambda each: each.declared.name in loads.linking_rows and not linked)
+        program = elastic.operable(whole.take((whole.rows.system == 0) & ~linking, whole.columns.system == 0))
+        held = loads.is_carried & (not linked)
+        carried = self.operation.values[np.ix_(hours, held)].ravel()
+        program = program.bounded(loads.positions_in(program, len(hours))[:, held].ravel(), carried, carried)
         shift_mw = np.zeros(len(program.rows))
         shift_mw[program.rows.of("node_balance")] = self.operation.shift_mw[hours].ravel()
         return replace(
@@ -205,7 +173,7 @@ class FeederYear:
         elastic = Elastic.of(with_hours(self._case, self._hours.iloc[hours], linked=False), self._penalty)
         program, flow = self._program(elastic, hours, is_solved), self.flow[hours]
         for margins in range(is_solved, _MARGIN_ROUNDS + 1):
-            program = self._with_margins(program, flow) if margins else program
+            program = self._limits.with_margins(program, flow) if margins else program
             system = DistributionSystem("", program, 1, len(hours), None, {0: known})
             found = system.operate(self._usd_per_mwh[hours], _GOOD_ENOUGH * self._penalty.usd_per_mwh * len(hours))
             if found is None:
@@ -223,13 +191,57 @@ class FeederYear:
             if not (usable & (after > 0)).any():
                 return
 
-    def run(self, topologies: list[np.ndarray], is_solved: bool) -> None:
-        """`is_solved` says that the operation already has its switch states and meets the linear model."""
+    def _harm(self, hours: np.ndarray, operation: FeederOperation, flow: AcFlow) -> tuple[int, float]:
+        """The hours that fail the plan, and then all the power that is not served or is spilled."""
+        is_priced = self._case.settings.operation.lost_load_usd_per_mwh is not None
+        barred_mw = operation.failing_mw - is_priced * operation.lost_mw.sum(axis=1)
+        fails = (self._stress(hours, operation, flow) > 0) | (barred_mw > self._tolerances.unserved_mw)
+        return int(fails.sum()), float((operation.failing_mw - self._tolerances.unserved_mw).clip(min=0).sum())
+
+    def _reschedule(self, hours: np.ndarray, is_solved: bool) -> bool:
+        """Let the batteries serve the network over a span of hours, on its topologies. Says whether that helped."""
+        elastic = Elastic.of(with_hours(self._case, self._hours.iloc[hours], linked=True), self._penalty)
+        program, old = self._program(elastic, hours, is_solved, linked=True), self.operation[hours]
+        closed = old.closed[:, self.network.feeders["switchable"].to_numpy()].ravel()
+        program = program.bounded(program.columns.of("closed"), closed, closed)
+        # At one price the batteries have no reason to press against a limit.
+        program = replace(program, cost=program.cost + program.columns.of("exchange") * self._usd_per_mwh[hours].mean())
         if not is_solved:
-            self._start_on(topologies[0])
-        self.flow = self._ac(np.arange(len(self._hours)), self.operation)
-        for closed in topologies:
-            self._try(closed)
+            values = np.zeros(len(program.cost))
+            values[self._loads.positions_in(program, len(hours))] = old.values
+            program = with_ends_held(program, values, ends_year=hours[-1] == len(self._hours) - 1)
+        least = first = self._harm(hours, old, self.flow[hours])
+        for _ in range(_SPAN_ROUNDS):
+            found = Highs(program).solve_mip(program.integer & (program.lower < program.upper), _SPAN_GAP).values
+            if found is None:
+                break
+            trial = self._read(elastic, program, found, hours)
+            flow = self._ac(hours, trial)
+            if (harm := self._harm(hours, trial, flow)) < least:
+                least, self.operation[hours], self.flow[hours], self.redispatched[hours] = harm, trial, flow, True
+            if (self._stress(hours, trial, flow) <= 0).all():
+                break
+            program = self._limits.with_margins(program, flow, in_every_hour=True)
+        return least[0] < first[0] or (least[0] == first[0] and least[1] < first[1] / 2)
+
+    def _use_batteries(self, is_solved: bool) -> None:
+        """Around each hour that still fails or loses load, the worst first, until that has been in vain too often."""
+        every, in_vain = np.arange(len(self._hours)), 0
+        stress = self._stress(every, self.operation, self.flow).clip(min=0)
+        failing_mw = (self.operation.failing_mw - self._tolerances.unserved_mw).clip(min=0)
+        is_open = (stress > 0) | (failing_mw > 0)
+        for hour in np.lexsort((-failing_mw, -stress)):
+            one = every[[hour]]
+            if (
+                is_open[hour]
+                and in_vain < _MOST_UNMENDED_SPANS
+                and any(self._harm(one, self.operation[one], self.flow[one]))
+            ):
+                span, covered = span_around(self._hours, hour, is_solved)
+                is_open[covered] = False
+                in_vain += len(span) > 1 and not self._reschedule(span, is_solved)
+
+    def _operate_hours(self, topologies: list[np.ndarray], is_solved: bool) -> None:
         switchable = self.network.feeders["switchable"].to_numpy()
         step = max(1, _NODE_HOURS_PER_MODEL // len(self.network.nodes))
         for attempt in range(_REDISPATCH_ROUNDS):
@@ -239,3 +251,14 @@ class FeederYear:
             for start in range(0, len(broken), step):
                 self._redispatch(broken[start : start + step], known, is_solved)
         self._reconfigure(topologies)
+
+    def run(self, topologies: list[np.ndarray], is_solved: bool) -> None:
+        """`is_solved` says that the operation already has its switch states and meets the linear model."""
+        if not is_solved:
+            self._start_on(topologies[0])
+        self.flow = self._ac(np.arange(len(self._hours)), self.operation)
+        for closed in topologies:
+            self._try(closed)
+        self._operate_hours(topologies, is_solved)
+        if self._loads.is_carried.any():
+            self._use_batteries(is_solved)

@@ -1,6 +1,7 @@
 """Reading a program of one stage hour by hour."""
 
 import numpy as np
+import pandas as pd
 
 from tdplan.model import Labels, Program
 
@@ -13,6 +14,14 @@ def by_hour(labels: Labels, which: np.ndarray, hours: int) -> np.ndarray:
 
 def sum_by_hour(labels: Labels, values: np.ndarray, hours: int) -> np.ndarray:
     return np.bincount(labels.period, values, hours)
+
+
+def of_asset(columns: Labels, family: str, items: pd.DataFrame, name: str) -> np.ndarray:
+    """For each column of a family, its asset's value in the column `name` of `items`; 0 for all others."""
+    own, values = columns.of(family), np.zeros(len(columns))
+    if own.any():
+        values[own] = items[name].to_numpy(float)[columns[own].asset_and_rest()[0]]
+    return values
 
 
 def implied_bounds(program: Program) -> tuple[np.ndarray, np.ndarray]:

@@ -60,7 +60,12 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
             if unsolved[area] and name == "v_min_pu":
                 steps.append(max(_COLLAPSE_SHARE * given["v_root_pu"] - limits[name], 0) + _LARGEST_STEP_PU)
             if steps:
-                margin = min(earlier + max(steps) + _SPARE_PU, abs(given["v_root_pu"] - given[name]))
+                # The root's voltage must stay within reach of the tap changer, and within the other limit.
+                now_pu = {**limits, **tighter.voltages_pu.get(system, {})}
+                furthest_pu = np.clip(
+                    given["v_root_pu"] + inwards * given["tap_pu"], now_pu["v_min_pu"], now_pu["v_max_pu"]
+                )
+                margin = min(earlier + max(steps) + _SPARE_PU, abs(furthest_pu - given[name]))
                 if (moved := round(float(given[name] + inwards * margin), 6)) != limits[name]:
                     tighter.voltages_pu.setdefault(system, {})[name] = moved
                     notes.append(f"{name} of system {system} is {moved:g}")

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from tdplan.case import Case
 from tdplan.model import Program, Role
+from tdplan.verify.carbon import t_per_mwh
 from tdplan.verify.elastic import Elastic, Penalty, with_all_built
 from tdplan.verify.hourly import by_hour, implied_bounds
 from tdplan.verify.operation import FeederOperation
@@ -47,10 +48,12 @@ class NodeLoads:
 
     def __init__(self, case: Case, system: str, hours: pd.DataFrame, penalty: Penalty) -> None:
         alone = with_hours(system_alone(case, system), hours, linked=True)
-        program = with_all_built(Elastic.of(alone, penalty, without=Role.NETWORK).model.program)
+        model = Elastic.of(alone, penalty, without=Role.NETWORK).model
+        program = with_all_built(model.program)
         own = (program.columns.system == 0) & ~program.columns.of(*_INTERFACE)
         columns, linking = by_hour(program.columns, own, len(hours)), program.links_periods
         self.columns = program.columns[columns[0]]
+        self.t_per_mwh = t_per_mwh(self.columns, model.inputs)
         self.lower, self.upper = (_compact(bound[columns]) for bound in implied_bounds(program))
         self.is_carried = program.columns_in(linking)[columns].any(axis=0)
         self.linking_rows = [program.rows.families[number] for number in np.unique(program.rows.family[linking])]

@@ -22,13 +22,17 @@ class Hourly:
 
 @dataclass(eq=False)
 class GridOperation(Hourly):
-    """`cost_usd` is that of the transmission level alone. Lost load and prices are by bus, and flows by corridor."""
+    """`cost_usd` is that of the transmission level alone. So is `co2_t`, and `curtailed_mw` is its wind.
+
+    Lost load and prices are by bus, and flows by corridor.
+    """
 
     lost_mw: np.ndarray
     spilled_mw: np.ndarray
     unmet_reserve_mw: np.ndarray
     unmet_charging_mw: np.ndarray
     curtailed_mw: np.ndarray
+    co2_t: np.ndarray
     flow_mw: np.ndarray
     usd_per_mwh: np.ndarray
     cost_usd: np.ndarray

@@ -12,11 +12,12 @@ from tdplan.model.planning_model import assemble
 from tdplan.solve.lp.slack import SLACK
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.reductions.sums import without_columns
+from tdplan.verify.carbon import t_per_mwh
 from tdplan.verify.elastic import Elastic, Penalty
-from tdplan.verify.hourly import by_hour, sum_by_hour
+from tdplan.verify.hourly import by_hour, of_asset, sum_by_hour
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation, GridOperation
-from tdplan.verify.standing import with_few_nodes, with_hours
+from tdplan.verify.standing import with_hours, with_one_node
 from tdplan.verify.windows import WINDOW_H, Reach, Windows
 
 # A model is built for many windows at once, as many as make about this many columns.
@@ -25,7 +26,7 @@ _MOST_BACK_H = 384
 
 
 def penalty_of(case: Case, hours: pd.DataFrame, coordinated: bool) -> Penalty:
-    inputs = Inputs.of(with_hours(with_few_nodes(case), hours.iloc[:WINDOW_H], linked=True), coordinated)
+    inputs = Inputs.of(with_hours(with_one_node(case), hours.iloc[:WINDOW_H], linked=True), coordinated)
     return Penalty.of(assemble(inputs, None, Role.NETWORK))
 
 
@@ -57,10 +58,12 @@ class _Operated:
 
 def _grid(found: _Operated, duals: np.ndarray) -> GridOperation:
     elastic, program, rows = found.elastic, found.program, found.elastic.model.program.rows
+    inputs = elastic.model.inputs
     return GridOperation(
         lost_mw=found.each(program.columns.of("lost_load")) + found.each(elastic.slack(program, "bus_balance")),
         spilled_mw=found.total(elastic.slack(program, "bus_balance", short=False), TRANSMISSION),
-        curtailed_mw=found.total(program.columns.of("curtailment"), TRANSMISSION),
+        curtailed_mw=found.total(of_asset(program.columns, "curtailment", inputs["site"], "is_wind"), TRANSMISSION),
+        co2_t=found.total(t_per_mwh(program.columns, inputs), TRANSMISSION),
         flow_mw=found.each(program.columns.of("line_flow")),
         usd_per_mwh=duals[by_hour(rows, rows.of("bus_balance"), found.length_h)[found.kept]],
         **found.needs_and_cost(TRANSMISSION),
@@ -107,7 +110,7 @@ def operate_year(
     Windows that run at least cost may fill a battery or raise a slow unit before a surplus that they cannot see.
     With `avoids_spill` they ignore costs and begin with empty stores, so what they still spill is the plan's fault.
     """
-    reduced = with_few_nodes(case) if loads else case
+    reduced = with_one_node(case) if loads else case
 
     def modelled(first: int, end: int) -> tuple[Elastic, Program]:
         steps = hours.iloc[np.arange(first, end).clip(0, len(hours) - 1)]

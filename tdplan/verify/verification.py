@@ -14,13 +14,14 @@ from tdplan.periods.hours import HOURS_PER_YEAR
 from tdplan.results.findings import FORMAT_VERSION, has_failed
 from tdplan.solve.parallel.threads import Workers
 from tdplan.verify.as_solved import known_topologies, solved_operation
+from tdplan.verify.carbon import at_extra_price, shadow_usd_per_t
 from tdplan.verify.elastic import Penalty
 from tdplan.verify.feeders import FeederYear
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import GridOperation
 from tdplan.verify.outages import screen
 from tdplan.verify.rolling import operate_year, penalty_of
-from tdplan.verify.standing import cut_off_loads, standing_case
+from tdplan.verify.standing import cut_off_load_mw, standing_case
 from tdplan.verify.windows import MOST_LOOK_AHEAD_H, WINDOW_H
 
 # Name: (units, meaning). Each is by stage, step and area; one that ends in _at is a position along `place`.
@@ -32,6 +33,7 @@ HOURLY = {
     "avoidable_spill": ("MW", "power spilled only because the windows ran at least cost and saw too little ahead"),
     "no_ac_solution": ("1", "the AC power flow has no solution, so its voltages, loading and losses are missing"),
     "curtailed": ("MW", "wind curtailed"),
+    "emissions": ("t/h", "CO2 emitted"),
     "lowest_voltage": ("p.u.", "lowest AC voltage"),
     "highest_voltage": ("p.u.", "highest AC voltage"),
     "loading": ("1", "highest AC apparent power over a feeder's rating"),
@@ -40,10 +42,10 @@ HOURLY = {
     "redispatched": ("1", "the system was dispatched again to meet its limits"),
 }
 _RELAXED_IN_HOURS = (
-    f"Windows of {WINDOW_H} h look ahead and carry on the batteries' energy and the units' output. Commitment, the "
+    f"Windows of {WINDOW_H} h look ahead and carry on the batteries' energy and the units' state. Commitment, the "
     "batteries' either-or and the count of chargers are relaxed to fractions, and no load is shifted. The "
-    "curtailment cap is measured, not enforced. Where a system must change its exchange, the grid is taken to "
-    "follow at the bus price."
+    "caps on curtailment and carbon are measured, not enforced. Where a system must change its exchange, the "
+    "grid is taken to follow at the bus price."
 )
 _RELAXED_IN_PERIODS = (
     "The case has no hourly profiles, so this is the solve's own operation of its periods. Nothing is relaxed."
@@ -53,6 +55,7 @@ _RELAXED_IN_PERIODS = (
 @dataclass(eq=False)
 class _StageCheck:
     case: Case
+    periods: pd.DataFrame
     result: xr.Dataset
     steps: pd.DataFrame
     is_hourly: bool
@@ -70,19 +73,13 @@ class _StageCheck:
     def _unserved(self, lost_mw: np.ndarray, labels: list[str]) -> dict[str, np.ndarray]:
         return self._worst("unserved_load", lost_mw, labels) | {"unserved_load": lost_mw.sum(axis=1)}
 
-    def _cut_off_mw(self, year: FeederYear, system: str, stage: int) -> tuple[np.ndarray, list[str]]:
-        """The load of the candidate nodes that the plan leaves unconnected."""
-        nodes = cut_off_loads(self.case.networks[self.case.systems.loc[system, "network"]], year.network)
-        profiles = self.steps.reindex(columns=nodes["profile"], fill_value=0.0).to_numpy(float)
-        growth = money.growth_factor(self.case.settings.horizon)[stage - 1]
-        return profiles * nodes["peak_mw"].to_numpy() * growth, [f"node {node}" for node in nodes["node"]]
-
     def _system(self, year: FeederYear, system: str, stage: int) -> dict[str, np.ndarray]:
         operation, flow, network = year.operation, year.flow, year.network
         nodes, rating_mva = [f"node {node}" for node in network.nodes.index], network.feeders["rating_mva"]
         rated = np.isfinite(rating_mva.to_numpy())
         feeders = [f"feeder {name}" for name in rating_mva.index[rated]]
-        cut_off_mw, cut_off = self._cut_off_mw(year, system, stage)
+        unconnected = cut_off_load_mw(self.case, system, network, stage, self.steps)
+        cut_off_mw, cut_off = unconnected.to_numpy(float), [f"node {node}" for node in unconnected.columns]
         lost_usd = self.is_hourly * (self.case.settings.operation.lost_load_usd_per_mwh or 0) * cut_off_mw.sum(axis=1)
         return {
             **self._unserved(np.hstack([operation.lost_mw, cut_off_mw]), nodes + cut_off),
@@ -92,6 +89,7 @@ class _StageCheck:
             "unmet_charging": operation.unmet_charging_mw,
             "unmet_reserve": operation.unmet_reserve_mw,
             "spilled": operation.spilled_mw.sum(axis=1),
+            "emissions": year.co2_t,
             "losses": flow.losses_mw,
             "linear_error": np.abs(flow.linear_voltage_pu - flow.voltage_pu).max(axis=1),
             "no_ac_solution": flow.has_no_solution,
@@ -113,11 +111,14 @@ class _StageCheck:
         remains_mw = np.maximum(grid.spilled_mw, spilled_mw * is_needed)
         return {"spilled": remains_mw, "avoidable_spill": (spilled_mw - remains_mw).clip(min=0)}
 
-    def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float]:
-        """Each area's series, the outages, and the wind that was available in a year, in MWh."""
+    def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float, float]:
+        """Each area's series, the outages, the wind available in a year, in MWh, and the carbon cap's price."""
         case, result, steps = self.case, self.result, self.steps
         standing, share = standing_case(case, result, stage), 1 / result.sizes.get("stage", 1)
         grid_share = share * (0.8 if "exchange" in result else 1)
+        cap_t = _carbon_caps_t(case)[stage - 1] if self.is_hourly else np.inf
+        cap_usd_per_t = shadow_usd_per_t(standing, self.periods, cap_t, "exchange" in result)
+        standing = at_extra_price(standing, cap_usd_per_t)
         penalty, systems = penalty_of(standing, steps, "exchange" in result), case.systems.index
         loads = {name: NodeLoads(standing, name, steps, penalty) for name in systems if "exchange" in result}
         if self.is_hourly:
@@ -130,6 +131,7 @@ class _StageCheck:
         series = {
             "unmet_charging": grid.unmet_charging_mw,
             "unmet_reserve": grid.unmet_reserve_mw,
+            "emissions": grid.co2_t,
             "cost_usd": grid.cost_usd,
         }
         series |= self._grid_spill(standing, penalty, loads, grid) | {"curtailed": grid.curtailed_mw}
@@ -140,8 +142,16 @@ class _StageCheck:
             year.run(known_topologies(standing, result, stage, system), is_solved=not self.is_hourly)
             areas.append(self._system(year, system, stage))
             self.advance((share - grid_share) / len(feeders))
-        available_mw = steps[list(standing.wind["profile"])].to_numpy(float) @ standing.wind["max_mw"].to_numpy()
-        return areas, screen(standing, grid.flow_mw).assign(stage=stage), float(available_mw @ steps["weight_h"])
+        for area in areas:
+            area["cost_usd"] = area["cost_usd"] - cap_usd_per_t * area["emissions"]
+        wind = standing.wind[standing.wind["is_wind"]]
+        available_mw = steps.reindex(columns=wind["profile"], fill_value=0.0).to_numpy(float) @ wind["existing_mw"]
+        outages = screen(standing, grid.flow_mw).assign(stage=stage)
+        return areas, outages, float(available_mw @ steps["weight_h"].to_numpy()), cap_usd_per_t
+
+
+def _carbon_caps_t(case: Case) -> np.ndarray:
+    return np.array(case.settings.policy.co2_cap_t or [np.inf] * case.settings.horizon.stages, float)
 
 
 def _steps(periods: pd.DataFrame, hours: pd.DataFrame | None) -> pd.DataFrame:
@@ -169,8 +179,9 @@ def verify_plan(
     for network in case.networks.values():
         names += [f"node {node}" for node in network.nodes.index] + [f"feeder {name}" for name in network.feeders.index]
     places = pd.Index(dict.fromkeys(["", *names]), dtype=object)
-    check = _StageCheck(case, result, steps, hours is not None, tolerances, places, advance)
-    areas, outages, available_mwh = zip(*workers.map(_StageCheck.run, [check] * len(stages), stages), strict=True)
+    check = _StageCheck(case, periods, result, steps, hours is not None, tolerances, places, advance)
+    checked = workers.map(_StageCheck.run, [check] * len(stages), stages)
+    areas, outages, available_mwh, cap_usd_per_t = zip(*checked, strict=True)
 
     def stacked(name: str, absent: float) -> np.ndarray:
         return np.array([[area.get(name, np.full(len(steps), absent)) for area in each] for each in areas]).transpose(
@@ -180,7 +191,7 @@ def verify_plan(
     dims, systems = ("stage", "step", "area"), case.systems.iloc[: len(areas[0]) - 1]
     found: dict[str, tuple] = {}
     for name, (units, meaning) in HOURLY.items():
-        values = stacked(name, 0.0 if units == "MW" else np.nan).astype(np.float32)
+        values = stacked(name, 0.0 if units in ("MW", "t/h") else np.nan).astype(np.float32)
         found[name] = dims, values, {"units": units, "long_name": meaning}
     for name in ("unserved_load", "lowest_voltage", "highest_voltage", "loading"):
         found[f"{name}_at"] = dims, stacked(f"{name}_at", 0).astype(np.int32), {"long_name": "position along place"}
@@ -195,6 +206,9 @@ def verify_plan(
     found["operation_cost"] = "stage", operation_usd, {"units": "USD", "long_name": "discounted, without any penalty"}
     found["predicted_operation_cost"] = "stage", predicted_usd, {"units": "USD", "long_name": "what the periods gave"}
     found["wind_available"] = "stage", np.array(available_mwh), {"units": "MWh", "long_name": "in a year"}
+    found["co2_cap"] = "stage", _carbon_caps_t(case), {"units": "t", "long_name": "in a year; infinite for none"}
+    meaning = "added to the carbon price in the dispatch, and paid by no one"
+    found["co2_cap_price"] = "stage", np.array(cap_usd_per_t), {"units": "USD/t", "long_name": meaning}
     for limit in ("v_min_pu", "v_max_pu"):
         found[limit] = "area", np.append(np.nan, systems[limit]), {"units": "p.u."}
     screened = pd.concat(outages)

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from tdplan.errors import SolverError
 from tdplan.model import Program
 from tdplan.solve.lp.parametric import ParametricLp
 from tdplan.solve.lp.slack import SLACK
 from tdplan.solve.reductions.proportion import pooled_in_proportion
+from tdplan.solve.reductions.sums import hashed
 from tdplan.verify.hourly import implied_bounds
 
 WINDOW_H = 24
@@ -59,14 +62,26 @@ class Windows:
         self._lp: ParametricLp | None = None
         self._state: np.ndarray | None = None
 
-    def _begin_year(self, program: Program) -> tuple[Program, np.ndarray]:
-        """States are at their declared share, and no limit on a change reaches back before the first hour."""
-        past = program.columns.period < self._reach.back_h
+    def _first_states(self, program: Program) -> np.ndarray:
+        """Before the year, states are at their declared share."""
         share = program.columns.per_family(lambda family: getattr(family.declared, "initial_share", 0), float)
         lower, upper = implied_bounds(program)
         values = share * np.where(np.isfinite(upper), upper, 0) * (not self._avoids_spill)
-        is_free = program.rows_touching(past) & (program.row_lower < program.row_upper)
-        return program.take(~is_free), values.clip(lower, upper) * past
+        return values.clip(lower, upper) * (program.columns.period < self._reach.back_h)
+
+    def _solve_first(self, window: Program, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The year's first window. But for the stores, all was in the earlier hours as it is in the first."""
+        columns, each = window.columns, np.arange(len(window.cost))
+        is_store = window.columns_in(window.row_lower == window.row_upper)
+        repeats = (each < len(past)) & window.columns_in(window.row_lower < window.row_upper) & ~is_store
+        slot, first = hashed(columns.family, columns.item), np.flatnonzero(columns.period == self._reach.back_h)
+        first = first[~columns.of(SLACK)[first]] if SLACK in columns.families else first
+        source = each.copy()
+        source[repeats] = first[pd.Index(slot[first]).get_indexer(pd.Index(slot[repeats]))]
+        folded = window.matrix @ sparse.csr_array((np.ones(len(each)), (each, source)), (len(each), len(each)))
+        folded.eliminate_zeros()
+        values, duals = self._solve(replace(window, matrix=folded), past)
+        return values[source], duals
 
     def _solve(self, window: Program, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first columns of `window` have the values `past`."""
@@ -94,7 +109,8 @@ class Windows:
             if self._avoids_spill:
                 urgency = 2 - (window.columns.period - start) / (back_h + length_h)
                 window = replace(window, cost=window.cost * urgency + _CARRIED_COST * is_carried[first:end])
-            values[first:end], duals[rows[is_whole]] = self._solve(window, values[first:own])
+            solve = self._solve_first if self._state is None and start == 0 else self._solve
+            values[first:end], duals[rows[is_whole]] = solve(window, values[first:own])
             advance(min(WINDOW_H, hours - start))
         return duals
 
@@ -106,7 +122,7 @@ class Windows:
         period, back_h, is_own = program.columns.period, self._reach.back_h, ~program.columns.of(SLACK)
         duals, values = np.zeros(program.rows.origin.max() + 1), np.zeros(len(period))
         if self._state is None:
-            program, values = self._begin_year(program)
+            values = self._first_states(program)
         else:
             values[is_own & (period < back_h)] = self._state
         pooled = pooled_in_proportion(program)

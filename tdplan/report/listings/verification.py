@@ -41,6 +41,23 @@ def where(system: str, place: str = "") -> str:
     return ", ".join(filter(None, [system and f"system {system}", place])) or "transmission"
 
 
+def _over_carbon_cap(found: xr.Dataset) -> pd.DataFrame:
+    """The stages that pass the cap by more than rounding."""
+    years = year_table(found).reindex(columns=["stage", "co2_t_per_year", "co2_cap_t"])
+    return years[years["co2_t_per_year"] > years["co2_cap_t"] * (1 + 1e-5) + 1e-3]
+
+
+def _carbon(found: xr.Dataset) -> Iterator[Block]:
+    years, over = year_table(found), set(_over_carbon_cap(found)["stage"])
+    if "co2_t_per_year" in years:
+        figures: dict[str, Cell] = {
+            "Emitted, t": lambda r: f"{r.co2_t_per_year:z,.0f}" + " (over)" * (r.stage in over),
+            "Cap, t": lambda r: f"{r.co2_cap_t:,.0f}",
+            "Shadow price, $/t": lambda r: f"{r.co2_cap_usd_per_t:z,.2f}",
+        }
+        yield from _shown("CO2, in a year", years, {"Stage": lambda r: r.stage}, figures)
+
+
 def verdict(found: xr.Dataset) -> Note:
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
     beyond = finding_table(found)
@@ -49,7 +66,12 @@ def verdict(found: xr.Dataset) -> Note:
         return Note(f"The plan fails verify over {over}: {failed}.", "bad")
     lost_mwh = beyond[beyond["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
     lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
-    return Note(f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}", "good")
+    excess = " and ".join(
+        f"{emitted_t - cap_t:,.0f} t in stage {stage}"
+        for stage, emitted_t, cap_t in _over_carbon_cap(found).itertuples(index=False)
+    )
+    carbon = excess and f" A year's CO2 is over the cap by {excess}, which does not fail it."
+    return Note(f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}{carbon}", "good")
 
 
 def _tolerance_note(found: xr.Dataset) -> str:
@@ -108,6 +130,7 @@ def findings(found: xr.Dataset) -> Iterator[Block]:
             "Cap": lambda r: f"{r.max_curtailment:.1%}",
         },
     )
+    yield from _carbon(found)
     yield from _shown(
         "AC power flow",
         ac_table(found),

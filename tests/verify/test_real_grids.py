@@ -1,0 +1,122 @@
+"""Values by stage, starts, carbon, taps, feeder batteries and reconductoring, worked by hand."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tiny
+from small_case import summary_of
+from test_verdicts import case_of, series, solve, verdicts, verified
+
+from tdplan.api import open_run, verify_run, year_table
+
+TWO_STAGES = {"horizon": {"stages": 2}}
+
+
+def far_end_pu(root_pu, r_pu, load_mw):
+    """At the end of a resistance, V² − V₀·V + r·P = 0."""
+    return (root_pu + np.sqrt(root_pu**2 - 4 * r_pu * load_mw)) / 2
+
+
+def long_feeder(folder, profile, period=0.5, feeders=(), peak_mw=1, **parts):
+    """0.1 p.u. of resistance, so 0.9 MW is all that arrives at 0.9 p.u."""
+    feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0), *feeders]
+    town = tiny.town([tiny.node("r"), tiny.node("a", peak_mw)], feeders, **parts)
+    return case_of(folder, profile if isinstance(profile, dict) else {"load": profile}, tiny.period(period), **town)
+
+
+def test_a_retirement_and_a_staged_load_fail_only_their_stage(tmp_path):
+    units = [
+        tiny.unit("A", 10, 30) | {"existing": 2, "existing@2": 1},
+        tiny.unit("A", 20, 10) | {"cost_usd_per_mwh@2": 30},
+    ]
+    parts = {"buses": [tiny.bus("A", 50)], "generators": units, "loads": [tiny.load("A", 0) | {"peak_mw@2": 10}]}
+    case = case_of(tmp_path, {"load": series(0.5, 1)}, tiny.period(0.5), **parts, **TWO_STAGES)
+    found, _ = verified(solve(case, tmp_path / "run"), code=1)
+    assert found["unserved_load"].to_numpy()[..., 0] == pytest.approx(np.array([series(0, 0), series(0, 60 - 40)]))
+    assert found["operation_cost"].to_numpy() / 8760 == pytest.approx(
+        [series(250, 500).mean(), series(300, 600).mean()]
+    )
+
+
+@pytest.mark.parametrize("min_up_h", [0, 10, 60])
+def test_a_start_is_paid_once_and_the_minimum_time_crosses_windows(tmp_path, min_up_h):
+    peaker = tiny.unit("A", 30, 20, p_min_mw=20, start_usd=500, min_up_h=min_up_h, min_down_h=50)
+    parts = {"buses": [tiny.bus("A", 50)], "generators": [tiny.unit("A", 10, 30), peaker]}
+    load = series(0.5, 1, slice(44, 50))
+    found, _ = verified(solve(case_of(tmp_path, {"load": load}, tiny.period(0.5), **parts), tmp_path / "run"), code=0)
+    # The first window ends at hour 48, so it starts the unit at 44, however long that must then stay on.
+    extra_usd = 500 + max(6, min_up_h) * 20 * 20
+    assert float(found["operation_cost"][0]) == pytest.approx((500 * load.sum() + extra_usd) * 8760 / len(load))
+
+
+def test_the_year_heeds_the_carbon_cap_at_its_price_and_says_when_it_is_over(tmp_path):
+    """Coal at 10 + 5 $/MWh gives way to the two clean units. The second, at 40 $/MWh, sets 25 $/t."""
+    units = [tiny.unit("A", 10, 10, co2_t_per_mwh=1), tiny.unit("A", 20, 20), tiny.unit("A", 40, 20)]
+    policy = {"co2_usd_per_t": [0, 5], "co2_cap_t": [1e9, 4 * 8760]}
+    parts = {"buses": [tiny.bus("A", 50)], "generators": units, "policy": policy}
+    case = case_of(tmp_path, {"load": series(1, 0.2)}, tiny.period(0.6), **parts, **TWO_STAGES)
+    found, shown = verified(solve(case, tmp_path / "run"), code=0)
+    years = year_table(found)
+    assert years["co2_cap_usd_per_t"].tolist() == pytest.approx([0, 25])
+    assert years["co2_t_per_year"].tolist() == pytest.approx([8760 * 10, 8760 * series(10, 0).mean()])
+    assert years["operation_usd"][1] == pytest.approx(8760 * series(150 + 400 + 800, 200).mean())
+    assert "over the cap by 48,180 t in stage 2" in shown
+
+
+@pytest.mark.parametrize(("tap_pu", "code"), [(0, 1), (0.005, 1), (0.03, 0)])
+def test_the_tap_lifts_the_hours_that_need_it(tmp_path, tap_pu, code):
+    case = long_feeder(tmp_path, series(0.5, 1), interface={"tap_pu": tap_pu})
+    found, _ = verified(solve(case, tmp_path / "run"), code)
+    if code == 0:
+        expected_pu = series(far_end_pu(1, 0.1, 0.5), far_end_pu(1.03, 0.1, 1))
+        assert found["lowest_voltage"][0, :, 1].to_numpy() == pytest.approx(expected_pu, abs=1e-6)
+        assert found["redispatched"].sum() == 0
+
+
+@pytest.mark.parametrize(("energy_mwh", "code"), [(0.3, 1), (1, 0)])
+@pytest.mark.parametrize("hours", [slice(60, 66), slice(114, 120)], ids=["mid-year", "at the end"])
+def test_a_feeder_battery_carries_the_hours_that_break_a_limit(tmp_path, energy_mwh, code, hours):
+    """Six hours need 0.1 MW each, less the tolerance."""
+    battery = tiny.battery("a", 0.3, energy_mwh, existing=1, charge_efficiency=0.9)
+    case = long_feeder(tmp_path, series(0.5, 1, hours), local={"storage": [battery]})
+    found, _ = verified(solve(case, tmp_path / "run"), code)
+    assert code or float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.03)
+
+
+def test_a_feeder_battery_mends_the_solved_periods_too(tmp_path):
+    battery = tiny.battery("a", 0.3, 1, existing=1, charge_efficiency=0.9)
+    feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)]
+    town = tiny.town([tiny.node("r"), tiny.node("a", 1)], feeders, local={"storage": [battery]})
+    case = tiny.write_case(tmp_path / "case", periods=[tiny.period(0.5), tiny.period(0.94)], **town)
+    found, _ = verified(solve(case, tmp_path / "run"), code=0)
+    assert found["redispatched"].sum() == 2 and float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
+
+
+@pytest.mark.parametrize("curtailable", [0, 1])
+def test_only_a_curtailable_row_gives_way_to_the_voltage(tmp_path, curtailable):
+    park = tiny.renewable("a", "solar", profile="wind", existing_mw=3, curtailable=curtailable)
+    feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)]
+    town = tiny.town([tiny.node("r"), tiny.node("a")], feeders, local={"renewables": [park]}, buses=[tiny.bus("A", 9)])
+    case = case_of(tmp_path, {"wind": series(0.1, 1)}, tiny.period(wind=0.1), **town)
+    found, _ = verified(solve(case, tmp_path / "run"), code=1 - curtailable)
+    assert verdicts(found) == [["spilled power", "system1", True]][curtailable:]
+    assert float(found["curtailed"].sum()) == 0
+
+
+def test_secure_reconductors_in_the_stage_that_needs_it(tmp_path):
+    thicker = tiny.new_feeder("r", "a", 1000, r_ohm=4, x_ohm=0, replaces="feeder1")
+    local = {"loads": [tiny.local_load("a", 0) | {"peak_mw@2": 0.5}], "transformers": [tiny.transformer(1, 10)]}
+    parts = {"feeders": [thicker], "local": local, "interface": {"import_mw": 0.8}, **TWO_STAGES}
+    run = solve(long_feeder(tmp_path, series(0.5, 1), peak_mw=0.5, **parts), tmp_path / "run", "--secure")
+    assert summary_of(run)["secure"]["passed"]
+    plan, found = open_run(run).plan, open_run(run).verification
+    assert sorted(plan[["kind", "stage"]].to_numpy().tolist()) == [["feeder", 2], ["transformer", 2]]
+    lowest_pu = found["lowest_voltage"].min(["step", "area"]).to_numpy()
+    assert lowest_pu == pytest.approx([far_end_pu(1, 0.1, 0.5), far_end_pu(1, 0.04, 1)], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"])
+def test_the_bundled_cases_verify_near_their_predicted_cost(tmp_path, name):
+    found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", "--gap", 0.02), workers=1)
+    assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy(), rel=0.02)
