@@ -36,8 +36,9 @@ class Role(Flag):
 class Variable:
     """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
 
-    `limit` is what its bounds are called when they stand in the way of a plan. `flow_on` is the table of branches
-    whose flow it is, in MW from their first end. A state begins a verified year at `initial_share` of its most.
+    `limit` is what its bounds are called when they stand in the way of a plan, and `forced_by` is what holds it above
+    0. `flow_on` is the table of branches whose flow it is, in MW from their first end. A state begins a verified year
+    at `initial_share` of its most.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Variable:
     limit: str = ""
     flow_on: Table | None = None
     initial_share: float = 0.0
+    forced_by: str = ""
 
 
 def _one(settings: Settings) -> float:

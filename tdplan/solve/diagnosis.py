@@ -4,13 +4,14 @@ The whole elastic model can be far too large to solve, so smaller relaxations co
 proves that the model does.
 """
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from tdplan.model import ABSENT, PlanningModel, Program, Role
+from tdplan.model import ABSENT, Labels, PlanningModel, Program, Role
 from tdplan.model.declarations import Rows
 from tdplan.solve.benders.two_levels import distribution_systems
 from tdplan.solve.check import TOLERANCE
@@ -22,53 +23,79 @@ from tdplan.solve.stop import Stop, Stopped, current_stop
 _MOST_SECONDS = 90
 _FEW_INTEGERS = 2000
 _MOST_LINES = 5
+_GAP = 0.05
+# Shedding load would also meet a yearly cap, but the cap is then the cause to name.
+_CAP_WEIGHT = 0.25
 _ANY_COST_USD = 1e15
 _MAY_GIVE_WAY = Role.SERVICE | Role.TARGET
 
 
 def _place(coordinates: dict[str, object], skip: tuple[str, ...] = ()) -> str:
     named = (
-        f"{dim.removeprefix('local_').removeprefix('candidate_')} {at}"
+        f"{re.sub('^(local|candidate|cycling|new)_', '', dim)} {at}"
         for dim, at in coordinates.items()
         if dim not in skip
     )
     return ", ".join(named)
 
 
-def _limits_in_the_way(model: PlanningModel, elastic: Program, values: np.ndarray) -> list[str]:
+def _named(model: PlanningModel, labels: Labels, pressure: np.ndarray) -> Iterator[str]:
+    """The limits of the rows or columns that are under pressure, most first."""
+    pressed = np.flatnonzero(pressure > TOLERANCE)
+    for at in pressed[np.argsort(-pressure[pressed], kind="stable")][: 10 * _MOST_LINES]:
+        declared = labels.layout[labels.family[at]].declared
+        if isinstance(declared, Rows):
+            limit, coordinates = declared.limit, model.row_coordinates(labels.origin[at])
+        else:
+            limit, coordinates = declared.limit or declared.forced_by, model.column_coordinates(labels.origin[at])
+        yield f"{limit} of {_place(coordinates, skip=('stage', 'period'))}"
+
+
+def _is_limit(labels: Labels) -> np.ndarray:
+    return labels.per_family(lambda family: bool(family.declared.limit))
+
+
+def _limits_with_a_price(model: PlanningModel, elastic: Program, values: np.ndarray) -> list[str]:
     """The limits whose easing would lessen the violation, with the integers as they are."""
     found = Highs(elastic.bounded(elastic.integer, values[elastic.integer], values[elastic.integer])).solve_lp()
     if found is None:
         return []
-    pressing = []
-    for labels, duals, free, locate in (
-        (elastic.columns, found.column_duals, elastic.lower < elastic.upper, model.column_coordinates),
-        (
-            elastic.rows,
-            found.row_duals,
-            np.abs(elastic.matrix) @ np.abs(found.values) > TOLERANCE,
-            model.row_coordinates,
-        ),
-    ):
-        chosen = np.flatnonzero(
-            labels.per_family(lambda family: bool(family.declared.limit)) & free & (np.abs(duals) > TOLERANCE)
-        )
-        for at in chosen[np.argsort(-np.abs(duals[chosen]))][: 10 * _MOST_LINES]:
-            where = _place(locate(labels.origin[at]), skip=("stage", "period"))
-            pressing.append(f"{labels.layout[labels.family[at]].declared.limit} of {where}")
-    return list(dict.fromkeys(pressing))[:_MOST_LINES]
+    is_bounded = _is_limit(elastic.columns) & (elastic.lower < elastic.upper)
+    can_be_forced = elastic.columns.per_family(lambda family: bool(getattr(family.declared, "forced_by", "")))
+    is_forced = can_be_forced & (elastic.lower > 0) & (found.column_duals > 0)
+    is_used = _is_limit(elastic.rows) & (np.abs(elastic.matrix) @ np.abs(found.values) > TOLERANCE)
+    return [
+        *_named(model, elastic.columns, np.abs(found.column_duals) * (is_bounded | is_forced)),
+        *_named(model, elastic.rows, np.abs(found.row_duals) * is_used),
+    ]
+
+
+def _least_broken(elastic: Program) -> tuple[np.ndarray | None, float]:
+    """A solution, and a bound on the violation of any."""
+    solver = Highs(elastic, 1.0)
+    solver.watch(lambda _: False)
+    found = solver.solve_mip(elastic.integer, gap=_GAP, gap_usd=TOLERANCE / 10)
+    return found.values, found.bound_usd
+
+
+def _limits_on_integers(model: PlanningModel, elastic: Program, least: float) -> list[str]:
+    """Limits on commitment have no price, so solve without them and see which a better solution breaks."""
+    lifted = _is_limit(elastic.rows) & elastic.rows_touching(elastic.integer & ~elastic.is_investment)
+    values = _least_broken(elastic.take(~lifted))[0] if lifted.any() else None
+    if values is None or elastic.cost @ values >= least - TOLERANCE:
+        return []
+    used = elastic.matrix @ values
+    return list(_named(model, elastic.rows, np.maximum(elastic.row_lower - used, used - elastic.row_upper) * lifted))
 
 
 def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]:
-    elastic = least_violation(part, rows)
-    solver = Highs(elastic, 1.0)
-    solver.watch(lambda _: False)
-    found = solver.solve_mip(elastic.integer, gap=0.05, gap_usd=TOLERANCE / 10)
-    if found.values is None or found.bound_usd <= TOLERANCE / 10:
+    elastic = least_violation(part, rows, np.where(part.is_yearly_limit, _CAP_WEIGHT, 1.0))
+    values, least = _least_broken(elastic)
+    if values is None or least <= TOLERANCE / 10:
         return []
-    broken = np.flatnonzero(elastic.columns.of(SLACK) & (found.values > TOLERANCE / 10))
+    broken = np.flatnonzero(elastic.columns.of(SLACK) & (values > TOLERANCE / 10))
     lines, has_network = [], part.columns.of("voltage_squared").any()
-    for column in broken[np.argsort(-found.values[broken], kind="stable")][:_MOST_LINES]:
+    for column in broken[np.argsort(-values[broken], kind="stable")][:_MOST_LINES]:
         row = elastic.columns.item[column]
         family = model.program.rows.families[model.program.rows.family[row]]
         coordinates = model.row_coordinates(row)
@@ -80,13 +107,13 @@ def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]
         is_short, unit = elastic.matrix[:, [column]].sum() > 0, declared.unit
         meaning = (declared.too_little if is_short else declared.too_much) or "it cannot be met"
         lines.append(
-            f"In {_place(coordinates)}: {meaning}; {family} is off by {found.values[column]:.4g} {unit}".strip() + "."
+            f"In {_place(coordinates)}: {meaning}; {family} is off by {values[column]:.4g} {unit}".strip() + "."
         )
     if len(broken) > _MOST_LINES:
         lines.append(f"{len(broken) - _MOST_LINES:,} more constraints cannot be met.")
     with suppress(Stopped):
-        if limits := _limits_in_the_way(model, elastic, found.values):
-            lines.append(f"In the way: {'; '.join(limits)}.")
+        if limits := _limits_with_a_price(model, elastic, values) or _limits_on_integers(model, elastic, least):
+            lines.append(f"In the way: {'; '.join(list(dict.fromkeys(limits))[:_MOST_LINES])}.")
     return lines
 
 

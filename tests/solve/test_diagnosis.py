@@ -24,6 +24,23 @@ CASES = {
         LINKED | {"generators": [tiny.unit("A", 10, p_min_mw=104)]},
         ["power has nowhere to go", "4 MW"],
     ),
+    "a carbon cap too tight": (
+        LINKED | {"generators": [tiny.unit("A", 10, co2_t_per_mwh=1)], "policy": {"co2_cap_t": 60}},
+        ["stage 1", "beyond co2_cap_t", "carbon_cap is off by 40"],
+    ),
+    "a unit that must run above the load": (
+        LINKED | {"generators": [tiny.unit("A", 10), tiny.unit("A", 10, p_min_mw=60, must_run=1)], "periods": PERIODS},
+        ["period period1", "power has nowhere to go", "10 MW", "must_run of generator generator2"],
+    ),
+    "a transformer too small": (
+        tiny.town([tiny.node("r", 9)], interface={"import_mw": 2}, local={"transformers": [tiny.transformer(4, 1)]}),
+        ["load cannot be served", "3 MW", "the exchange limit of system system1"],
+    ),
+    "a minimum up time": (
+        LINKED
+        | {"generators": [tiny.unit("A", 10, 70), tiny.unit("A", 10, p_min_mw=60, min_up_h=2)], "periods": PERIODS},
+        ["period period1", "power has nowhere to go", "10 MW", "the minimum up time of unit generator2"],
+    ),
     "a weak feeder": (
         tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)], periods=PERIODS),
         ["period period2, node system1/a", "0.05 MW", "the voltage limit of node system1/a"],

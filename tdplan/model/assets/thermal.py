@@ -176,7 +176,7 @@ UNITS = Component(
     needs="generator",
     tables=_tables,
     variables=(
-        Variable("on", "1", "the thermal unit is committed"),
+        Variable("on", "1", "the thermal unit is committed", forced_by="must_run"),
         Variable("start"),
         Variable("output", "MW", "thermal output"),
         Variable("segment_output", "MW", "thermal output above the minimum, by cost segment"),

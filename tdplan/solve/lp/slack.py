@@ -28,6 +28,6 @@ def with_slack(program: Program, rows: np.ndarray, price: np.ndarray | float) ->
     )
 
 
-def least_violation(program: Program, rows: np.ndarray) -> Program:
+def least_violation(program: Program, rows: np.ndarray, weight: np.ndarray | float = 1.0) -> Program:
     """The program whose cost is the total by which the masked rows must be broken."""
-    return with_slack(replace(program, cost=np.zeros_like(program.cost)), rows, 1.0)
+    return with_slack(replace(program, cost=np.zeros_like(program.cost)), rows, weight)
