@@ -68,9 +68,13 @@ def _answer(run: Run, name: str) -> Iterator[Item]:
 
 
 def _plants(run: Run) -> Iterator[Item]:
-    yield from (*capacity_chart(run), *plants.capacity([run]), *plants.retirements([run]))
-    yield from (*generation_chart(run), *plants.energy([run]))
-    yield from (*emission_chart(run), *plants.emissions([run]))
+    yield from capacity_chart(run)
+    yield from plants.capacity([run])
+    yield from plants.retirements([run])
+    yield from generation_chart(run)
+    yield from plants.energy([run])
+    yield from emission_chart(run)
+    yield from plants.emissions([run])
 
 
 def _verification(run: Run) -> Iterator[Item]:
