@@ -10,6 +10,7 @@ from tdplan.solve.distribution.switching import Switching
 from tdplan.solve.lp.parametric import solve_with_fixed
 from tdplan.solve.reductions.proportion import pooled_in_proportion
 from tdplan.solve.reductions.single_node import single_node
+from tdplan.solve.reductions.sums import hashed
 
 _MOST_SCHEDULES = 4
 # Pooling takes about as long as solving an LP of this many columns.
@@ -103,7 +104,9 @@ def operate(
     is_linked, is_state = program.columns_in(linking), program.integer & program.columns.having(Role.DETAIL)
     keeps_exchange = bool(held[program.columns.of("exchange")].any())
     can_reschedule = is_state.any() and not keeps_exchange and not held[is_linked & ~program.is_investment].all()
-    fixed, whole = program.is_investment | is_linked | is_state, np.zeros(periods, bool)
+    # `Switching` needs the same columns in every period, and a block of one period links none.
+    kind = hashed(program.columns.family, program.columns.item)
+    fixed, whole = program.is_investment | np.isin(kind, kind[is_linked]) | is_state, np.zeros(periods, bool)
     best = Operated(None, np.where(np.arange(periods) == 0, np.inf, 0))
     for attempt in range(_MOST_SCHEDULES if can_reschedule else 1):
         if (ideal := _schedule(program, values, held, whole)) is None:
