@@ -205,14 +205,15 @@ class FeederYear:
         closed = old.closed[:, self.network.feeders["switchable"].to_numpy()].ravel()
         program = program.bounded(program.columns.of("closed"), closed, closed)
         # At one price the batteries have no reason to press against a limit.
-        program = replace(program, cost=program.cost + program.columns.of("exchange") * self._usd_per_mwh[hours].mean())
+        traded_usd = program.cost + program.columns.of("exchange") * self._usd_per_mwh[hours].mean()
         if not is_solved:
             values = np.zeros(len(program.cost))
             values[self._loads.positions_in(program, len(hours))] = old.values
             program = with_ends_held(program, values, ends_year=hours[-1] == len(self._hours) - 1)
         least = first = self._harm(hours, old, self.flow[hours])
         for _ in range(_SPAN_ROUNDS):
-            found = Highs(program).solve_mip(program.integer & (program.lower < program.upper), _SPAN_GAP).values
+            solver = Highs(replace(program, cost=traded_usd))
+            found = solver.solve_mip(program.integer & (program.lower < program.upper), _SPAN_GAP).values
             if found is None:
                 break
             trial = self._read(elastic, program, found, hours)
