@@ -145,6 +145,96 @@ def random_case(seed):
     return parts
 
 
+def _real_units(dice, parts, names):
+    """The case's units gain starts, minimum times, carbon and curves. Some retire, and one row is new."""
+    parts["generators"].append(
+        tiny.unit(dice.choice(names), dice.between(15, 60), dice.between(15, 40), p_min_mw=dice.between(2, 10))
+        | {"existing": 0, "max_new": dice.randint(0, 1), "max_new@2": 2, "cost_usd": dice.between(1e6, 2e7)}
+        | {"cost_usd@2": dice.maybe(0.6, 1e6, 2e7), "upkeep": 0.02, "must_run": int(dice.chance(0.15))}
+    )
+    for row in parts["generators"]:
+        row |= {"co2_t_per_mwh": dice.maybe(0.7, 0.2, 1), "no_load_usd_per_h": dice.maybe(0.5, -20, 200)}
+        row |= {"start_usd": dice.maybe(0.5, 50, 2000), "min_up_h": dice.maybe(0.4, 1, 14)}
+        row |= {"min_down_h": dice.maybe(0.4, 1, 14), "cost_usd_per_mwh@2": dice.maybe(0.3, 15, 120)}
+    first, second = parts["generators"][:2]
+    first |= {"existing": dice.randint(1, 2), "existing@2": dice.randint(0, 2)}
+    if dice.chance(0.5):
+        low, high = second["p_min_mw"] or 0, second["p_max_mw"]
+        second |= {"generator": "curved"} | dict.fromkeys(
+            ("cost_usd_per_mwh", "cost_usd_per_mwh@2", "cost_usd_per_mw2h")
+        )
+        parts["cost_curves"] = tiny.curve("curved", *((mw, 100 + 20 * mw + mw**2 / 4) for mw in (low, 30, high)))
+
+
+def _real_network(dice, network):
+    names = [row["node"] for row in network["nodes"] if row["existing"]]
+    for number, old in enumerate(list(network["feeders"])):
+        if old["existing"] and dice.chance(0.5):
+            old["feeder"] = f"old{number}"
+            network["feeders"] += [
+                tiny.new_feeder(old["from_node"], old["to_node"], dice.between(1e4, 2e5), replaces=old["feeder"])
+                for _ in range(dice.randint(1, 2))
+            ]
+    for row in network["generators"]:
+        row |= {"max_new": dice.randint(1, 2), "existing": int(row["node"] in names and dice.chance(0.4))}
+        row["co2_t_per_mwh"] = dice.maybe(0.7, 0.2, 1)
+    network["transformers"] = [
+        tiny.transformer(2, dice.between(1e4, 9e5), rating_mvar=1, max_new=2) for _ in dice.few(1)
+    ]
+    network["loads"] = [
+        tiny.local_load(dice.choice(names), dice.between(0, 2), dice.between(-0.3, 0.5), q_profile="ev")
+        | {"peak_mw@2": dice.maybe(0.5, 0, 4)}
+        for _ in dice.few(2)
+    ]
+    network["renewables"] = [
+        tiny.renewable(dice.choice(names), "solar", site=f"roof{number}", profile="ev", existing_mw=dice.between(0, 3))
+        | {"curtailable": int(dice.chance(0.8)), "curtailment_usd_per_mwh": dice.between(0, 30)}
+        for number in dice.few(2)
+    ]
+    network["storage"] = [
+        tiny.battery(dice.choice(names), dice.between(0.3, 1), dice.between(1, 4), charge_efficiency=0.9)
+        | {"existing": dice.randint(0, 1), "max_new": dice.randint(0, 2), "cost_usd_per_mw": dice.between(1e4, 3e5)}
+        for _ in dice.few(2)
+    ]
+
+
+def random_real_grid(seed):
+    """The seed's case over two stages, with all that a real grid adds."""
+    parts, dice = random_case(seed), Dice(f"real {seed}")
+    names = [row["bus"] for row in parts["buses"]]
+    if parts["horizon"]["stages"] == 1 and "prices" in parts:
+        parts["prices"] += [row | {"stage": 2} for row in parts["prices"]]
+    parts["horizon"]["stages"] = 2
+    _real_units(dice, parts, names)
+    for row in parts["lines"]:
+        row |= {"shift_deg": dice.maybe(0.25, -3, 3), "existing@2": dice.choice([None, None, None, 0, 1])}
+    for row in parts["storage"]:
+        row |= {"existing": dice.randint(0, 1), "max_new": 2, "cost_usd_per_mw@2": dice.between(1e4, 3e5)}
+    for row in parts["systems"]:
+        row["tap_pu"] = dice.maybe(0.5, 0.01, 0.08)
+    for network in parts["networks"].values():
+        _real_network(dice, network)
+    parts["links"] = [
+        tiny.link(*dice.sample(names, 2), 8, max_new=2, cost_usd=dice.between(1e5, 5e6)) for _ in dice.few(1)
+    ]
+    parts["loads"] = [tiny.load(dice.choice(names), dice.between(1, 9), profile="ev", grows=0) for _ in dice.few(1)]
+    parts["renewables"] = [
+        tiny.renewable(dice.choice(names), "solar", site="park", profile="ev", existing_mw=dice.between(0, 20))
+        | {"max_mw": 0, "max_mw@2": 40, "cost_usd_per_mw": dice.between(5e5, 3e6)}
+    ]
+    parts["policy"]["co2_usd_per_t"] = [dice.maybe(0.5, 0, 40, 0) for _ in range(2)]
+    if dice.chance(0.6):
+        load_mwh = sum(row["peak_mw"] for row in parts["buses"]) * sum(
+            p["load"] * p["weight_h"] for p in parts["periods"]
+        )
+        parts["policy"]["co2_cap_t"] = [round(load_mwh * dice.between(0.1, most)) for most in (0.8, 0.4)]
+    if dice.chance(0.25):
+        parts["operation"]["commitment"] = "relaxed"
+    if dice.chance(0.6):
+        parts["operation"].setdefault("lost_load_usd_per_mwh", 1000)
+    return parts
+
+
 def solved(model, method):
     search = Search(model, GAP)
     with closing(Workers(1)) as workers:
