@@ -14,7 +14,7 @@ from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.summary import Summary
 from tdplan.solve.stop import Stopped
-from tdplan.verify.mending import mended
+from tdplan.verify.mending import mended, with_whole_days
 
 
 def _ended(session: Session, run: Run, status: str, reasons: list[str], **secure: object) -> Run:
@@ -58,6 +58,10 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
                 return _ended(
                     session, last, summary.status, ["This plan failed verify, and no better one was found in time."]
                 )
+            if (by_day := with_whole_days(problem.case, problem.secure, hours_of(last))) is not None:
+                problem = replace(problem, secure=by_day)
+                claim(session.folder, problem, resume=False, force=True)
+                continue
             return _ended(
                 session,
                 last,
@@ -68,6 +72,7 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
         if summary.status != "optimal":
             return run
 
+        assert problem.secure is not None
         hours, show = hours_of(run), partial(_show_verifying, session, summary)
         try:
             found = verify_and_save(run, hours, tolerances, session.effort.workers, session.stop, show)

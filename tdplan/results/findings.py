@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+TIME_FORMAT = "%Y-%m-%d %H:%M"
 FORMAT_VERSION = 1
 # Check: (variable, the tolerance that applies)
 CHECKS = {

@@ -12,11 +12,15 @@ from tdplan.case import Case
 ADDED_WEIGHT_H = 0.01
 
 
+def day_of(time: str) -> str:
+    return time.partition(" ")[0]
+
+
 @dataclass(frozen=True)
 class Tightening:
     """`hours` has each added hour's profiles by its time. `voltages_pu` and `ratings_mva` are by system. Each of
     `rounds` tells of one solve that was verified: its cost_usd and bound_usd, what it `failed`, and what was
-    `added` for that."""
+    `added` for that. An added hour is a block of its own, unless all its day is there."""
 
     hours: dict[str, dict[str, float]] = field(default_factory=dict)
     voltages_pu: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -27,8 +31,9 @@ class Tightening:
         periods, prices = case.periods, case.prices
         assert periods is not None
         labels = pd.Index([f"secure {time}" for time in self.hours], dtype=object, name="period")
+        days = pd.Series([f"secure {day_of(time)}" for time in self.hours], labels, object)
         added = pd.DataFrame(list(self.hours.values()), labels).assign(
-            block=labels, weight_h=ADDED_WEIGHT_H, duration_h=1.0
+            block=days.where(days.map(days.value_counts()) == 24, labels), weight_h=ADDED_WEIGHT_H, duration_h=1.0
         )
         added = added.reindex(columns=periods.columns, fill_value=0.0).astype(periods.dtypes)
         weight_h = periods["weight_h"] * max(0.5, 1 - added["weight_h"].sum() / periods["weight_h"].sum())

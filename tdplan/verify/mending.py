@@ -1,6 +1,7 @@
 """From what `verify` found to what the next solve must meet."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ import xarray as xr
 from tdplan.case import Case
 from tdplan.model import Inputs
 from tdplan.model.assets.stations import open_stations
-from tdplan.results.findings import CHECKS, beyond_limit, fails_plan
-from tdplan.results.tightening import Tightening
+from tdplan.results.findings import CHECKS, TIME_FORMAT, beyond_limit, fails_plan
+from tdplan.results.tightening import Tightening, day_of
 from tdplan.verify.standing import with_hours
 
 _HOURS_PER_FAILURE = 2
@@ -19,6 +20,10 @@ _SPARE_PU, _SPARE_LOADING = 0.0005, 0.005
 _LARGEST_STEP_PU = 0.01
 # A feeder has no AC solution once its linear voltage is below this share of the root's.
 _COLLAPSE_SHARE = 0.5**0.5
+
+
+def _profiles(hours: pd.DataFrame, step: int) -> dict[str, float]:
+    return {name: float(value) for name, value in hours.iloc[step].items()}
 
 
 def _opening_pattern(case: Case, hours: pd.DataFrame, system: str) -> np.ndarray:
@@ -79,6 +84,23 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
     return notes
 
 
+def with_whole_days(case: Case, earlier: Tightening, hours: pd.DataFrame | None) -> Tightening | None:
+    """Each added hour within its day, so that batteries can serve it. None if that changes nothing."""
+    if hours is None or (case.storage.empty and all(each.storage.empty for each in case.networks.values())):
+        return None
+    days, times = sorted({day_of(time) for time in earlier.hours}), hours.index.strftime(TIME_FORMAT)
+    is_added = times.map(day_of).isin(days)
+    if is_added.sum() <= len(earlier.hours):
+        return None
+    *rounds, last = earlier.rounds
+    note = f"for the batteries, all of {', '.join(days)}, since no plan serves those hours without them"
+    return replace(
+        earlier,
+        hours={time: _profiles(hours, step) for step, time in enumerate(times) if is_added[step]},
+        rounds=[*rounds, last | {"added": [*last["added"], note]}],
+    )
+
+
 def mended(
     case: Case, earlier: Tightening, found: xr.Dataset, hours: pd.DataFrame | None
 ) -> tuple[Tightening, list[str]]:
@@ -89,7 +111,7 @@ def mended(
     if hours is not None:
         checks = pd.Series(_failing_hours(case, found, hours, known), dtype=object).sort_index()
         for step in checks.index:
-            tighter.hours[times[step]] = {name: float(value) for name, value in hours.iloc[step].items()}
+            tighter.hours[times[step]] = _profiles(hours, step)
         for check, steps in checks.groupby(checks).groups.items():
             notes.append(f"for {check}, the hour{'s' * (len(steps) > 1)} {', '.join(times[steps])}")
     return tighter, notes

@@ -11,7 +11,7 @@ from tdplan.case import Case
 from tdplan.model import money
 from tdplan.options import Tolerances
 from tdplan.periods.hours import HOURS_PER_YEAR
-from tdplan.results.findings import FORMAT_VERSION, has_failed
+from tdplan.results.findings import FORMAT_VERSION, TIME_FORMAT, has_failed
 from tdplan.solve.parallel.threads import Workers
 from tdplan.verify.as_solved import known_topologies, solved_operation
 from tdplan.verify.carbon import at_extra_price, shadow_usd_per_t
@@ -47,9 +47,7 @@ _RELAXED_IN_HOURS = (
     "caps on curtailment and carbon are measured, not enforced. Where a system must change its exchange, the "
     "grid is taken to follow at the bus price."
 )
-_RELAXED_IN_PERIODS = (
-    "The case has no hourly profiles, so this is the solve's own operation of its periods. Nothing is relaxed."
-)
+_RELAXED_IN_PERIODS = "The case has no hourly profiles, so this is the solve's own operation of its periods."
 
 
 @dataclass(eq=False)
@@ -158,7 +156,7 @@ def _steps(periods: pd.DataFrame, hours: pd.DataFrame | None) -> pd.DataFrame:
     """The hours or periods to verify, indexed by their name in words."""
     if hours is None:
         return periods.set_axis([f"period {name}" for name in periods.index])
-    return hours.assign(weight_h=HOURS_PER_YEAR / len(hours)).set_axis(hours.index.strftime("%Y-%m-%d %H:%M"))
+    return hours.assign(weight_h=HOURS_PER_YEAR / len(hours)).set_axis(hours.index.strftime(TIME_FORMAT))
 
 
 def verify_plan(
@@ -223,10 +221,12 @@ def verify_plan(
         found[f"outage_{column}"] = "outage", np.array(screened[column].tolist(), kind)
     coords = {"stage": stages, "area": np.array(["", *systems.index], object), "place": places.to_numpy()}
     coords |= {"time": ("step", steps.index.to_numpy(object)), "weight_h": ("step", steps["weight_h"].to_numpy())}
+    is_relaxed = case.settings.operation.commitment == "relaxed"
+    relaxed = "Commitment is relaxed, as it was there." if is_relaxed else "Nothing is relaxed."
     attributes = {
         "format_version": FORMAT_VERSION,
         "steps": "periods" if hours is None else "hours",
-        "method": _RELAXED_IN_PERIODS if hours is None else _RELAXED_IN_HOURS,
+        "method": f"{_RELAXED_IN_PERIODS} {relaxed}" if hours is None else _RELAXED_IN_HOURS,
         "lost_load_allowed": int(case.settings.operation.lost_load_usd_per_mwh is not None),
         "max_curtailment": case.settings.policy.max_curtailment,
         **{f"tolerance_{name}": value for name, value in asdict(tolerances).items()},

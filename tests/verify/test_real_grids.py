@@ -116,6 +116,16 @@ def test_secure_reconductors_in_the_stage_that_needs_it(tmp_path):
     assert lowest_pu == pytest.approx([far_end_pu(1, 0.1, 0.5), far_end_pu(1, 0.04, 1)], abs=1e-6)
 
 
+def test_secure_adds_the_whole_day_when_only_a_battery_can_serve_the_peak(tmp_path):
+    """Two hours need 0.2 MW more than the system may import, so two batteries of 0.1 MW."""
+    battery = tiny.battery("a", 0.1, 1, max_new=3, cost_usd_per_mw=1000, cost_usd_per_mwh=1000)
+    parts = {"local": {"storage": [battery]}, "interface": {"import_mw": 0.3}}
+    case = long_feeder(tmp_path, series(0.5, 1, slice(60, 62)), peak_mw=0.5, **parts)
+    run = open_run(solve(case, tmp_path / "run", "--secure"))
+    assert run.summary.secure["passed"] and "for the batteries" in run.summary.secure["rounds"][0]["added"][-1]
+    assert run.plan["amount"].tolist() == [2]
+
+
 @pytest.mark.parametrize("name", ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"])
 def test_the_bundled_cases_verify_near_their_predicted_cost(tmp_path, name):
     found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", "--gap", 0.02), workers=1)

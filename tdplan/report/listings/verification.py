@@ -55,6 +55,8 @@ def _carbon(found: xr.Dataset) -> Iterator[Block]:
             "Cap, t": lambda r: f"{r.co2_cap_t:,.0f}",
             "Shadow price, $/t": lambda r: f"{r.co2_cap_usd_per_t:z,.2f}",
         }
+        if years["co2_cap_t"].isna().all():
+            figures = {"Emitted, t": figures["Emitted, t"]}
         yield from _shown("CO2, in a year", years, {"Stage": lambda r: r.stage}, figures)
 
 
