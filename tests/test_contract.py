@@ -52,7 +52,7 @@ def test_all_that_it_declares_exists(given, component):
 def test_it_is_built_and_survives_the_plan_and_the_report(given, what):
     items = given.model.inputs[what.dim]
     assert given.run.result[what.name].sum() > 0, "the case should make it pay"
-    for file in (given.run.folder / "plan.csv", given.folder / "tables" / "standing.csv"):
+    for file in (given.run.folder / "plan.csv", given.folder / "tables" / "assets.csv"):
         rows = pd.read_csv(file, keep_default_na=False, dtype=str)
         rows = rows[rows["kind"].isin(items.get("kind", [what.kind]))].merge(items[["system", "name"]])
         assert len(rows)
