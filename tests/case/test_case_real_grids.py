@@ -92,6 +92,37 @@ def test_doubtful_values_are_warnings(plants, file, old, new, warning):
     assert warning in plants.warnings()
 
 
+def two_loads(folder, unit_mw, must_run=0):
+    """Each load peaks at 100 MW while the other draws 20, except at 18:00, when that draws 50."""
+    hours = pd.date_range("2021-01-01", periods=48, freq="h")
+    day, night = ([1 if (time.hour < 12) == first else 0.2 for time in hours] for first in (True, False))
+    day[18] = 0.5
+    pd.DataFrame({"works": day, "homes": night}, hours.rename("time")).to_csv(folder / "profiles.csv")
+    (folder / "case.toml").write_text(
+        "[horizon]\nstages = 1\nyears_per_stage = 1\ninterest_rate = 0\nload_growth = 0\n"
+    )
+    (folder / "buses.csv").write_text("bus,peak_mw,profile\nA,100,works\nB,100,homes\n")
+    (folder / "lines.csv").write_text("line,from_bus,to_bus,x_pu,rating_mw,existing\nAB,A,B,0.1,500,1\n")
+    (folder / "generators.csv").write_text(
+        f"generator,bus,p_min_mw,p_max_mw,cost_usd_per_mwh,must_run\ng,A,{unit_mw * must_run},{unit_mw},30,{must_run}\n"
+    )
+    return "\n".join(map(str, read_case(folder).warnings))
+
+
+def test_peaks_that_do_not_coincide_are_not_summed_before_there_are_periods(tmp_path):
+    assert "give at most" not in two_loads(tmp_path, 150)
+    assert "load grows to 150 MW at 2021-01-01 18:00" in two_loads(tmp_path, 149)
+
+
+def test_batteries_can_take_what_must_run(tmp_path):
+    assert "the load is 120 MW" in two_loads(tmp_path, 125, must_run=1)
+    (tmp_path / "storage.csv").write_text(
+        "storage,bus,power_mw,energy_mwh,charge_efficiency,discharge_efficiency,existing\nb,A,4,99,0.8,0.8,1\n"
+    )
+    assert "give at least" not in two_loads(tmp_path, 125, must_run=1)
+    assert "give at least 126 MW" in two_loads(tmp_path, 126, must_run=1)
+
+
 def test_one_carbon_value_is_spread_and_other_lengths_are_refused(plants):
     assert plants.read(overrides={"policy.co2_cap_t": 5}).settings.policy.co2_cap_t == (5, 5)
     assert "it has 3" in plants.errors(overrides={"policy.co2_cap_t": [1, 2, 3]})[0]

@@ -25,12 +25,19 @@ def _staged(case: Case, frame: pd.DataFrame, *columns: str | None) -> np.ndarray
     return np.sum([by_stage(frame, name, case.settings.horizon.stages) for name in columns if name], axis=0)
 
 
+def _times(case: Case) -> pd.DataFrame | None:
+    """The profiles' values by period, or by hour until there are periods: their peaks need not coincide."""
+    return case.profiles if case.periods is None else case.periods
+
+
 def _by_period_mw(case: Case, frame: pd.DataFrame, row_mw: np.ndarray) -> np.ndarray:
-    """By stage and period, the sum of the rows times their profiles. Without periods, every profile is taken at 1."""
-    if case.periods is None or "profile" not in frame:
-        return row_mw.sum(axis=1, keepdims=True).repeat(1 if case.periods is None else len(case.periods), axis=1)
+    """By stage and time, the sum of the rows times their profiles. A profile without a series is taken at 1."""
+    times = _times(case)
+    if times is None or "profile" not in frame:
+        return row_mw.sum(axis=1, keepdims=True).repeat(1 if times is None else len(times), axis=1)
     by_profile = pd.DataFrame(row_mw.T).groupby(frame["profile"].to_numpy()).sum()
-    return (case.periods.reindex(columns=by_profile.index, fill_value=0.0).to_numpy(float) @ by_profile.to_numpy()).T
+    values = times.reindex(columns=by_profile.index, fill_value=float(case.periods is None)).to_numpy(float)
+    return (values @ by_profile.to_numpy()).T
 
 
 def _peaks_mw(case: Case, loads: pd.DataFrame) -> np.ndarray:
@@ -60,7 +67,10 @@ def _worst(case: Case, excess_mw: np.ndarray) -> tuple[tuple[int, int], str]:
     """The stage and period of the greatest excess, and their names. The last stage goes without saying."""
     stage, period = divmod(int(np.argmax(excess_mw[::-1])), excess_mw.shape[1])
     stage = len(excess_mw) - 1 - stage
-    when = "" if case.periods is None else f" in period {case.periods.index[period]}"
+    if case.periods is not None:
+        when = f" in period {case.periods.index[period]}"
+    else:
+        when = "" if case.profiles is None else f" at {case.profiles.index[period]:%Y-%m-%d %H:%M}"
     return (stage, period), when + (f" in stage {stage + 1}" if stage + 1 < len(excess_mw) else "")
 
 
@@ -71,12 +81,21 @@ def _shortfall(case: Case, load_mw: np.ndarray, supply_mw: np.ndarray, sources: 
         yield cause + ("; is the load in kW instead of MW?" if load_mw[worst] > 100 * supply_mw[worst] > 0 else "")
 
 
+def _most_charging_mw(case: Case, storage: pd.DataFrame) -> np.ndarray:
+    """What all batteries can draw, as a column by stage. Their rating holds inside, after the loss."""
+    unit_mw = (storage["power_mw"] / storage["charge_efficiency"]).to_numpy(float)
+    return (_staged(case, storage, "existing", "max_new") @ unit_mw)[:, None]
+
+
 def _surplus(case: Case, load_mw: np.ndarray) -> Iterator[str]:
     units, sites = case.generators, case.wind[~case.wind["curtailable"]]
     least_mw = _staged(case, units, "existing") * (units["p_min_mw"] * units["must_run"]).to_numpy()
     forced_mw = _by_period_mw(case, units, least_mw) + _by_period_mw(case, sites, _staged(case, sites, "existing_mw"))
-    worst, when = _worst(case, forced_mw - load_mw)
-    if forced_mw[worst] > max(load_mw[worst], 0) + _TOLERANCE_MW:
+    levels = (case, *(case.networks[name] for name in case.systems["network"]))
+    stored_mw = sum(_most_charging_mw(case, level.storage) for level in levels)
+    excess_mw = forced_mw - np.maximum(load_mw, 0) - stored_mw
+    worst, when = _worst(case, excess_mw)
+    if excess_mw[worst] > _TOLERANCE_MW:
         yield (
             f"units that must run and renewables that cannot be curtailed give at least {forced_mw[worst]:,.6g} MW"
             f"{when}, but the load is {load_mw[worst]:,.6g} MW"
