@@ -1,5 +1,6 @@
 """What each kind of asset in a plan is called, and where it stands, from the declared investments."""
 
+import re
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -44,6 +45,12 @@ class AssetKind:
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, this keeps "DC"."""
     return text[:1].upper() + text[1:]
+
+
+def legend_name(technology: str) -> str:
+    """`gas_cc` as "Gas CC". A word without a vowel is an abbreviation."""
+    spaced = technology.replace("_", " ")
+    return capitalised(re.sub(r"\b[b-df-hj-np-tv-xz]{2,4}\b", lambda word: word[0].upper(), spaced))
 
 
 def _place_column(investment: Investment) -> str | None:

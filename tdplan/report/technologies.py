@@ -28,9 +28,13 @@ def technology_table(run: Run) -> pd.DataFrame:
     return table[most_mw > _NOISE_MW].reset_index(drop=True)
 
 
+def _remainder(rows: pd.DataFrame) -> pd.Series:
+    return rows["kind"].map({GENERATOR: "other thermal", STORAGE: "other storage"}).fillna("other renewables")
+
+
 def technology_labels(run: Run, rows: pd.DataFrame) -> pd.Series:
     """What tables and charts call each row's technology. Storage stays apart from plants of the same name, and the
-    smallest of very many technologies are joined."""
+    smallest of very many technologies are joined. Size is the share of a level, or distribution would have none."""
 
     def named(table: pd.DataFrame) -> pd.Series:
         is_twin = (table["kind"] == STORAGE) & table["technology"].isin(plants)
@@ -38,12 +42,15 @@ def technology_labels(run: Run, rows: pd.DataFrame) -> pd.Series:
 
     every = fleet(run).rows
     plants = set(every.loc[every["kind"] != STORAGE, "technology"])
-    size_mw = (every["existing_mw"] + every["new_mw"]).groupby(named(every)).sum()
-    if (size_mw > _NOISE_MW).sum() <= _MOST_TECHNOLOGIES:
+    standing = every[every["existing_mw"] + every["new_mw"] > _NOISE_MW]
+    if named(standing).nunique() <= _MOST_TECHNOLOGIES:
         return named(rows)
-    rest = np.select([rows["kind"] == GENERATOR, rows["kind"] == STORAGE], ["thermal", "storage"], "renewables")
-    is_large = named(rows).isin(size_mw.nlargest(_MOST_TECHNOLOGIES - 3).index)
-    return named(rows).where(is_large, "other " + pd.Series(rest, rows.index, dtype=object))
+    size_mw = (standing["existing_mw"] + standing["new_mw"]).groupby([named(standing), standing["system"] == ""]).sum()
+    shares = (size_mw / size_mw.groupby(level=1).transform("sum")).groupby(level=0).max()
+    large = shares.nlargest(_MOST_TECHNOLOGIES - 3).index
+    small = standing[~named(standing).isin(large)]
+    alone = named(small)[named(small).groupby(_remainder(small)).transform("nunique") == 1]
+    return named(rows).where(named(rows).isin([*large, *alone]), _remainder(rows))
 
 
 def retirement_table(run: Run) -> pd.DataFrame:

@@ -9,14 +9,18 @@ meet 2 MW of load: the transformer exports its 1 MW, the battery takes 0.5 MW an
     stage 2   15, 0    30, 30      54, 20.5
 """
 
+import shutil
+
 import pytest
 from small_case import solve, summary_of, tdplan
 
 from tdplan import api
+from tdplan.report.kinds import legend_name
 from tdplan.report.listings.blocks import some
 from tdplan.report.page.answer import what_to_build
 from tdplan.report.page.contents import parts
 from tdplan.report.page.figure import Figure
+from tdplan.report.technologies import technology_labels
 
 H = 4380
 FILES = {
@@ -131,6 +135,21 @@ def test_the_plan_comes_back_and_relaxed_commitment_is_said(case, run, tmp_path)
     assert "Commitment is relaxed" in answer.out
     both = tdplan("report", run.folder, tmp_path).out
     assert "Capacity by technology" in both and both.count("547,500") == 2 and both.count("Retirements") == 1
+
+
+def test_of_many_technologies_each_level_keeps_its_largest(case, tmp_path):
+    many = shutil.copytree(case, tmp_path / "case")
+    sites = "".join(f"s{mw},A,kind {mw},sun,{mw}\n" for mw in range(10, 24))
+    (many / "renewables.csv").write_text("site,bus,technology,profile,existing_mw\n" + sites)
+    run = api.open_run(solve(many, tmp_path / "run"))
+    table = api.technology_table(run)
+    labels = dict(zip(table["technology"].str.lower(), technology_labels(run, table).str.lower(), strict=True))
+    shown = [labels[name] for name in ("solar", "battery", "kind 23", "kind 10")]
+    assert shown == ["solar", "battery", "kind 23", "other renewables"]
+
+
+def test_legends_spell_technologies_as_people_do():
+    assert list(map(legend_name, ["gas_cc", "rtpv", "hydro", "DC link"])) == ["Gas CC", "RTPV", "Hydro", "DC link"]
 
 
 def test_a_long_list_of_names_is_cut():

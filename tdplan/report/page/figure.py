@@ -43,7 +43,7 @@ _SOURCE_COLOURS = {
 # Shades for the technologies that have one of these words, as energy charts usually colour them.
 _FAMILY_COLOURS = {
     "wind": (GREEN, "#7fcfb4", "#00604a"),
-    "solar pv photovoltaic rtpv csp": ("#F0D722", "#f7eca0", "#b8a100", "#d9c96a"),
+    "solar pv photovoltaic rtpv csp": ("#F0D722", "#f7eca0", "#b8a100", "#6e6200"),
     "hydro water ror": (BLUE, "#7fb2d6"),
     "coal lignite": ("#4a4a4a", "#857a70"),
     "gas ng ccgt ocgt": (ORANGE, "#f5c98a", "#a86f00"),
@@ -53,7 +53,7 @@ _FAMILY_COLOURS = {
 }
 # From Paul Tol's muted scheme, for what has no colour of its own.
 SPARE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#DDCC77", "#117733")
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 26
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.report.fleet import RENEWABLE, fleet
-from tdplan.report.kinds import AssetKind, asset_kinds, capitalised, with_variety
+from tdplan.report.kinds import AssetKind, asset_kinds, capitalised, legend_name, with_variety
 from tdplan.report.listings.plants import figure
 from tdplan.report.networks import standing_table
 from tdplan.report.page.figure import BLUE, GREEN, INK, PINK, RED, SPARE_COLOURS
@@ -76,7 +76,7 @@ def marked_assets(run: Run) -> tuple[pd.DataFrame, dict[str, Mark]]:
     names = {name: kind.one for name, kind in kinds.items() if kind.is_marked} | {RENEWABLE: "other renewable"}
     names = {mark: names.get(mark) or mark.removeprefix(f"{RENEWABLE} ") for mark in assets["kind"].unique()}
     spare = zip(itertools.cycle(_SPARE_SYMBOLS), itertools.cycle(SPARE_COLOURS))
-    styles = {mark: Mark(capitalised(name), *(_FAMILIAR.get(mark) or next(spare))) for mark, name in names.items()}
+    styles = {mark: Mark(legend_name(name), *(_FAMILIAR.get(mark) or next(spare))) for mark, name in names.items()}
     styles |= {RETIRED: Mark("Retired in this stage", "x", INK), SYSTEM: Mark(capitalised(SYSTEM), "hexagram", INK)}
     # What is new gets the best spots.
     return pd.concat([assets, retired]).sort_values("standing", ascending=False, kind="stable"), styles

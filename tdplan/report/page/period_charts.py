@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.report.fleet import fleet
-from tdplan.report.kinds import capitalised
+from tdplan.report.kinds import legend_name
 from tdplan.report.operation import battery_table, bus_price_table, dispatch_table, system_table
 from tdplan.report.page.figure import (
     BLUE,
@@ -70,7 +70,7 @@ def _stack(series: dict[str, np.ndarray]) -> list[Json]:
 def _balance(series: dict[str, np.ndarray], colours: dict[str, str]) -> list[Json]:
     used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > _NOISE}
     load = [_steps("Load", -used.pop("load"), {"color": INK, "width": 1.4})] if "load" in used else []
-    return [_bar(capitalised(source), power_mw, colours[source]) for source, power_mw in used.items()] + load
+    return [_bar(legend_name(source), power_mw, colours[source]) for source, power_mw in used.items()] + load
 
 
 @dataclass(frozen=True)

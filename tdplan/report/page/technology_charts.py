@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tdplan.report.fleet import fleet
-from tdplan.report.kinds import capitalised
+from tdplan.report.kinds import legend_name
 from tdplan.report.listings.plants import by_level, figure
 from tdplan.report.page.figure import INK, Figure, Json, axis, hover, label, named_axis, rounded, source_colours
 from tdplan.report.technologies import emission_table, technology_labels
@@ -28,7 +28,7 @@ def _stacks(table: pd.DataFrame, columns: dict[str, str], unit: str, colours: di
         for technology, rows in level.groupby("technology", sort=False):
             for column, word in columns.items():
                 if rows[column].abs().max() > _NOISE:
-                    name = capitalised(technology)
+                    name = legend_name(technology)
                     trace = {"type": "bar", "name": label(name), "x": (rows["stage"] - 1).tolist()}
                     trace |= {"y": rounded(rows[column]), "xaxis": f"x{panel}", "yaxis": f"y{panel}"}
                     trace |= {"legendgroup": technology, "showlegend": technology not in keyed, "hoverinfo": "text"}
