@@ -37,7 +37,7 @@ def build_run(
             folder.refuse_to_replace("add --force to replace it")
         model = None
         try:
-            model = problem.build()
+            model = problem.build(write_outages=True)
             save_model(model, folder / "model.nc")
         except MemoryError:
             raise OutOfMemoryError(out_of_memory_text(problem.size_in_words(model))) from None

@@ -13,7 +13,7 @@ import pandas as pd
 
 from tdplan import __version__
 from tdplan.errors import is_out_of_memory, out_of_memory_text
-from tdplan.model import PlanningModel
+from tdplan.model import PlanningModel, Role
 from tdplan.options import Effort, Mode
 from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.folder import RunFolder
@@ -33,6 +33,7 @@ _POLL_S = 0.05
 _GRACE_S = 1.0
 _LEAST_S_BETWEEN_SAVES = 2.0
 _MOST_TIME_SAVING = 0.03
+_MOST_OUTAGE_COLUMNS = 200_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ def stop_on_signals(stop: Stop) -> Iterator[None]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+def _is_small_written_out(model: PlanningModel) -> bool:
+    """Outages copy the grid, and a solve that never holds the copies should not make them just to save them."""
+    return len(model.inputs["outage"]) * model.program.columns.having(Role.GRID).sum() <= _MOST_OUTAGE_COLUMNS
 
 
 class Job:
@@ -101,7 +107,7 @@ class Job:
     def _prepare(self, workers: Workers) -> Rounds:
         model, folder, is_sequential = self.problem.build(), self.folder, self.problem.mode == Mode.SEQUENTIAL
         self.stop.check()
-        if not (folder / "model.nc").exists() and not is_sequential:
+        if not (folder / "model.nc").exists() and not is_sequential and _is_small_written_out(model):
             self._writer = self._start(self._save_model, model)
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
         if folder.checkpoint.exists():

@@ -6,6 +6,8 @@ from tdplan.case.fields import FRACTION, POSITIVE, SHARE, Field, Kind, Range
 WHERE_USED = "needed where used"
 # Without this section there is no demand response, so its keys are needed only once it is there.
 OPTIONAL_SECTION = "demand_response"
+# Its heading alone asks for N-1, with the defaults.
+SECURITY = "security"
 
 
 def _where_used(name: str, description: str, unit: str, allowed: Range, kind: Kind = Kind.NUMBER) -> Field:
@@ -77,6 +79,10 @@ _FIELDS = (
     Field("demand_response.elasticity", "Load shifted per relative price difference", "", Range(0)),
     Field(
         "demand_response.window", "How many periods away load may move", "", Range(0, limits.MAX_PERIODS), Kind.COUNT
+    ),
+    Field("security.emergency_rating", "A circuit's rating after an outage, over its own", "", Range(1), default=1.0),
+    Field(
+        "security.redispatch", "How far a unit may move after an outage, over its most", FRACTION, SHARE, default=0.0
     ),
 )
 

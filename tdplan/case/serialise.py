@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from tdplan.case.keys import KEYS
+from tdplan.case.keys import KEYS, SECURITY
 from tdplan.case.settings import dotted, settings_from
 from tdplan.case.types import Case, Level, Network, Settings
 from tdplan.errors import Fault, InputError
@@ -78,7 +78,7 @@ def case_to_json(case: Case) -> str:
     """Everything but the folder. Equal cases give equal text."""
     document = {
         "format_version": FORMAT_VERSION,
-        "settings": asdict(case.settings),
+        "settings": {key: value for key, value in asdict(case.settings).items() if value or key != SECURITY},
         "tables": _tables_to_json(case, CASE_TABLES),
         "networks": {name: _tables_to_json(network, NETWORK_TABLES) for name, network in case.networks.items()},
         "periods_file": case.periods_file,

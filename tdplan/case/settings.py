@@ -10,10 +10,10 @@ from typing import Any
 
 from tdplan.case.fields import FRACTION, REQUIRED, Field, Kind
 from tdplan.case.findings import Findings
-from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS, SPREAD_KEYS
+from tdplan.case.keys import KEYS, OPTIONAL_SECTION, SECTIONS, SECURITY, SPREAD_KEYS
 from tdplan.case.sheets.cells import nearest, shown
 from tdplan.case.toml_file import TOML_ERRORS, read_toml
-from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Settings, Taxis
+from tdplan.case.types import DemandResponse, Horizon, Operation, Policy, Security, Settings, Taxis
 from tdplan.errors import Fault, InputError
 
 SETTINGS_FILE, OVERRIDES = "case.toml", "--set"
@@ -48,7 +48,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
         value = _override_value(KEYS.get(key), text)
         if not (key and equals and text):
             faults.append(Fault(f"{shown(assignment)} is not KEY=VALUE", OVERRIDES))
-        elif key not in KEYS and not (key == OPTIONAL_SECTION and value is None):
+        elif key not in KEYS and not (key in (OPTIONAL_SECTION, SECURITY) and value is None):
             faults.append(Fault(_unknown(key), OVERRIDES))
         else:
             overrides[key] = value
@@ -93,10 +93,12 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
     findings.warnings += notices
     given = {key: (value, SETTINGS_FILE) for key, value in dotted(document).items()}
     responsive = OPTIONAL_SECTION in document
+    if document.get(SECURITY) == {}:
+        given[f"{SECURITY}.redispatch"] = KEYS[f"{SECURITY}.redispatch"].default, SETTINGS_FILE
     for key, value in overrides.items():
-        if key == OPTIONAL_SECTION and value is None:
+        if key in (OPTIONAL_SECTION, SECURITY) and value is None:
             given = {name: entry for name, entry in given.items() if not name.startswith(f"{key}.")}
-            responsive = False
+            responsive &= key != OPTIONAL_SECTION
         else:
             given[key] = value, OVERRIDES
             responsive |= key.startswith(f"{OPTIONAL_SECTION}.") and key in KEYS
@@ -137,4 +139,5 @@ def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
         operation=Operation(**section("operation")),
         ev=Taxis(**section("ev")),
         demand_response=DemandResponse(**section(OPTIONAL_SECTION)) if section(OPTIONAL_SECTION) else None,
+        security=Security(**section(SECURITY)) if any(key.startswith(f"{SECURITY}.") for key in values) else None,
     )

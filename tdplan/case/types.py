@@ -65,6 +65,12 @@ class DemandResponse:
 
 
 @dataclass(frozen=True)
+class Security:
+    emergency_rating: float = 1.0
+    redispatch: float = 0.0
+
+
+@dataclass(frozen=True)
 class Settings:
     """`case.toml`. `lifetime_years` has a key for each kind of candidate that gives no lifetime of its own."""
 
@@ -76,6 +82,7 @@ class Settings:
     operation: Operation = Operation()
     ev: Taxis = Taxis()
     demand_response: DemandResponse | None = None
+    security: Security | None = None
 
 
 @cache

@@ -45,6 +45,7 @@ class Builder:
         self.investments: list[Investment] = []
         self.annuities: dict[str, Annuities] = {}
         self.emissions: list[Terms] = []
+        self.flow_limit_mw: float | None = None
         self._variables: dict[str, Terms] = {}
 
     def __getitem__(self, name: str) -> Terms:

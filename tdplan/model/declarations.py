@@ -30,6 +30,7 @@ class Role(Flag):
     ADDITION = auto()  # Rows whose left side is what a stage adds.
     LUMPY = auto()  # Investments of which a fraction would let a period dodge its integers.
     REACTIVE = auto()  # Columns that only serve the reactive balance.
+    OUTAGE = auto()  # The flows after an outage, which are written out only where the whole model is needed.
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from tdplan.model.declarations import Role
 from tdplan.model.inputs import Inputs
 from tdplan.model.labels import Labels
 from tdplan.model.money import Annuities
+from tdplan.model.outage_programs import OutagePrograms
 from tdplan.model.program import Program
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class PlanningModel:
     """`program` is the model as arrays, and `linopy` the same for users; if None, that is made when first read.
 
     `usd_per_mwh` are the prices behind the shift limits, by stage, period and system, or None where there is no
-    demand response.
+    demand response. A model whose outages are not written out `lacks_outages`, and `whole_program` has them.
     """
 
     def __init__(
@@ -37,10 +39,32 @@ class PlanningModel:
         usd_per_mwh: np.ndarray | None,
         injections: Sequence[Injection] = (),
         annuities: Mapping[str, Annuities] | None = None,
+        flow_limit_mw: float | None = None,
     ) -> None:
         self.inputs, self.program, self.usd_per_mwh, self.injections = inputs, program, usd_per_mwh, injections
         self.annuities = annuities or {}
-        self._linopy, self._as_built = linopy, program
+        self._linopy, self._as_built, self.flow_limit_mw = linopy, program, flow_limit_mw
+        # Copies with other bounds or costs share these.
+        self._written_out: list[Program] = []
+        self.outage_programs = OutagePrograms(inputs, flow_limit_mw)
+
+    @property
+    def lacks_outages(self) -> bool:
+        return len(self.inputs["outage"]) > 0 and "outage_angle" not in self.program.columns.families
+
+    @property
+    def whole_program(self) -> Program:
+        """`program`, followed by the columns and rows of every outage."""
+        if not self.lacks_outages:
+            return self.program
+        if not self._written_out:
+            self._written_out.append(assemble(self.inputs, self.usd_per_mwh, write_outages=True).program)
+        whole, own = self._written_out[0], self.program
+        arrays = {
+            name: np.append(getattr(own, name), getattr(whole, name)[len(own.cost) :])
+            for name in ("cost", "lower", "upper")
+        }
+        return replace(whole, **arrays)
 
     @property
     def linopy(self) -> "Model":
@@ -52,7 +76,7 @@ class PlanningModel:
         """A linopy model that this one does not keep."""
         from tdplan.model.linopy_form import as_linopy  # linopy is slow to import, and solving does not need it.
 
-        return as_linopy(self._as_built, draft)
+        return as_linopy(self.with_program(self._as_built).whole_program, draft)
 
     @property
     def variables(self) -> list[str]:
@@ -140,19 +164,26 @@ def _given_prices(case: Case, inputs: Inputs) -> np.ndarray:
     return prices.reindex(index).to_numpy(float).reshape(index.levshape)
 
 
-def assemble(inputs: Inputs, usd_per_mwh: np.ndarray | None, without: Role = Role.NONE) -> PlanningModel:
+def assemble(
+    inputs: Inputs, usd_per_mwh: np.ndarray | None, without: Role = Role.NONE, write_outages: bool = False
+) -> PlanningModel:
     """Components that have a variable with a role in `without` are left out."""
+    without |= Role.NONE if write_outages else Role.OUTAGE
     builder = Builder(inputs, registry.declarations(), usd_per_mwh)
     for component in registry.components():
         is_wanted = not any(variable.role & without for variable in component.variables)
         if is_wanted and (component.needs is None or len(inputs[component.needs])):
             component.add(builder)
     reported = [injection for injection in builder.injections if injection.source]
-    return PlanningModel(inputs, None, builder.assembly.program(), usd_per_mwh, reported, builder.annuities)
+    return PlanningModel(
+        inputs, None, builder.assembly.program(), usd_per_mwh, reported, builder.annuities, builder.flow_limit_mw
+    )
 
 
-def build_model(case: Case, demand_response: bool = True, coordinated: bool = True) -> PlanningModel:
+def build_model(
+    case: Case, demand_response: bool = True, coordinated: bool = True, write_outages: bool = True
+) -> PlanningModel:
     """The model of a case that has periods. Without `prices.csv` it is the first round's: no load may shift yet."""
     inputs = Inputs.of(case, coordinated)
     responds = demand_response and coordinated and can_respond(case)
-    return assemble(inputs, _given_prices(case, inputs) if responds else None)
+    return assemble(inputs, _given_prices(case, inputs) if responds else None, write_outages=write_outages)

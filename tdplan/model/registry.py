@@ -11,7 +11,7 @@ from tdplan.model.assets import (
     thermal,
 )
 from tdplan.model.declarations import Component, Investment, Rows, Variable
-from tdplan.model.network import balance, feeders, interface, lines, topology
+from tdplan.model.network import balance, feeders, interface, lines, outages, topology
 from tdplan.model.policies import carbon, generator_limit, reserve, wind
 
 ASSETS = [
@@ -30,7 +30,15 @@ ASSETS = [
 ]
 POLICIES = [reserve.RESERVE, wind.TARGET, wind.CURTAILMENT_CAP, wind.LOCAL_TARGET, generator_limit.LIMIT, carbon.CARBON]
 # These come last, since they size their limits by what the assets can inject.
-NETWORKS = [interface.INTERFACE, topology.TREE, feeders.FEEDERS, lines.LINES, balance.NODES, balance.BUSES]
+NETWORKS = [
+    interface.INTERFACE,
+    topology.TREE,
+    feeders.FEEDERS,
+    lines.LINES,
+    balance.NODES,
+    balance.BUSES,
+    outages.OUTAGES,
+]
 
 
 def components() -> list[Component]:

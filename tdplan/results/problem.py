@@ -49,8 +49,8 @@ class Problem:
             return "secure"
         return "prices" if self.finds_prices else "case"
 
-    def build(self) -> PlanningModel:
-        model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED)
+    def build(self, write_outages: bool = False) -> PlanningModel:
+        model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED, write_outages)
         return model if self.plan is None else model.with_investments(standing_values(model, self.plan))
 
     def size_in_words(self, model: PlanningModel | None = None) -> str:

@@ -15,7 +15,8 @@ _SECONDS_BETWEEN_RECORDS = 5.0
 
 def offer_decisions(search: Search, values: np.ndarray) -> bool:
     """Hold the investments and the rounded integers, dispatch the rest anew, and offer that if it exists."""
-    program = search.model.program
+    program = search.model.whole_program
+    values = np.pad(values, (0, len(program.cost) - len(values)))
     rounded = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
     found = solve_with_fixed(program, decided(program), rounded)
     if found is None:
@@ -23,12 +24,12 @@ def offer_decisions(search: Search, values: np.ndarray) -> bool:
         resized = solve_with_fixed(program, program.integer, rounded)
         found = resized and solve_with_fixed(program, decided(program), resized.values)
     if found is not None:
-        search.offer(found.values, found.row_duals[program.rows.of("bus_balance")])
+        search.offer(found.values[: len(search.model.program.cost)], found.row_duals[program.rows.of("bus_balance")])
     return found is not None
 
 
 def branch_and_cut(search: Search, **options: object) -> None:
-    program: Program = search.model.program
+    program: Program = search.model.whole_program
     search.status.finished_by, search.status.activity = "branch_and_cut", "branch and cut"
     solver, failures = Highs(program, None, **options), []
 

@@ -13,6 +13,7 @@ from tdplan.errors import SolverError
 from tdplan.model import PlanningModel
 from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.check import checked_cost_usd
+from tdplan.solve.security.outages import check_outages
 from tdplan.solve.stop import Stopped
 
 # Below this, cost and bound differ by the solver's rounding alone.
@@ -121,7 +122,9 @@ class Search:
         """Check a solution against the whole model. Nothing that has a cost may lie even a hair outside its bounds."""
         program = self.model.program
         values = np.where(program.cost != 0, values.clip(program.lower, program.upper), values)
-        return Solution(values, checked_cost_usd(self.model, values), bus_duals)
+        cost_usd = checked_cost_usd(self.model, values)
+        check_outages(self.model, values)
+        return Solution(values, cost_usd, bus_duals)
 
     def take(self, solution: Solution) -> None:
         with self.history.lock:

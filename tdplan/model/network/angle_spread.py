@@ -1,5 +1,7 @@
 """How far apart the angles at the ends of a candidate circuit can be: its big-M, derived from the network."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,11 +11,11 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from tdplan.model.inputs import Inputs
 
 
-def _edges(inputs: Inputs, table: pd.DataFrame, limit_mw: float) -> pd.DataFrame:
+def _edges(inputs: Inputs, table: pd.DataFrame, limit_mw: float, rating: str = "rating_mw") -> pd.DataFrame:
     """Each row's ends in ascending order, and the widest angle across it while it stands."""
     buses = inputs["bus"].index
     ends = np.sort([buses.get_indexer(table["from_bus"]), buses.get_indexer(table["to_bus"])], axis=0)
-    flow_mw = table["rating_mw"].replace(np.inf, limit_mw).to_numpy()
+    flow_mw = table[rating].replace(np.inf, limit_mw).to_numpy()
     span = flow_mw * np.abs(table["x_pu"].to_numpy()) / inputs.settings.base_mva
     span = span + np.abs(np.radians(table["shift_deg"].to_numpy()))
     return pd.DataFrame({"low": ends[0], "high": ends[1], "span": span})
@@ -32,14 +34,14 @@ def reference_buses(inputs: Inputs) -> np.ndarray:
     return np.unique(part, return_index=True)[1]
 
 
-def _widest_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float) -> np.ndarray:
+def _widest_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float, rating: str) -> np.ndarray:
     """For each candidate circuit beside these lines, an angle difference that no plan needs to pass.
 
     Within an island of existing circuits it is the shortest path. Between islands, a path crosses each island at
     most once. Where the corridor is the only way across, its own circuits are all that can tie the angles.
     """
     size = len(inputs["bus"])
-    existing, candidates = _edges(inputs, lines, limit_mw), _edges(inputs, inputs["circuit"], limit_mw)
+    existing, candidates = (_edges(inputs, table, limit_mw, rating) for table in (lines, inputs["circuit"]))
     graph = _graph(existing, size)
     islands, island = connected_components(graph, directed=False)
     ends = np.unique(candidates[["low", "high"]])
@@ -56,10 +58,10 @@ def _widest_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float) -> np.ndar
     return widest
 
 
-def widest_angle_rad(inputs: Inputs, limit_mw: float) -> xr.DataArray:
-    """By stage and candidate circuit."""
-    grids, grid_of_stage = np.unique(
-        inputs.staged(inputs["line"], "existing").to_numpy() > 0, axis=0, return_inverse=True
-    )
-    widest = np.array([_widest_rad(inputs, inputs["line"][stands], limit_mw) for stands in grids])
-    return xr.DataArray(widest[grid_of_stage.ravel()], [inputs.stages, inputs["circuit"].index])
+def widest_angle_rad(inputs: Inputs, limit_mw: float, existing: np.ndarray, rating: str) -> xr.DataArray:
+    """By stage, perhaps outage, and candidate circuit. `existing` counts circuits by the same, and line."""
+    cases = [inputs.stages, inputs["outage"].index][: existing.ndim - 1]
+    stands = existing.reshape(math.prod(existing.shape[:-1]), existing.shape[-1]) > 0
+    grids, grid_of_case = np.unique(stands, axis=0, return_inverse=True)
+    widest = np.array([_widest_rad(inputs, inputs["line"][grid], limit_mw, rating) for grid in grids])
+    return xr.DataArray(widest[grid_of_case.reshape(existing.shape[:-1])], [*cases, inputs["circuit"].index])

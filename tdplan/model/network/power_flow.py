@@ -10,6 +10,8 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from tdplan.model.inputs import Inputs
 
+_NO_OTHER_PATH = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
@@ -26,6 +28,7 @@ class PowerFlow:
     shift_rad: np.ndarray
     rating_mw: np.ndarray
     of_candidate: np.ndarray
+    emergency_mw: np.ndarray
 
     @classmethod
     def of(cls, inputs: Inputs, stage: int) -> "PowerFlow":
@@ -35,7 +38,17 @@ class PowerFlow:
         x_pu, shift_deg, rating_mw = (lines[column].to_numpy(float) for column in ("x_pu", "shift_deg", "rating_mw"))
         existing, mw_per_rad = inputs.staged(lines, "existing").to_numpy()[stage], inputs.settings.base_mva / x_pu
         of_candidate = lines.index.get_indexer(inputs["circuit"]["name"])
-        return cls(len(buses), start, end, existing, mw_per_rad, np.radians(shift_deg), rating_mw, of_candidate)
+        return cls(
+            len(buses),
+            start,
+            end,
+            existing,
+            mw_per_rad,
+            np.radians(shift_deg),
+            rating_mw,
+            of_candidate,
+            lines["emergency_mw"].to_numpy(float),
+        )
 
     def with_built(self, built: np.ndarray) -> "PowerFlow":
         """With the candidate circuits for which this is 1."""
@@ -80,3 +93,17 @@ class PowerFlow:
     def sensitivities(self, corridors: np.ndarray) -> np.ndarray:
         """The power transfer distribution factors: each of these corridors' flow per MW injected at each bus."""
         return self._solve(self.incidence[corridors].toarray()) * self.mw_per_rad[corridors, None]
+
+    def after_outage(self, flows_mw: np.ndarray, lost: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of flows, those once a circuit of the corridor is lost, and the MW left with no path."""
+        gone = min(self.circuits[lost], 1.0)
+        # The outage is a transfer between the circuit's ends, so large that the circuit carries all of it.
+        across = np.zeros((1, self.buses))
+        across[0, [self.start[lost], self.end[lost]]] = 1, -1
+        angle = self._solve(across)[0]
+        per_transfer = (angle[self.start] - angle[self.end]) * self.mw_per_rad * (self.circuits > 0)
+        elsewhere, lost_mw = 1 - gone * per_transfer[lost], gone * flows_mw[:, lost]
+        splits = abs(elsewhere) < _NO_OTHER_PATH
+        after_mw = flows_mw + np.outer(lost_mw, 0 * per_transfer if splits else per_transfer / elsewhere)
+        after_mw[:, lost] *= self.circuits[lost] > 1
+        return after_mw, np.abs(lost_mw) * splits

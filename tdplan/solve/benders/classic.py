@@ -63,9 +63,9 @@ class Classic(Partition):
     """Each LP that is independent of the others is a subproblem with cuts of its own."""
 
     def __init__(self, search: Search, workers: Workers) -> None:
-        program = search.model.program
+        program = search.model.whole_program
         in_master = program.integer | program.is_investment | program.columns.of("exchange")
-        super().__init__(search, workers, in_master)
+        super().__init__(search, workers, program, in_master)
         below, free = program.take(~self.is_master_row), np.flatnonzero(~in_master)
         self.subproblems, self.least_costs_usd = [], {}
         for number, (rows, own) in enumerate(independent_parts(below.matrix[:, free]), 1):

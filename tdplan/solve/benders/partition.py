@@ -29,8 +29,8 @@ class Partition(ABC):
     master: Program
     least_costs_usd: dict[str, float]
 
-    def __init__(self, search: Search, workers: Workers, in_master: np.ndarray) -> None:
-        self.search, self.workers, self.program = search, workers, search.model.program
+    def __init__(self, search: Search, workers: Workers, program: Program, in_master: np.ndarray) -> None:
+        self.search, self.workers, self.program = search, workers, program
         self.is_master_row = ~self.program.rows_touching(~in_master)
         self.master = self.program.take(self.is_master_row, in_master)
 

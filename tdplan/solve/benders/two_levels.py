@@ -17,6 +17,8 @@ from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.reductions.pooling import pooled_systems
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.search import Search
+from tdplan.solve.security.outages import Outages
+from tdplan.solve.security.rows import OutageRows
 from tdplan.solve.transmission.dispatch import Dispatched, broken_periods
 from tdplan.solve.transmission.linked_commitment import Block
 from tdplan.solve.transmission.reinforcing import reinforce
@@ -52,7 +54,7 @@ class TwoLevels(Partition):
     """`kept` has investments, as values of all columns, that the systems' plans keep while the gap allows."""
 
     def __init__(self, search: Search, workers: Workers, kept: np.ndarray | None = None) -> None:
-        super().__init__(search, workers, search.model.program.is_investment)
+        super().__init__(search, workers, search.model.program, search.model.program.is_investment)
         master = self.master
         self._kept = None if kept is None else np.where(master.integer, kept[master.columns.origin], master.lower)
         inputs = search.model.inputs
@@ -70,6 +72,7 @@ class TwoLevels(Partition):
                 inputs.blocks,
                 PowerFlow.of(inputs, stage),
                 len(self.systems),
+                OutageRows(Outages.of(search.model, stage)) if search.model.lacks_outages else None,
             )
             for stage, hours in enumerate(inputs.discounted_hours.to_numpy())
         ]

@@ -114,6 +114,10 @@ class Highs:
             raise SolverError("HiGHS refused a cut")
         self._height += len(lower)
 
+    def delete_rows(self, rows: np.ndarray) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+        self._height -= len(rows)
+
     def start_like(self, other: "Highs") -> None:
         """Take the basis of a program with the same shape, if this one has it."""
         if (other._height, other._width) == (self._height, self._width) and (basis := other._highs.getBasis()).valid:
@@ -183,7 +187,7 @@ class Highs:
         self.set_integer(integer)
         self.set(mip_rel_gap=gap, mip_abs_gap=max(gap_usd / self._unit_usd, 1e-9), simplex_iteration_limit=_NO_LIMIT)
         if start is not None:
-            self._highs.setSolution(self._width, np.arange(self._width, dtype=np.int32), start)
+            self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         status, info = self._run(), self._highs.getInfo()
         if status in _INFEASIBLE:
             return MipSolution(None, np.inf, np.inf)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tdplan.model import ABSENT, Program
+from tdplan.model import ABSENT, Program, Role
 from tdplan.model.network.power_flow import PowerFlow
-from tdplan.solve.lp.highs import Highs
+from tdplan.solve.lp.highs import Highs, MipSolution
 from tdplan.solve.lp.parametric import solve_with_fixed
 from tdplan.solve.lp.slack import SLACK, with_slack
 from tdplan.solve.stop import current_stop
@@ -21,16 +21,24 @@ def has_linked_integers(program: Program) -> bool:
     return bool((program.integer & ~program.is_investment & program.columns_in(program.links_periods)).any())
 
 
+def _solved(program: Program, gap_usd: float, start: np.ndarray | None) -> MipSolution:
+    solver = Highs(program, None, mip_max_nodes=_MOST_NODES)
+    solver.watch(lambda _: False)
+    found = solver.solve_mip(program.integer, gap_usd=gap_usd, start=start)
+    current_stop.get().check()
+    return found
+
+
 def _commit(program: Program, grid: PowerFlow, near: np.ndarray, gap_usd: float) -> np.ndarray | None:
     """Solve with the lines that `near` fills, and again if the commitment is too dear once the others count."""
+    if program.rows.having(Role.OUTAGE).any():
+        # These rows are on the flows, which condensing takes away.
+        return _solved(program, gap_usd, None).values
     condensed, values = Condensed.of(program, grid), near.copy()
     condensed.watch(near[condensed.columns])
     start = None
     for _ in range(_MOST_SOLVES):
-        solver = Highs(small := condensed.program(), None, mip_max_nodes=_MOST_NODES)
-        solver.watch(lambda _: False)
-        found = solver.solve_mip(small.integer, gap_usd=gap_usd, start=start)
-        current_stop.get().check()
+        found = _solved(small := condensed.program(), gap_usd, start)
         if (start := found.values) is None:
             return None
         while condensed.watch(start) and (again := solve_with_fixed(condensed.program(), small.integer, start)):

@@ -16,6 +16,7 @@ from tdplan.solve.lp.slack import SLACK, with_slack
 from tdplan.solve.reductions.pooling import Pooled, pooled_twins
 from tdplan.solve.reductions.unbuilt import Unbuilt
 from tdplan.solve.reductions.unpooling import unpooled
+from tdplan.solve.security.rows import OutageRows
 from tdplan.solve.transmission.commitment import round_by_period
 from tdplan.solve.transmission.commitment_cut import commitment_cut
 from tdplan.solve.transmission.dispatch import Dispatched, broken_periods, settle
@@ -27,6 +28,8 @@ _PENALTY_OVER_MEDIAN = 25
 # Where operation is free, slack is priced as if the dearest investment gave this much.
 _MW_PER_INVESTMENT = 1.0
 _ROUNDING = 1e-9
+_MOST_OUTAGE_ROUNDS = 50
+_FINE_OVERLOAD, _GROSS_OVERLOAD = 1e-4, 0.03
 Committed = Sequence[tuple[np.ndarray, np.ndarray | None]]
 
 
@@ -36,6 +39,7 @@ class StageEvaluation(Evaluation):
 
     duals: np.ndarray
     system_cost_usd: np.ndarray
+    short_periods: Sequence[int] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,7 @@ class Stage:
     """`program` has the stage's operation and the investments that it needs, with the systems as single nodes.
 
     `priced_rows` are the model's bus balances of this stage, and its rows that a system shares with others.
+    `outage_rows` are added to it as they are found to bind.
     """
 
     number: int
@@ -63,6 +68,7 @@ class Stage:
     periods_by_block: list[np.ndarray]
     grid: PowerFlow
     systems: int
+    outage_rows: OutageRows | None = None
     _lps: dict[bool, ParametricLp] = field(default_factory=dict)
 
     @property
@@ -129,6 +135,25 @@ class Stage:
             return _Relaxed(program, found, revalued, has_unbuilt)
         return _Relaxed(program, found, found, True) if has_unbuilt else self._relax(point, True)
 
+    def _relax_securely(self, point: np.ndarray, is_plan: bool) -> _Relaxed | None:
+        """Add the outages that the optimum would not survive: all for a plan, and between plans only the gross."""
+        relaxed = self._relax(point)
+        for _ in range(_MOST_OUTAGE_ROUNDS if is_plan else 1):
+            if relaxed is None or self.outage_rows is None:
+                break
+            position = self._twins.position
+            values = (
+                self._pooled_values(relaxed.program, relaxed.found.values)[position] / np.bincount(position)[position]
+            )
+            if not len(self.outage_rows.learn(self.program, values, _FINE_OVERLOAD if is_plan else _GROSS_OVERLOAD)):
+                break
+            self.program = self.outage_rows.added_to(self.program)
+            self._lps.clear()
+            for name in ("_twins", "_movable", "_unbuilt"):
+                vars(self).pop(name)
+            relaxed = self._relax(point)
+        return relaxed
+
     def _dispatched(self, values: np.ndarray, program: Program, row_duals: np.ndarray) -> Dispatched:
         return Dispatched(values, self.priced_rows, np.zeros(len(self.priced_rows))).updated(values, program, row_duals)
 
@@ -165,7 +190,7 @@ class Stage:
         # Between plans a missed feasibility cut only costs a little of the bound, and the whole stage is slow.
         is_plan = np.array_equal(binaries, binaries.round())
         for attempt in range(_PENALTY_RAISES):
-            if (relaxed := self._relax(point)) is None:
+            if (relaxed := self._relax_securely(point, is_plan)) is None:
                 return self._inoperable(point)
             program, found, best = relaxed.program, relaxed.found, relaxed.for_cut
             slack = program.columns.of(SLACK)
@@ -188,7 +213,7 @@ class Stage:
         spent = (program.cost * ~program.is_investment - shared @ program.matrix) * found.values
         system_cost_usd = np.bincount(program.columns.system + 1, spent, self.systems + 1)[1:]
         duals = self._dispatched(found.values, program, found.row_duals).duals
-        return StageEvaluation(found.cost_usd, not cuts, [cut, *cuts], duals, system_cost_usd)
+        return StageEvaluation(found.cost_usd, not cuts, [cut, *cuts], duals, system_cost_usd, worst)
 
     def commitment_cut(self, point: np.ndarray, investment_rows: Program, gap_usd: float) -> Cut | None:
         if (relaxed := self._relax(point)) is None:
@@ -201,10 +226,10 @@ class Stage:
         base = relaxed.for_cut if agrees else relaxed.found
         return commitment_cut(self.name, relaxed.program, base, investment_rows, lumpy, self.discounted_hours, gap_usd)
 
-    def _unpooled(self, solved: Program, found: np.ndarray) -> np.ndarray:
+    def _pooled_values(self, solved: Program, found: np.ndarray) -> np.ndarray:
         pooled, kept = np.zeros(len(self._pooled.cost)), solved.columns.origin != ABSENT
         pooled[np.searchsorted(self._pooled.columns.origin, solved.columns.origin[kept])] = found[kept]
-        return unpooled(self._twins, pooled)
+        return pooled
 
     def blocks(self, point: np.ndarray, strictness: float) -> list[Block]:
         """The MILPs that commit the units, if periods cannot be committed one at a time."""
@@ -239,7 +264,7 @@ class Stage:
         fixed = np.where(slack, 0, rounded)[closed]
         # The warm LP gives the dispatch and prices of every period that has no trouble with ramps or slack.
         warm = None if committed else self._lp(relaxed.has_unbuilt).solve(point, pooled.bounded(closed, fixed, fixed))
-        values = self._unpooled(pooled, warm.values if warm else rounded)
+        values = unpooled(self._twins, self._pooled_values(pooled, warm.values if warm else rounded))
         unsettled = np.union1d(broken_periods(program, values), short) if warm else np.array([ABSENT])
         found = self.settle(program, self._dispatched(values, pooled, (warm or relaxed.found).row_duals), unsettled)
         if found is None:
@@ -248,4 +273,11 @@ class Stage:
         return found
 
     def settle(self, program: Program, start: Dispatched, periods: np.ndarray) -> Dispatched | None:
-        return settle(program, start, periods, self._penalty_usd, self.previous)
+        if self.outage_rows is None:
+            return settle(program, start, periods, self._penalty_usd, self.previous)
+        for _ in range(_MOST_OUTAGE_ROUNDS):
+            found = settle(self.outage_rows.added_to(program), start, periods, self._penalty_usd, self.previous)
+            if found is None or not len(periods := self.outage_rows.learn(program, found.values, forgets=False)):
+                return found
+            start = found
+        return None

@@ -1,0 +1,1 @@
+"""Outages, without writing them out: finding those that fail, and the rows that prevent it."""
