@@ -26,12 +26,17 @@ class Operation:
     slope: np.ndarray
 
 
-def independent_parts(matrix: sparse.csr_array, least_columns: int = 0) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The (rows, columns) of parts that share no column. Neighbours are joined up to about `least_columns`."""
+def part_numbers(matrix: sparse.csr_array) -> tuple[int, np.ndarray]:
+    """How many parts share no column, and the part of each column and then of each row."""
     height, width = matrix.shape
     starts = np.concatenate([np.zeros(width, matrix.indptr.dtype), matrix.indptr])
     graph = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, starts), shape=(width + height,) * 2)
-    count, part = connected_components(graph, directed=False)
+    return connected_components(graph, directed=False)
+
+
+def independent_parts(matrix: sparse.csr_array, least_columns: int = 0) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The (rows, columns) of parts that share no column. Neighbours are joined up to about `least_columns`."""
+    width, (count, part) = matrix.shape[1], part_numbers(matrix)
     if least_columns:
         sizes = np.bincount(part[:width], minlength=count)
         part = ((np.cumsum(sizes) - sizes) // least_columns)[part]

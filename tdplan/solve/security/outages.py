@@ -94,6 +94,5 @@ def check_outages(model: PlanningModel, values: np.ndarray) -> None:
         for outage, period in np.argwhere(outages.overloads(shared) > TOLERANCE):
             if not outages.redispatch or outages.shortfall(outage, shared[period]).cost_usd > TOLERANCE:
                 where = f"stage {stage + 1}, period {model.inputs.periods.index[period]}"
-                raise SolverError(
-                    f"the solution check failed: {where} does not survive the loss of {model.inputs['outage'].index[outage]}"
-                )
+                lost = model.inputs["outage"].index[outage]
+                raise SolverError(f"the solution check failed: {where} does not survive the loss of {lost}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tdplan.model import ABSENT, Program, Role
 from tdplan.solve.check import TOLERANCE, broken_rows
-from tdplan.solve.lp.parametric import idle_columns, independent_parts, solve_with_fixed
+from tdplan.solve.lp.parametric import idle_columns, part_numbers, solve_with_fixed
 from tdplan.solve.lp.slack import SLACK, with_slack
 from tdplan.solve.transmission.commitment import reoptimise
 
@@ -42,9 +42,8 @@ def _tied_to(program: Program, values: np.ndarray, periods: np.ndarray) -> np.nd
     """The periods that share a battery, a ramp or the like with any of these."""
     free = ~decided(program) & ~idle_columns(program, decided(program), values)
     period = program.columns.period[free]
-    parts = independent_parts(program.matrix[~program.is_yearly_limit][:, free])
-    tied = [period[columns] for _, columns in parts if len(columns) and np.isin(period[columns], periods).any()]
-    return np.unique(np.concatenate([periods, *tied]))
+    part = part_numbers(program.matrix[~program.is_yearly_limit][:, free])[1][: len(period)]
+    return np.union1d(periods, period[np.isin(part, part[np.isin(period, periods)])])
 
 
 def _mend(
