@@ -51,3 +51,12 @@ def many_systems(folder: Path, count: int, seed: int = 0) -> Path:
 def many_periods(folder: Path, count: int) -> Path:
     cluster_case(_copy(folder), count=count, force=True)
     return folder
+
+
+def weak_feeders_without_peaks(folder: Path, base_kv: float = 17, most_load: float = 0.9) -> Path:
+    """The periods hide the peak, so the first plan fails in the year and `--secure` has to add it."""
+    periods = pd.read_csv(weak_feeders(folder, (base_kv,) * 4) / "periods.csv")
+    kept = periods[periods["load"] < most_load]
+    scale = periods["weight_h"].sum() / kept["weight_h"].sum()
+    kept.assign(weight_h=kept["weight_h"] * scale).to_csv(folder / "periods.csv", index=False)
+    return folder
