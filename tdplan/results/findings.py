@@ -13,6 +13,7 @@ CHECKS = {
     "unmet reserve": ("unmet_reserve", "unserved_mw"),
     "spilled power": ("spilled", "unserved_mw"),
     "avoidable spill": ("avoidable_spill", "unserved_mw"),
+    "insecure operation": ("insecure", "unserved_mw"),
     "no AC solution": ("no_ac_solution", None),
     "low voltage": ("lowest_voltage", "voltage_pu"),
     "high voltage": ("highest_voltage", "voltage_pu"),
@@ -21,7 +22,9 @@ CHECKS = {
 
 
 def upgraded(found: xr.Dataset) -> xr.Dataset:
-    """A file without `no_ac_solution` has 0 p.u. for it, and its verdict allowed any spill."""
+    """A file without `insecure` has none. One without `no_ac_solution` has 0 p.u. for it, and allowed any spill."""
+    if "insecure" not in found:
+        found = found.assign(insecure=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"))
     if "no_ac_solution" in found:
         return found
     unsolved = found["highest_voltage"] == 0

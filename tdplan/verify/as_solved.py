@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case, by_stage
-from tdplan.model import Labels, money
+from tdplan.model import ABSENT, Labels, money
 from tdplan.model.inputs import local_label
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation, GridOperation
@@ -49,6 +49,8 @@ def solved_operation(
         co2_t=stage["emissions"].sum("generator").to_numpy() if "emissions" in stage else np.zeros(periods),
         flow_mw=flow_mw,
         usd_per_mwh=_taken(stage, "price", case.buses.index),
+        blamed_outage=np.full(periods, ABSENT),
+        outage_short_mw=np.zeros(periods),
         cost_usd=np.full(periods, float(stage["transmission_operation_cost"]) / paid_hours),
     )
 

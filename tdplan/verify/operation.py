@@ -24,7 +24,8 @@ class Hourly:
 class GridOperation(Hourly):
     """`cost_usd` is that of the transmission level alone. So is `co2_t`, and `curtailed_mw` is its wind.
 
-    Lost load and prices are by bus, and flows by corridor.
+    Lost load and prices are by bus, and flows by corridor. `blamed_outage` is the position of the corridor whose
+    outage is in the way of a need, or ABSENT. `outage_short_mw` is what an outage leaves short whatever is given up.
     """
 
     lost_mw: np.ndarray
@@ -35,6 +36,8 @@ class GridOperation(Hourly):
     co2_t: np.ndarray
     flow_mw: np.ndarray
     usd_per_mwh: np.ndarray
+    blamed_outage: np.ndarray
+    outage_short_mw: np.ndarray
     cost_usd: np.ndarray
 
 

@@ -7,22 +7,26 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Case, Network
-from tdplan.model import TRANSMISSION, Inputs, Program, Role
+from tdplan.model import ABSENT, TRANSMISSION, Inputs, Program, Role
 from tdplan.model.planning_model import assemble
 from tdplan.solve.lp.slack import SLACK
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.reductions.sums import without_columns
+from tdplan.solve.security.outages import Outages
 from tdplan.verify.carbon import t_per_mwh
 from tdplan.verify.elastic import Elastic, Penalty
 from tdplan.verify.hourly import by_hour, of_asset, sum_by_hour
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation, GridOperation
+from tdplan.verify.secure_windows import SecureWindows
 from tdplan.verify.standing import with_hours, with_one_node
-from tdplan.verify.windows import WINDOW_H, Reach, Windows
+from tdplan.verify.windows import WINDOW_H, Reach, Rolled, Windows
 
 # A model is built for many windows at once, as many as make about this many columns.
 _COLUMNS_PER_MODEL = 350_000
 _MOST_BACK_H = 384
+# An outage whose price is over this share of the penalty holds back more than cheap power.
+_BLAMED_SHARE = 1 / 8
 
 
 def penalty_of(case: Case, hours: pd.DataFrame, coordinated: bool) -> Penalty:
@@ -56,7 +60,15 @@ class _Operated:
         return {name: self.total(each, owner) for name, each in weights.items()}
 
 
-def _grid(found: _Operated, duals: np.ndarray) -> GridOperation:
+def _blamed(elastic: Elastic, rolled: Rolled) -> np.ndarray:
+    """For each hour, the position of the corridor whose outage is most in the way of a need, or else ABSENT."""
+    inputs, prices = elastic.model.inputs, rolled.outage_usd_per_mwh
+    least = np.full((len(prices), 1), _BLAMED_SHARE * elastic.penalty.usd_per_mwh)
+    corridors = np.append(ABSENT, inputs["corridor"].index.get_indexer(inputs["outage"].index))
+    return corridors[np.hstack([least, prices]).argmax(axis=1)]
+
+
+def _grid(found: _Operated, rolled: Rolled) -> GridOperation:
     elastic, program, rows = found.elastic, found.program, found.elastic.model.program.rows
     inputs = elastic.model.inputs
     return GridOperation(
@@ -65,7 +77,9 @@ def _grid(found: _Operated, duals: np.ndarray) -> GridOperation:
         curtailed_mw=found.total(of_asset(program.columns, "curtailment", inputs["site"], "is_wind"), TRANSMISSION),
         co2_t=found.total(t_per_mwh(program.columns, inputs), TRANSMISSION),
         flow_mw=found.each(program.columns.of("line_flow")),
-        usd_per_mwh=duals[by_hour(rows, rows.of("bus_balance"), found.length_h)[found.kept]],
+        usd_per_mwh=rolled.duals[by_hour(rows, rows.of("bus_balance"), found.length_h)[found.kept]],
+        blamed_outage=_blamed(elastic, rolled),
+        outage_short_mw=rolled.outage_short_mw.max(axis=1, initial=0),
         **found.needs_and_cost(TRANSMISSION),
     )
 
@@ -126,7 +140,9 @@ def operate_year(
     step_h = WINDOW_H * max(1, _COLUMNS_PER_MODEL // (WINDOW_H * max(len(trial.cost) // (2 * trial_h), 100)))
     grids: list[GridOperation] = []
     feeders: list[list[FeederOperation]] = []
-    windows, start = Windows(reach, avoids_spill), 0
+    grid_alone = Inputs.of(with_hours(case, hours.iloc[:1], linked=False), coordinated=False)
+    secure = SecureWindows(Outages.of(assemble(grid_alone, None), 0)) if len(grid_alone["outage"]) else None
+    windows, start = Windows(reach, avoids_spill, secure), 0
     while start < len(hours):
         count = min(step_h, len(hours) - start)
         first, end = start - reach.back_h, start + -(-count // WINDOW_H) * WINDOW_H + reach.ahead_h
@@ -136,13 +152,13 @@ def operate_year(
             # A family that the first hours lacked reaches further back, so the year begins again.
             reach = Reach(needed.back_h, max(reach.ahead_h, needed.ahead_h))
             advance(-start)
-            windows, grids, feeders, start = Windows(reach, avoids_spill), [], [], 0
+            windows, grids, feeders, start = Windows(reach, avoids_spill, secure), [], [], 0
             continue
         cost = program.cost * elastic.is_penalised(program) / penalty.usd_per_mwh if avoids_spill else program.cost
-        values, duals = windows.run(replace(program, cost=cost), count, advance)
+        rolled = windows.run(replace(program, cost=cost), count, advance)
         kept = slice(reach.back_h, reach.back_h + count)
-        found = _Operated(elastic, program, values, end - first, kept, np.arange(start, start + count))
-        grids.append(_grid(found, duals))
+        found = _Operated(elastic, program, rolled.values, end - first, kept, np.arange(start, start + count))
+        grids.append(_grid(found, rolled))
         feeders.append([_feeder(found, owner, case.networks[name], loads[name]) for owner, name in enumerate(loads)])
         start += count
     return GridOperation.joined(grids), [FeederOperation.joined(list(parts)) for parts in zip(*feeders, strict=True)]

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
-from tdplan.model import money
+from tdplan.model import ABSENT, money
 from tdplan.options import Tolerances
 from tdplan.periods.hours import HOURS_PER_YEAR
 from tdplan.results.findings import FORMAT_VERSION, TIME_FORMAT, has_failed
@@ -18,10 +18,10 @@ from tdplan.verify.carbon import at_extra_price, shadow_usd_per_t
 from tdplan.verify.elastic import Penalty
 from tdplan.verify.feeders import FeederYear
 from tdplan.verify.node_loads import NodeLoads
-from tdplan.verify.operation import GridOperation
+from tdplan.verify.operation import FeederOperation, GridOperation
 from tdplan.verify.outages import screen
 from tdplan.verify.rolling import operate_year, penalty_of
-from tdplan.verify.standing import cut_off_load_mw, standing_case
+from tdplan.verify.standing import cut_off_load_mw, standing_case, with_hours
 from tdplan.verify.windows import MOST_LOOK_AHEAD_H, WINDOW_H
 
 # Name: (units, meaning). Each is by stage, step and area; one that ends in _at is a position along `place`.
@@ -31,6 +31,7 @@ HOURLY = {
     "unmet_reserve": ("MW", "reserve that is not held"),
     "spilled": ("MW", "power that has nowhere to go"),
     "avoidable_spill": ("MW", "power spilled only because the windows ran at least cost and saw too little ahead"),
+    "insecure": ("MW", "needs given up, and power spilled, so that an outage would be survived"),
     "no_ac_solution": ("1", "the AC power flow has no solution, so its voltages, loading and losses are missing"),
     "curtailed": ("MW", "wind curtailed"),
     "emissions": ("t/h", "CO2 emitted"),
@@ -109,6 +110,21 @@ class _StageCheck:
         remains_mw = np.maximum(grid.spilled_mw, spilled_mw * is_needed)
         return {"spilled": remains_mw, "avoidable_spill": (spilled_mw - remains_mw).clip(min=0)}
 
+    def _insecure(
+        self, standing: Case, grid: GridOperation, feeders: list[FeederOperation], spilled_mw: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """What fails the plan in the hours in which an outage is in the way, and that outage."""
+        is_priced, is_blamed = (
+            standing.settings.operation.lost_load_usd_per_mwh is not None,
+            grid.blamed_outage != ABSENT,
+        )
+        failing_mw = spilled_mw + grid.outage_short_mw
+        areas: list[GridOperation | FeederOperation] = [grid, *feeders]
+        for area in areas:
+            failing_mw += area.unmet_reserve_mw + area.unmet_charging_mw + area.lost_mw.sum(axis=1) * (not is_priced)
+        at = np.append(self.places.get_indexer(_outage_places(standing)), 0)[grid.blamed_outage]
+        return {"insecure": failing_mw * is_blamed, "insecure_at": at}
+
     def run(self, stage: int) -> tuple[list[dict[str, np.ndarray]], pd.DataFrame, float, float]:
         """Each area's series, the outages, the wind available in a year, in MWh, and the carbon cap's price."""
         case, result, steps = self.case, self.result, self.steps
@@ -133,6 +149,7 @@ class _StageCheck:
             "cost_usd": grid.cost_usd,
         }
         series |= self._grid_spill(standing, penalty, loads, grid) | {"curtailed": grid.curtailed_mw}
+        series |= self._insecure(standing, grid, feeders, series["spilled"])
         areas = [series | self._unserved(grid.lost_mw, [f"bus {bus}" for bus in case.buses.index])]
         for (system, bus), operation in zip(case.systems["bus"].items(), feeders, strict=False):
             prices = grid.usd_per_mwh[:, case.buses.index.get_loc(bus)]
@@ -144,8 +161,12 @@ class _StageCheck:
             area["cost_usd"] = area["cost_usd"] - cap_usd_per_t * area["emissions"]
         wind = standing.wind[standing.wind["is_wind"]]
         available_mw = steps.reindex(columns=wind["profile"], fill_value=0.0).to_numpy(float) @ wind["existing_mw"]
-        outages = screen(standing, grid.flow_mw).assign(stage=stage)
+        outages = screen(with_hours(standing, steps.iloc[:1], linked=False), grid.flow_mw).assign(stage=stage)
         return areas, outages, float(available_mw @ steps["weight_h"].to_numpy()), cap_usd_per_t
+
+
+def _outage_places(case: Case) -> list[str]:
+    return [f"loss of {line}" for line in case.lines.index]
 
 
 def _carbon_caps_t(case: Case) -> np.ndarray:
@@ -176,7 +197,7 @@ def verify_plan(
     names = [f"bus {bus}" for bus in case.buses.index]
     for network in case.networks.values():
         names += [f"node {node}" for node in network.nodes.index] + [f"feeder {name}" for name in network.feeders.index]
-    places = pd.Index(dict.fromkeys(["", *names]), dtype=object)
+    places = pd.Index(dict.fromkeys(["", *names, *_outage_places(case)]), dtype=object)
     check = _StageCheck(case, periods, result, steps, hours is not None, tolerances, places, advance)
     checked = workers.map(_StageCheck.run, [check] * len(stages), stages)
     areas, outages, available_mwh, cap_usd_per_t = zip(*checked, strict=True)
@@ -191,7 +212,7 @@ def verify_plan(
     for name, (units, meaning) in HOURLY.items():
         values = stacked(name, 0.0 if units in ("MW", "t/h") else np.nan).astype(np.float32)
         found[name] = dims, values, {"units": units, "long_name": meaning}
-    for name in ("unserved_load", "lowest_voltage", "highest_voltage", "loading"):
+    for name in ("unserved_load", "insecure", "lowest_voltage", "highest_voltage", "loading"):
         found[f"{name}_at"] = dims, stacked(f"{name}_at", 0).astype(np.int32), {"long_name": "position along place"}
     operation_usd = (
         stacked("cost_usd", 0.0).sum(axis=2)
@@ -228,6 +249,7 @@ def verify_plan(
         "steps": "periods" if hours is None else "hours",
         "method": f"{_RELAXED_IN_PERIODS} {relaxed}" if hours is None else _RELAXED_IN_HOURS,
         "lost_load_allowed": int(case.settings.operation.lost_load_usd_per_mwh is not None),
+        "plans_for_outages": int(case.settings.security is not None),
         "max_curtailment": case.settings.policy.max_curtailment,
         **{f"tolerance_{name}": value for name, value in asdict(tolerances).items()},
     }

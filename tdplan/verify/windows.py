@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from scipy import sparse
 
 from tdplan.errors import SolverError
 from tdplan.model import Program
+from tdplan.model.outage_programs import SHARED
 from tdplan.solve.lp.parametric import ParametricLp
 from tdplan.solve.lp.slack import SLACK
-from tdplan.solve.reductions.proportion import pooled_in_proportion
+from tdplan.solve.reductions.proportion import InProportion, pooled_in_proportion
 from tdplan.solve.reductions.sums import hashed
-from tdplan.verify.hourly import implied_bounds
+from tdplan.verify.hourly import by_hour, implied_bounds
+from tdplan.verify.secure_windows import SecureWindows
 
 WINDOW_H = 24
 MOST_LOOK_AHEAD_H = 24
@@ -51,14 +54,32 @@ def _has_same_matrix(one: Program, other: Program) -> bool:
     return all(np.array_equal(getattr(one.matrix, part), getattr(other.matrix, part)) for part in parts)
 
 
+@dataclass(frozen=True, eq=False)
+class Rolled:
+    """The value of each column and the dual of each row. By hour and outage, the price of surviving it and the MW that
+    are short after it in spite of that."""
+
+    values: np.ndarray
+    duals: np.ndarray
+    outage_usd_per_mwh: np.ndarray
+    outage_short_mw: np.ndarray
+
+
+def _to_shared(program: Program, pooled: InProportion) -> sparse.csr_array:
+    """From the pooled columns to those of `program` that outages depend on, hour after hour."""
+    own = by_hour(program.columns, program.columns.of(*SHARED), int(program.columns.period.max()) + 1).ravel()
+    entries = (pooled.share / pooled.scale)[own], (np.arange(len(own)), pooled.position[own])
+    return sparse.csr_array(entries, (len(own), len(pooled.program.cost)))
+
+
 class Windows:
     """Windows that have the same matrix share one LP, and each starts from the last one's basis.
 
     With `avoids_spill` a window carries as little from hour to hour as it can, and falls short as late as it can.
     """
 
-    def __init__(self, reach: Reach, avoids_spill: bool) -> None:
-        self._reach, self._avoids_spill = reach, avoids_spill
+    def __init__(self, reach: Reach, avoids_spill: bool, secure: SecureWindows | None) -> None:
+        self._reach, self._avoids_spill, self._secure = reach, avoids_spill, secure
         self._lp: ParametricLp | None = None
         self._state: np.ndarray | None = None
 
@@ -92,11 +113,19 @@ class Windows:
             raise SolverError("a window of the year is infeasible in spite of its slack columns")
         return found.values, found.row_duals
 
-    def _roll(self, program: Program, values: np.ndarray, hours: int, advance: Callable[[int], None]) -> np.ndarray:
-        """Fill in `values` after the earlier hours, and give the duals. Rows and columns are in order of time."""
+    def _roll(
+        self,
+        program: Program,
+        values: np.ndarray,
+        to_shared: sparse.csr_array,
+        hours: int,
+        advance: Callable[[int], None],
+    ) -> Rolled:
+        """Fill in `values` after the earlier hours. Rows and columns are in order of time."""
         back_h, length_h = self._reach.back_h, WINDOW_H + self._reach.ahead_h
         period, duals, is_carried = program.columns.period, np.zeros(len(program.rows)), np.zeros(len(values), bool)
-        entries = program.matrix.indices
+        entries, secure = program.matrix.indices, self._secure
+        prices, short_mw = np.zeros((2, hours + length_h, len(secure.outages.corridors) if secure else 0))
         is_carried[entries[program.rows.period[program.row_of_entry()] != period[entries]]] = True
         for start in range(0, hours, WINDOW_H):
             times = np.array([start, start + back_h, start + back_h + length_h], period.dtype)
@@ -109,15 +138,24 @@ class Windows:
             if self._avoids_spill:
                 urgency = 2 - (window.columns.period - start) / (back_h + length_h)
                 window = replace(window, cost=window.cost * urgency + _CARRIED_COST * is_carried[first:end])
-            solve = self._solve_first if self._state is None and start == 0 else self._solve
-            values[first:end], duals[rows[is_whole]] = solve(window, values[first:own])
+            is_first = self._state is None and start == 0
+            solve = partial(self._solve_first if is_first else self._solve, past=values[first:own])
+            if secure is None:
+                values[first:end], duals[rows[is_whole]] = solve(window)
+            else:
+                own_h, (top, bottom) = (
+                    slice(start, start + length_h),
+                    times[1:].astype(int) * len(secure.outages.labels),
+                )
+                found = secure.solve(window, to_shared[top:bottom, first:end], solve)
+                values[first:end], duals[rows[is_whole]], prices[own_h], short_mw[own_h] = found
             advance(min(WINDOW_H, hours - start))
-        return duals
+        return Rolled(values, duals, prices[:hours], short_mw[:hours])
 
-    def run(self, program: Program, hours: int, advance: Callable[[int], None]) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, program: Program, hours: int, advance: Callable[[int], None]) -> Rolled:
         """`program` has the earlier hours, the hours, and enough after them to fill the last window.
 
-        Gives the value of each column, and the dual of each row by its origin.
+        The duals are by the rows' origin.
         """
         period, back_h, is_own = program.columns.period, self._reach.back_h, ~program.columns.of(SLACK)
         duals, values = np.zeros(program.rows.origin.max() + 1), np.zeros(len(period))
@@ -130,7 +168,8 @@ class Windows:
             np.argsort(each.period, kind="stable") for each in (pooled.program.rows, pooled.program.columns)
         )
         in_order, found = pooled.program.take(rows, columns), pooled.summed(values)[columns]
-        duals[in_order.rows.origin] = self._roll(in_order, found, hours, advance)
+        rolled = self._roll(in_order, found, _to_shared(program, pooled)[:, columns], hours, advance)
+        duals[in_order.rows.origin] = rolled.duals
         values = pooled.shared_out(found[np.argsort(columns)])
         self._state = values[is_own & (period >= hours) & (period < hours + back_h)]
-        return values, duals
+        return replace(rolled, values=values, duals=duals)

@@ -7,6 +7,8 @@ import pytest
 from tiny import bus, line, unit, write_case
 
 from tdplan.case import read_case
+from tdplan.model import Inputs
+from tdplan.model.network.power_flow import PowerFlow
 from tdplan.verify.ac_flow import RadialNetwork
 from tdplan.verify.outages import outage_factors, screen
 
@@ -50,12 +52,14 @@ def test_outage_factors_agree_with_solving_again_without_the_circuit():
     case = replace(case, buses=case.buses.iloc[:24], lines=case.lines.query("existing > 0"))
     circuits, injection_mw = case.lines["existing"].to_numpy(), np.random.default_rng(0).normal(0, 100, 24)
     before = dc_flows(case, circuits, injection_mw - injection_mw.mean())
-    factors = list(outage_factors(case))
+    grid = PowerFlow.of(Inputs.of(case, coordinated=False), 0)
+    factors = [outage_factors(grid, lost) for lost in range(len(circuits))]
     assert [name for name, each in zip(case.lines.index, factors, strict=True) if each is None] == ["7-8"]
     for lost, each in enumerate(factors):
         if each is not None:
-            after = dc_flows(case, circuits - (np.arange(len(circuits)) == lost), injection_mw - injection_mw.mean())
-            assert before + each * before[lost] == pytest.approx(after, abs=1e-6)
+            left = circuits - (np.arange(len(circuits)) == lost)
+            after = dc_flows(case, left, injection_mw - injection_mw.mean())
+            assert left * (before / circuits + each * before[lost] / circuits[lost]) == pytest.approx(after, abs=1e-6)
 
 
 def test_the_screen_names_overloads_and_buses_cut_off(tmp_path):

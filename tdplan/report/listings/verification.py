@@ -60,12 +60,17 @@ def _carbon(found: xr.Dataset) -> Iterator[Block]:
         yield from _shown("CO2, in a year", years, {"Stage": lambda r: r.stage}, figures)
 
 
+def _worst_outage(found: xr.Dataset) -> str:
+    worst = worst_hour_table(found, 1).query("check == 'insecure operation'")
+    return "".join(f" It does not survive the {r.place} at {r.time} in stage {r.stage}." for r in worst.itertuples())
+
+
 def verdict(found: xr.Dataset) -> Note:
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
     beyond = finding_table(found)
     if not found.attrs["passed"]:
         failed = ", ".join(dict.fromkeys(beyond.query("fails")["check"]))
-        return Note(f"The plan fails verify over {over}: {failed}.", "bad")
+        return Note(f"The plan fails verify over {over}: {failed}.{_worst_outage(found)}", "bad")
     lost_mwh = beyond[beyond["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
     lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
     excess = " and ".join(
@@ -158,5 +163,9 @@ def findings(found: xr.Dataset) -> Iterator[Block]:
     yield from _shown(
         f"N-1, for information: {len(splits)} outages cut off buses", splits.tail(4 * _MOST_OUTAGES), columns, {}
     )
+    if found.attrs.get("plans_for_outages"):
+        yield Note("The case has [security], so the grid was operated to survive each outage that it plans for.")
+    elif len(outages):
+        yield Note("To plan for outages, add a [security] section to case.toml and solve again; --secure does not.")
     yield Note(f"{found.attrs['method']} {_tolerance_note(found)}")
     yield verdict(found)
