@@ -159,10 +159,11 @@ def write_case(folder: Path, networks=None, **parts) -> Path:
     """Each keyword is a section of `case.toml` or a table. `networks` maps a network's name to its tables."""
     settings = {section: defaults | parts.pop(section, {}) for section, defaults in SETTINGS.items()}
     settings["ev"].setdefault("growth", [0] * settings["horizon"]["stages"])
+    security = {"security": parts.pop("security")} if "security" in parts else {}
     _write_tables(folder, {"periods": [period()]} | parts, {})
     for name, tables in (networks or {}).items():
         _write_tables(folder / "networks" / name, tables, {"bus": "node"})
-    sections = {section: keys for section, keys in settings.items() if keys}
+    sections = {section: keys for section, keys in settings.items() if keys} | security
     (folder / "case.toml").write_text(tomlkit.dumps({"name": "tiny"} | sections), encoding="utf-8")
     return folder
 

@@ -14,6 +14,7 @@ from tdplan.candidates.rows import Row, candidate_row
 from tdplan.case import PERIOD_COLUMNS, Case, find_case, read_case
 from tdplan.case.fields import Table
 from tdplan.case.sheets.cells import column_key
+from tdplan.case.splitting import splitting_stages
 from tdplan.case.stages import ever_nonzero, plain_name
 from tdplan.case.types import Level
 from tdplan.errors import Fault, InputError
@@ -56,7 +57,7 @@ def add_candidates(
     given = checked_values(sort, values, before.settings.horizon.stages)
     awaits_periods = "profile" in given and _awaits_periods(before, folder, given["profile"])
     named_systems = _texts(systems)
-    written, contents, unpriced, kept = {}, {}, [], []
+    written, edits, unpriced, kept = {}, {}, [], []
     notes: list[str] = []
     for network, places in chosen_places(before, sort, named_systems, _texts(at)).items():
         level: Level = before.networks[network] if network else before
@@ -75,7 +76,7 @@ def add_candidates(
             stem = table.second_name or table.name
             path = table_file(folder / within, stem)
             file = within / (path.name if path else f"{stem}.csv")
-            contents[file], written[file] = with_cells(path, table, rows), [row[table.key[0]] for row in rows]
+            edits[file], written[file] = (path, table, rows), [row[table.key[0]] for row in rows]
             notes += _sharing(before, network)
     if unpriced:
         cause = f"No length or rating to price by: {listed(unpriced)}; give also {' or '.join(sort.costs[1:])}"
@@ -88,7 +89,13 @@ def add_candidates(
     if awaits_periods:
         notes.append(f"The periods lack the profile {given['profile']!r}; make them anew with `tdplan cluster --force`")
     refusal = Fault("gets no candidates, since it would then have these faults", str(case))
-    after = checked(folder, contents, refusal, read_periods=before.periods is not None and not awaits_periods)
+    read_periods = before.periods is not None and not awaits_periods
+    contents = {file: with_cells(*edit) for file, edit in edits.items()}
+    after = checked(folder, contents, refusal, read_periods=read_periods)
+    if cured := _cured(before, after):
+        contents = {file: with_cells(path, table, _failing(rows, cured)) for file, (path, table, rows) in edits.items()}
+        after = checked(folder, contents, refusal, read_periods=read_periods)
+        notes.append(f"Set back to outage = 1, since their loss need no longer split the grid: {listed(cured)}")
     write_files(folder, contents, replace=True)
     return AddedCandidates(after, written, notes)
 
@@ -96,6 +103,17 @@ def add_candidates(
 def listed(names: Sequence[str]) -> str:
     more = len(names) - MOST_NAMED
     return ", ".join(names[:MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _cured(before: Case, after: Case) -> list[str]:
+    """The corridors that are left out of the outages, and that the new circuits keep from splitting the grid."""
+    was, still = (splitting_stages(case.lines, case.settings.horizon.stages) for case in (before, after))
+    return [line for line in was if line not in still and not after.lines.at[line, "outage"]]
+
+
+def _failing(rows: list[Row], lines: list[str]) -> list[Row]:
+    by_name = {row["line"]: row for row in rows}
+    return list((by_name | {line: by_name.get(line, {"line": line}) | {"outage": 1} for line in lines}).values())
 
 
 def _texts(names: str | Sequence[str | int]) -> list[str]:

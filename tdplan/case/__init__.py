@@ -16,6 +16,7 @@ from tdplan.case.types import (
     Network,
     Operation,
     Policy,
+    Security,
     Settings,
     Taxis,
 )
@@ -28,6 +29,7 @@ __all__ = [
     "Network",
     "Operation",
     "Policy",
+    "Security",
     "Settings",
     "Taxis",
     "at_stage",

@@ -30,6 +30,15 @@ def _demand_response(case: Case) -> str:
     return "at the model's own prices" if case.prices is None else "at the given prices"
 
 
+def _security(case: Case) -> str:
+    if (security := case.settings.security) is None:
+        return "none; outages are not planned for"
+    fails = case.lines["outage"][schema.LINES.most_units(case.lines) > 0]
+    moves = f"units move by up to {100 * security.redispatch:g}%" if security.redispatch else "no redispatch"
+    corridors = f"{fails.sum():,} of {_count(len(fails), 'corridor')}"
+    return f"N-1 in {corridors}, emergency rating {100 * security.emergency_rating:g}%, {moves}"
+
+
 def _load(level: Level, places: Table, digits: int) -> str:
     peak_mw = at_stage(level.all_loads(), 1)["peak_mw"].sum()
     return f"{peak_mw:,.{digits}g} MW at {_count(len(level.table(places)), *places.nouns)}"
@@ -82,4 +91,4 @@ def inventory(case: Case) -> list[tuple[str, str]]:
     for name, network in case.networks.items():
         systems = _count(int((case.systems["network"] == name).sum()), "system")
         entries.append((f"Network {name}", f"{systems} of {_network(network)}"))
-    return [*entries, ("Demand response", _demand_response(case))]
+    return [*entries, ("Security", _security(case)), ("Demand response", _demand_response(case))]

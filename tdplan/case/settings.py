@@ -93,8 +93,6 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
     findings.warnings += notices
     given = {key: (value, SETTINGS_FILE) for key, value in dotted(document).items()}
     responsive = OPTIONAL_SECTION in document
-    if document.get(SECURITY) == {}:
-        given[f"{SECURITY}.redispatch"] = KEYS[f"{SECURITY}.redispatch"].default, SETTINGS_FILE
     for key, value in overrides.items():
         if key in (OPTIONAL_SECTION, SECURITY) and value is None:
             given = {name: entry for name, entry in given.items() if not name.startswith(f"{key}.")}
@@ -113,6 +111,9 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
             except ValueError as error:
                 values[key] = None
                 findings.errors.append(Fault(f"{key}: {error}", source))
+    # The heading alone asks for N-1, also once its keys are unset.
+    if SECURITY in document and SECURITY not in overrides:
+        values.setdefault(f"{SECURITY}.redispatch", KEYS[f"{SECURITY}.redispatch"].default)
     for key, field in KEYS.items():
         if field.default is REQUIRED and key not in values and (responsive or not key.startswith(OPTIONAL_SECTION)):
             cause = f"{key} cannot be unset" if key in given else f"{key} is missing"

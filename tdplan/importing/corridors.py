@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from tdplan.case import limits
+from tdplan.case.splitting import bridges
 from tdplan.importing.source import Branch, Row, Source, unique_name
 from tdplan.importing.units import HEADROOM, ample_mw
 
@@ -46,6 +47,14 @@ def _emergency_mw(source: Source, branch: Branch) -> float | None:
     return None
 
 
+def _spare_what_splits(source: Source, rows: list[Row]) -> None:
+    corridors = [(row["from_bus"], row["to_bus"], float(row["existing"] or row["max_new"] or 0)) for row in rows]
+    for position in bridges(corridors):
+        rows[position]["outage"] = 0
+        note = "Corridors whose loss splits the grid get outage = 0, so that [security] leaves them out"
+        source.notes.add(note, str(rows[position]["line"]))
+
+
 def line_rows(source: Source) -> list[Row]:
     """Identical circuits share a row, unless they have names. Others get rows of their own, between the same buses."""
     corridors: dict[_Corridor, list[Branch]] = {}
@@ -83,9 +92,11 @@ def line_rows(source: Source) -> list[Row]:
                     "existing": circuits if first.cost_usd is None else 0,
                     "max_new": 0 if first.cost_usd is None else circuits,
                     "cost_usd": first.cost_usd,
+                    "outage": None,
                     "notes": first.label,
                 }
             )
+    _spare_what_splits(source, rows)
     return rows
 
 

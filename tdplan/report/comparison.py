@@ -11,6 +11,7 @@ from tdplan.case import differences
 from tdplan.options import Mode
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
+from tdplan.results.summary import Summary
 
 # With more runs than this, each is held against the first only.
 _MOST_FOR_ALL_PAIRS = 4
@@ -33,7 +34,11 @@ def _pairs(count: int) -> list[tuple[int, int]]:
     return [pair for pair in itertools.combinations(range(count), 2) if count <= _MOST_FOR_ALL_PAIRS or pair[0] == 0]
 
 
-def unlike(first: Run, second: Run) -> list[str]:
+def _bound_usd(summary: Summary) -> float:
+    return -math.inf if summary.lower_bound_usd is None else summary.lower_bound_usd
+
+
+def unlike(first: Run, second: Run, but_security: bool = False) -> list[str]:
     """Why the difference of two runs' costs is not a saving. Demand response and fixed plans are what is compared."""
     causes = []
     if (first.summary.mode == Mode.UNCOORDINATED) != (second.summary.mode == Mode.UNCOORDINATED):
@@ -41,6 +46,8 @@ def unlike(first: Run, second: Run) -> list[str]:
     if (first.summary.bound_scope == "secure") != (second.summary.bound_scope == "secure"):
         causes.append("one was tightened by --secure")
     one, other = (replace(run.problem.case, prices=None, profiles=None, ev_pattern=None) for run in (first, second))
+    if but_security:
+        other = replace(other, settings=replace(other.settings, security=one.settings.security))
     assert one.periods is not None and other.periods is not None
     if not one.periods.equals(other.periods):
         causes.append("they use different periods")
@@ -56,15 +63,36 @@ def saving_table(runs: Sequence[Run]) -> pd.DataFrame:
         old, new = runs[first].summary, runs[second].summary
         if old.total_cost_usd is None or new.total_cost_usd is None:
             continue
-        old_bound, new_bound = (
-            -math.inf if each.lower_bound_usd is None else each.lower_bound_usd for each in (old, new)
-        )
-        least_usd, most_usd = old_bound - new.total_cost_usd, old.total_cost_usd - new_bound
+        least_usd, most_usd = _bound_usd(old) - new.total_cost_usd, old.total_cost_usd - _bound_usd(new)
         noise_usd = _ROUNDING * abs(old.total_cost_usd)
         saving_usd, proven = old.total_cost_usd - new.total_cost_usd, least_usd > noise_usd or most_usd < -noise_usd
         causes = "; ".join(unlike(runs[first], runs[second]))
         rows.append((names[second], names[first], saving_usd, least_usd, most_usd, proven, causes))
     return pd.DataFrame(rows, columns=["run", "baseline", "saving_usd", "least_usd", "most_usd", "proven", "unlike"])
+
+
+def _differ_in_security_alone(plain: Run, secure: Run) -> bool:
+    """A fixed or sequential plan is left out, since its bound says nothing of what the case must cost."""
+    case = secure.problem.case
+    if plain.problem.case.settings.security is not None or case.settings.security is None:
+        return False
+    options = {(each.mode, each.demand_response, each.bound_scope) for each in (plain.summary, secure.summary)}
+    return len(options) == 1 and plain.summary.bound_scope != "plan" and not unlike(plain, secure, but_security=True)
+
+
+def security_price_table(runs: Sequence[Run]) -> pd.DataFrame:
+    """What `run` costs more than `baseline`, the same case without `[security]`. The difference of the two optima lies
+    from `least_usd` to `most_usd`."""
+    rows = []
+    for (baseline, plain), (name, secure) in itertools.permutations(zip(run_names(runs), runs, strict=True), 2):
+        old, new = plain.summary, secure.summary
+        if old.total_cost_usd is None or new.total_cost_usd is None or not _differ_in_security_alone(plain, secure):
+            continue
+        least_usd, most_usd = _bound_usd(new) - old.total_cost_usd, new.total_cost_usd - _bound_usd(old)
+        # Security only adds rows, unless each run found its own prices or tightening.
+        least_usd = max(least_usd, 0.0) if old.bound_scope == "case" else least_usd
+        rows.append((name, baseline, new.total_cost_usd - old.total_cost_usd, least_usd, most_usd))
+    return pd.DataFrame(rows, columns=["run", "baseline", "price_usd", "least_usd", "most_usd"])
 
 
 def plan_difference_table(runs: Sequence[Run]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from tdplan.report.check import Check
-from tdplan.report.listings import Block, Listing, Note, one_run, plants, side_by_side, verification
+from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
 from tdplan.results.dollars import dollars
 from tdplan.results.run import Run
 
@@ -47,6 +47,7 @@ def run_report(run: Run) -> Iterator[RenderableType]:
     blocks: list[Block] = [
         one_run.status(run, name),
         *one_run.plans(run),
+        *outages.binding(run),
         *plants.everything([run]),
         *one_run.costs(run),
     ]

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case.sheets.formulas import without_formulas
-from tdplan.report import branches, networks, operation, study, tables, technologies, year
-from tdplan.report.comparison import plan_difference_table, run_names, saving_table
+from tdplan.report import branches, networks, operation, outages, study, tables, technologies, year
+from tdplan.report.comparison import plan_difference_table, run_names, saving_table, security_price_table
 from tdplan.results import findings
 from tdplan.results.run import Run
 
@@ -42,6 +42,7 @@ _OF_EACH_RUN: dict[str, Callable[[Run], pd.DataFrame]] = {
     "retirements": technologies.retirement_table,
     "emissions": technologies.emission_table,
     "corridors": branches.corridor_table,
+    "outages": outages.outage_table,
     "link_flows": branches.link_table,
     "feeder_flows": networks.feeder_table,
     "voltages": networks.voltage_table,
@@ -60,7 +61,11 @@ _OF_EACH_RUN: dict[str, Callable[[Run], pd.DataFrame]] = {
     "verify_ac": _of_verification(findings.ac_table),
     "verify_outages": _of_verification(findings.outage_table),
 }
-_OF_ALL_RUNS = {"savings": saving_table, "plan_differences": plan_difference_table}
+_OF_ALL_RUNS = {
+    "savings": saving_table,
+    "security_prices": security_price_table,
+    "plan_differences": plan_difference_table,
+}
 TABLE_NAMES = (*_OF_EACH_RUN, *_OF_ALL_RUNS)
 
 

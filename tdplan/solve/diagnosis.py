@@ -18,6 +18,7 @@ from tdplan.solve.check import TOLERANCE
 from tdplan.solve.lp.highs import Highs
 from tdplan.solve.lp.slack import SLACK, least_violation
 from tdplan.solve.reductions.single_node import single_node
+from tdplan.solve.security.written_out import WrittenOutages
 from tdplan.solve.stop import Stop, Stopped, current_stop
 
 _MOST_SECONDS = 90
@@ -34,9 +35,10 @@ def _place(coordinates: dict[str, object], skip: tuple[str, ...] = ()) -> str:
     named = (
         f"{re.sub('^(local|candidate|cycling|new)_', '', dim)} {at}"
         for dim, at in coordinates.items()
-        if dim not in skip
+        if dim not in (*skip, "outage")
     )
-    return ", ".join(named)
+    after = f", after the outage of {coordinates['outage']}" if "outage" in coordinates else ""
+    return ", ".join(named) + after
 
 
 def _named(model: PlanningModel, labels: Labels, pressure: np.ndarray) -> Iterator[str]:
@@ -91,15 +93,46 @@ def _limits_on_integers(model: PlanningModel, elastic: Program, least: float) ->
 def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]:
     elastic = least_violation(part, rows, np.where(part.is_yearly_limit, _CAP_WEIGHT, 1.0))
     values, least = _least_broken(elastic)
-    if values is None or least <= TOLERANCE / 10:
+    if values is None:
         return []
-    broken = np.flatnonzero(elastic.columns.of(SLACK) & (values > TOLERANCE / 10))
-    lines, has_network = [], part.columns.of("voltage_squared").any()
+    if least > TOLERANCE / 10:
+        return _in_words(model, elastic, values, least)
+    return _outage_reasons(model, part, values) if model.lacks_outages and part.columns.of("angle").any() else []
+
+
+def _outage_reasons(model: PlanningModel, part: Program, values: np.ndarray | None) -> list[str]:
+    """For a part that these values solve. Failing outages are written out, until they need slack or none fails."""
+    written = WrittenOutages(model, part)
+    while values is not None and written.add_failing(values):
+        program = written.program
+        is_added = np.arange(len(program.rows)) >= len(part.rows)
+        # Phase shifts can overload a loop whatever the buses do.
+        for rows in (is_added & program.rows.having(_MAY_GIVE_WAY), is_added):
+            elastic = least_violation(program, rows)
+            values, least = _least_broken(elastic)
+            if values is not None:
+                break
+        if values is not None and least > TOLERANCE / 10:
+            splitting = written.splitting(values, np.unique(elastic.columns.item[_broken(elastic, values)]))
+            return _in_words(model.with_program(program), elastic, values, least) + [
+                f"The outage of {line} splits the grid. Add a circuit, or set its outage to 0 in lines.csv."
+                for line in splitting[:_MOST_LINES]
+            ]
+    return []
+
+
+def _broken(elastic: Program, values: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(elastic.columns.of(SLACK) & (values > TOLERANCE / 10))
+
+
+def _in_words(model: PlanningModel, elastic: Program, values: np.ndarray, least: float) -> list[str]:
+    broken = _broken(elastic, values)
+    lines, has_network = [], elastic.columns.of("voltage_squared").any()
     for column in broken[np.argsort(-values[broken], kind="stable")][:_MOST_LINES]:
         row = elastic.columns.item[column]
         family = model.program.rows.families[model.program.rows.family[row]]
         coordinates = model.row_coordinates(row)
-        if "node" in coordinates and not has_network and part.columns.of("exchange").any():
+        if "node" in coordinates and not has_network and elastic.columns.of("exchange").any():
             del coordinates["node"]
             coordinates["system"] = model.inputs["system"].index[model.program.rows.system[row]]
         declared = model.program.rows.layout[model.program.rows.family[row]].declared

@@ -15,6 +15,7 @@ from tdplan.solve.check import checked_cost_usd
 
 OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "cases"
 REAL_GRIDS = ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"]
+REAL_GRIDS += ["five-bus-outages", "five-bus-outages-redispatch"]
 both_methods = pytest.mark.parametrize("method", ["benders", "monolithic"])
 
 

@@ -1,8 +1,9 @@
-"""Warnings about a network's shape: what nothing can reach, and loops that cannot be opened."""
+"""Warnings about a network's shape: what nothing reaches, what one outage cuts off, and loops that cannot open."""
 
 from collections.abc import Iterable, Iterator
 
 from tdplan.case.checks.rules import Sheets
+from tdplan.case.splitting import splitting_stages
 from tdplan.case.stages import by_stage
 from tdplan.case.types import Case, Level, Network
 from tdplan.errors import Fault
@@ -67,6 +68,21 @@ def _bus_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
             yield grid["buses"].fault(f"no line, existing or candidate, reaches {bus!r}", record, "bus")
 
 
+def _outage_warnings(case: Case, grid: Sheets) -> Iterator[Fault]:
+    security, stages, records = case.settings.security, case.settings.horizon.stages, grid["lines"].by_name()
+    if security is None:
+        return
+    carries = "only what redispatch can make up" if security.redispatch else "nothing"
+    for line, when in splitting_stages(case.lines, stages).items():
+        if case.lines.at[line, "outage"]:
+            during = f" in stage{'s' * (len(when) > 1)} {', '.join(map(str, when))}" * (len(when) < stages)
+            cause = (
+                f"the loss of {line!r} splits the grid{during} even with every candidate built, so it can carry "
+                f"{carries}; set outage = 0, or allow another circuit"
+            )
+            yield grid["lines"].fault(cause, records[line], "outage")
+
+
 def _network_warnings(network: Network, roots: Iterable[str], sheets: Sheets) -> Iterator[Fault]:
     feeders, fixed = network.feeders, _Islands()
     records = sheets["feeders"].by_name()
@@ -85,6 +101,7 @@ def _network_warnings(network: Network, roots: Iterable[str], sheets: Sheets) ->
 
 def reach_warnings(case: Case, grid: Sheets, networks: dict[str, Sheets]) -> Iterator[Fault]:
     yield from _bus_warnings(case, grid)
+    yield from _outage_warnings(case, grid)
     for name, network in case.networks.items():
         roots = case.systems["root"][case.systems["network"] == name].unique().tolist()
         yield from _network_warnings(network, roots, networks[name])

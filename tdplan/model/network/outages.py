@@ -84,13 +84,6 @@ OUTAGES = Component(
     rows=(
         Rows("outage_circuit_rating_forward", limit=_RATING),
         Rows("outage_circuit_rating_backward", limit=_RATING),
-        Rows(
-            "outage_balance",
-            Role.SERVICE,
-            "MW",
-            "load cannot be served after the outage",
-            "power has nowhere to go after the outage",
-            priority=7,
-        ),
+        Rows("outage_balance", Role.SERVICE, "MW", "load cannot be served", "power has nowhere to go", priority=7),
     ),
 )

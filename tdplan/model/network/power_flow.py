@@ -107,3 +107,10 @@ class PowerFlow:
         after_mw = flows_mw + np.outer(lost_mw, 0 * per_transfer if splits else per_transfer / elsewhere)
         after_mw[:, lost] *= self.circuits[lost] > 1
         return after_mw, np.abs(lost_mw) * splits
+
+    def is_split_by(self, lost: int) -> bool:
+        """Whether the corridor has one circuit, and no other path joins its ends."""
+        if self.circuits[lost] != 1:
+            return False
+        island = replace(self, circuits=self.circuits * (np.arange(len(self.circuits)) != lost)).island
+        return bool(island[self.start[lost]] != island[self.end[lost]])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
-from tdplan.report.comparison import plan_difference_table, run_names, saving_table
+from tdplan.report.comparison import plan_difference_table, run_names, saving_table, security_price_table
 from tdplan.report.kinds import asset_kinds
 from tdplan.report.listings.blocks import Block, Listing, Note, warning
 from tdplan.report.listings.one_run import listed
@@ -49,6 +49,7 @@ def _side_by_side(
 def _totals(run: Run, money: Money) -> pd.Series:
     summary = run.summary
     mode = f"{summary.mode}, {'with' if summary.demand_response else 'no'} demand response"
+    mode += ", N-1" * (run.problem.case.settings.security is not None)
     mode += ", relaxed commitment" * (summary.commitment == "relaxed")
     parts = {label: money.text(summary.costs_usd[part]) for label, part in _ABBREVIATIONS.items()}
     ends = {"Total": money.text(summary.total_cost_usd), "Bound": money.text(summary.lower_bound_usd)}
@@ -101,8 +102,18 @@ def saving_verdict(saving_usd: float, proven: bool) -> str:
     return "not proven" if not proven else "proven" if saving_usd > 0 else "proven dearer"
 
 
+def _security_prices(prices: pd.DataFrame, money: Money) -> Iterator[Listing]:
+    rows = [(run, baseline, *map(money.text, usd)) for run, baseline, *usd in prices.itertuples(index=False)]
+    if rows:
+        heads = "Run", "Over", "Costs more", "At least", "At most"
+        yield Listing(f"Price of security, {money.unit}", heads, "llrrr", rows)
+
+
 def savings(runs: Sequence[Run]) -> Iterator[Block]:
-    table, money = saving_table(runs), Money.of(runs)
+    table, prices, money = saving_table(runs), security_price_table(runs), Money.of(runs)
+    yield from _security_prices(prices, money)
+    priced = {frozenset(pair) for pair in zip(prices["run"], prices["baseline"], strict=True)}
+    table = table.loc[[frozenset(pair) not in priced for pair in zip(table["run"], table["baseline"], strict=True)]]
     rows = [
         (
             row.run,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tdplan.report.comparison import run_names, unlike
+from tdplan.report.comparison import run_names, security_price_table, unlike
 from tdplan.report.kinds import AssetKind, asset_kinds, with_variety
 from tdplan.report.listings import Listing
 from tdplan.report.listings.blocks import Tone
@@ -110,6 +110,13 @@ def comparison_cards(runs: Sequence[Run]) -> list[Card]:
     name, best = min(alike.items(), key=lambda item: item[1].summary.total_cost_usd or 0)
     cost_usd = best.summary.total_cost_usd or 0
     bounds_usd = [run.summary.lower_bound_usd for run in alike.values() if run is not best]
+    if not bounds_usd and len(prices := security_price_table(runs)):
+        secure, plain, price_usd, least_usd, most_usd = prices.iloc[0]
+        ends = (
+            f"from {_millions(least_usd)} to {_millions(most_usd)}" if math.isfinite(most_usd - least_usd) else "open"
+        )
+        detail = f"What {secure} costs more than {plain}. Between their optima, the proven range is {ends}."
+        return [Card("Price of security", _millions(price_usd), detail), *cards(planned[secure])]
     if not bounds_usd:
         return [Card("First run with a plan", name, "No other run is like for like with it."), *cards(best)]
     is_proven = all(bound_usd is not None and bound_usd > cost_usd for bound_usd in bounds_usd)

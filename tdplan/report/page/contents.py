@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tdplan.case.inventory import inventory
 from tdplan.report.comparison import run_names
-from tdplan.report.listings import Block, Listing, Note, one_run, plants, side_by_side, verification
+from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
 from tdplan.report.page import answer
 from tdplan.report.page.feeder_map import feeder_map
 from tdplan.report.page.figure import Figure
@@ -89,6 +89,7 @@ def _run_part(run: Run, name: str, title: str) -> Part:
         "The answer": _answer(run, name),
         "Capacity, energy and carbon": _plants(run),
         "Transmission grid": grid_map(run),
+        "Outages": outages.binding(run),
         "Distribution systems": [*feeder_map(run), *energy_chart(run)],
         "Costs": [*one_run.costs(run), *cost_charts(run), *one_run.asset_costs(run)],
         "Operation": [*operation_charts(run), *plants.starts([run]), *side_by_side.energy([run])],
