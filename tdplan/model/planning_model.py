@@ -64,7 +64,7 @@ class PlanningModel:
             name: np.append(getattr(own, name), getattr(whole, name)[len(own.cost) :])
             for name in ("cost", "lower", "upper")
         }
-        return replace(whole, **arrays)
+        return replace(whole, cost=arrays["cost"], lower=arrays["lower"], upper=arrays["upper"])
 
     @property
     def linopy(self) -> "Model":

@@ -91,6 +91,6 @@ def test_the_manual_lists_every_table_and_column(full_run, unshifted_run, small_
     listed = {line.split("`")[1]: line.split(" | ")[-1].strip(" |").split(", ") for line in lines if line[:3] == "| `"}
     tables = report_tables([full_run, unshifted_run, small_run])
     assert tuple(listed) == TABLE_NAMES
-    for name in ("link_flows", "retirements", "emissions"):  # These cases have none.
+    for name in ("link_flows", "retirements", "emissions", "outages", "security_prices"):  # These cases have none.
         del listed[name]
     assert listed == {name: list(table.columns[1:]) for name, table in tables.items()}

@@ -54,7 +54,7 @@ class OutageRows:
         overloads, fails = self.outages.overloads(shared), np.zeros(len(shared), bool)
         for outage in np.flatnonzero(overloads.max(axis=1) > least_overload):
             worst = np.argsort(-overloads[outage])[: (overloads[outage] > least_overload).sum()]
-            fails |= self._separate(outage, worst, shared)
+            fails |= self._separate(int(outage), worst, shared)
         ratings_mw = self.outages.grid.emergency_mw[np.isfinite(self.outages.grid.emergency_mw)]
         near_mw = _NEAR * np.median(ratings_mw) if len(ratings_mw) else 1.0
         for slope, limit, idle in zip(self._slopes, self._limits, self._idle, strict=True):
