@@ -199,3 +199,12 @@ REFUSED = {
 @pytest.mark.parametrize("said", REFUSED)
 def test_refusals_name_their_place_and_write_nothing(tmp_path, said):
     assert said in refusal(tmp_path, REFUSED[said])
+
+
+def test_a_corridor_whose_loss_splits_the_grid_is_left_out_of_the_outages(tmp_path):
+    text = with_rows(GRID, "bus", *(f"{bus} 1 5 0 0 0 1 1 0 0 1 1 1" for bus in (40, 41, 42)))
+    text = with_rows(text, "branch", branch("10 40"), branch("10 41"), branch("10 41", 0.2), branch("10 42"))
+    text += "%column_names% f_bus t_bus construction_cost br_x br_status\nmpc.ne_branch = [42 20 7 .3 1];"
+    case, printed = imported(tmp_path, text)
+    assert case.lines.query("outage == 0").index.tolist() == ["L10-40"]
+    assert "outage = 0" in printed and "L10-40" in printed

@@ -62,6 +62,24 @@ def test_the_reason_is_named(tmp_path, monkeypatch, name, as_if_large):
     assert [words for words in expected if words not in reasons] == [], reasons
 
 
+WEAK_PAIR = GRID | {"lines": [tiny.line("A", "B", line="strong"), tiny.line("A", "B", line="weak", rating_mw=70)]}
+OVERLOADED = ["stage 1, period period2", "after the outage of strong", "30 MW", "emergency rating of line weak"]
+
+
+@pytest.mark.parametrize(
+    ("parts", "method", "expected"),
+    [
+        (WEAK_PAIR, "benders", OVERLOADED),
+        (WEAK_PAIR | {"security": {"redispatch": 0.5}}, "monolithic", OVERLOADED),
+        (LINKED, "classic", ["period period2", "The outage of line1 splits the grid", "set its outage to 0"]),
+    ],
+)
+def test_an_outage_is_named_with_its_period_and_the_circuit_in_the_way(tmp_path, parts, method, expected):
+    case = tiny.write_case(tmp_path / "case", periods=PERIODS, **{"security": {}} | parts)
+    answer = tdplan("solve", case, "-o", tmp_path / "run", "--method", method)
+    assert (answer.code, [words for words in expected if words not in answer.out]) == (3, []), answer.out
+
+
 @pytest.mark.parametrize("method", ["benders", "monolithic"])
 def test_the_bundled_infeasible_case_prints_and_saves_its_reason(tmp_path, method):
     answer = tdplan("solve", "five-bus-infeasible", "-o", tmp_path, "--method", method)
