@@ -80,6 +80,7 @@ class Status:
     finished_by: str = "cuts"
     activity: str = "starting"
     caveat: str = ""
+    finished_with: str = ""
 
 
 class Search:

@@ -1,6 +1,7 @@
 """What a subproblem tells the master."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Evaluation:
     cost_usd: float
     feasible: bool
     cuts: list[Cut]
+    short_periods: Sequence[int] = field(default=(), kw_only=True)
 
 
 def feasibility_cut(

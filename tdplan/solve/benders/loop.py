@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from tdplan.model.network.power_flow import PowerFlow
 from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.benders.master import Master, Proposal
 from tdplan.solve.benders.partition import Partition
+from tdplan.solve.circuits.neighbourhoods import Neighbourhoods
+from tdplan.solve.circuits.tree import CircuitTree
 from tdplan.solve.lp.highs import Highs
 from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.search import Search, relative_gap
@@ -16,14 +20,16 @@ from tdplan.solve.stop import current_stop
 _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
 _ITERATIONS_BETWEEN_PLANS = 12
+# With so many corridors to choose from, or so many inoperable points in a row, cuts alone get nowhere.
+_MANY_CORRIDORS, _FAILURES_BEFORE_BRANCHING = 15, 8
 
 
 class Benders:
     def __init__(self, search: Search, partition: Partition) -> None:
         self.search, self.partition, self.program = search, partition, partition.master
         self.master: Master
-        self._relaxed_usd = math.inf
-        self._relaxed_best: np.ndarray | None = None
+        self._relaxed_usd, self._has_branched = math.inf, False
+        self.relaxed_best: np.ndarray | None = None
         # Of the last plan: its point's cost in the LPs, its iteration, and what its integers added.
         self._planned_usd, self._planned_at, self._integer_usd = math.inf, 0, 0.0
 
@@ -37,7 +43,10 @@ class Benders:
                 self._learn(list(known))
             if hint is not None and best is not None:
                 self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
-            self._relaxed_phase(*core)
+            if not (self._has_many_corridors and self._is_operation_free):
+                self._relaxed_phase(*core)
+        if not self.search.done and self._has_many_corridors:
+            self._branch_on_circuits()
         if not self.search.done:
             self._integer_phase()
         if not self.search.done:
@@ -56,12 +65,51 @@ class Benders:
         self.master.add(cuts)
         self.search.record(cuts)
 
-    def _evaluate(self, point: np.ndarray) -> tuple[float, bool]:
-        """Cut at a point. Gives its cost as the LPs see it, and whether they can operate it."""
+    def _evaluate(self, point: np.ndarray) -> tuple[float, bool, list[Cut]]:
+        """Cut at a point. Gives its cost as the LPs see it, whether they can operate it, and the cuts."""
         evaluations = self.partition.evaluate(point)
-        self._learn([cut for evaluation in evaluations for cut in evaluation.cuts])
+        self._learn(cuts := [cut for evaluation in evaluations for cut in evaluation.cuts])
         cost_usd = self.program.cost @ point + sum(evaluation.cost_usd for evaluation in evaluations)
-        return float(cost_usd), all(evaluation.feasible for evaluation in evaluations)
+        return float(cost_usd), all(evaluation.feasible for evaluation in evaluations), cuts
+
+    @cached_property
+    def _is_operation_free(self) -> bool:
+        program = self.partition.program
+        return not program.cost[~program.is_investment].any()
+
+    @cached_property
+    def _has_many_corridors(self) -> bool:
+        return (
+            self.partition.snapshots is not None
+            and self.search.model.inputs["circuit"]["name"].nunique() >= _MANY_CORRIDORS
+        )
+
+    @property
+    def cutoff_usd(self) -> float:
+        """A point that costs this much in the LPs is not worth finding."""
+        search = self.search
+        reached_usd = search.cost_usd - 0.999 * search.asked_gap * abs(search.cost_usd) if search.best else math.inf
+        return min(reached_usd, self._relaxed_usd - self._tolerance_usd(self._relaxed_usd) / 2)
+
+    def judge(self, point: np.ndarray, is_plan: bool) -> tuple[float, bool, list[Cut]]:
+        """Evaluate one of the tree's points, and make a plan of it if it is the best by far."""
+        cost_usd, feasible, cuts = self._evaluate(point)
+        if is_plan and feasible and cost_usd < self._relaxed_usd:
+            self.relaxed_best, self._relaxed_usd = point, cost_usd
+            if self._is_operation_free or self._plan_is_due(False):
+                self._plan()
+        return cost_usd, feasible, cuts
+
+    def _branch_on_circuits(self) -> None:
+        search, snapshots, self._has_branched = self.search, self.partition.snapshots, True
+        assert snapshots is not None
+        search.status.finished_with = "branching on the circuits"
+        neighbourhoods = Neighbourhoods(self.program, PowerFlow.of(search.model.inputs, 0))
+        CircuitTree(self, snapshots, neighbourhoods, self._is_operation_free).run()
+        if not search.done and self._plan_is_due(True):
+            self._plan()
+        if not search.done:
+            search.status.finished_with = ""
 
     def _begin(self, hint: np.ndarray | None) -> tuple[np.ndarray, float] | None:
         program, search = self.program, self.search
@@ -99,7 +147,7 @@ class Benders:
             # If the last cuts missed the master's solution, cut at that solution itself.
             missed, last = np.array_equal(proposal.point, last), proposal.point
             point = proposal.point if missed else (core + proposal.point) / 2
-            cost_usd, _ = self._evaluate(point)
+            cost_usd = self._evaluate(point)[0]
             if cost_usd < core_usd:
                 core, core_usd = point, cost_usd
 
@@ -125,11 +173,11 @@ class Benders:
         return expected_gap <= search.asked_gap or (waited and expected_gap < search.gap / 2)
 
     def _plan(self) -> None:
-        assert self._relaxed_best is not None
+        assert self.relaxed_best is not None
         search = self.search
         # A point that is far from the gap deserves no fine work.
         beyond_usd = self._relaxed_usd - search.lower_bound_usd - search.asked_gap * abs(self._relaxed_usd)
-        self.partition.find_plan(self._relaxed_best, max(self._tolerance_usd(search.lower_bound_usd), beyond_usd / 4))
+        self.partition.find_plan(self.relaxed_best, max(self._tolerance_usd(search.lower_bound_usd), beyond_usd / 4))
         search.record()
         self._planned_usd, self._planned_at = self._relaxed_usd, len(search.history.iterations)
         if search.best is not None:
@@ -142,6 +190,7 @@ class Benders:
         search, patience = self.search, self.partition.patience
         bounds_usd: list[float] = []
         lifted_usd: list[float] = []
+        failures = 0
         while not search.done:
             scale_usd = max(abs(search.lower_bound_usd), search.noise_usd)
             tolerance_usd = self._tolerance_usd(scale_usd)
@@ -149,9 +198,13 @@ class Benders:
             proposal = self._propose(max(tolerance_usd / 2, min(open_usd / 10, 1e-3 * scale_usd)))
             if search.done or proposal.point is None:
                 return
-            cost_usd, feasible = self._evaluate(proposal.point)
+            cost_usd, feasible, _ = self._evaluate(proposal.point)
+            failures = 0 if feasible else failures + 1
+            if failures >= _FAILURES_BEFORE_BRANCHING and self.partition.snapshots and not self._has_branched:
+                self._branch_on_circuits()
+                continue
             if feasible and cost_usd < self._relaxed_usd:
-                self._relaxed_best, self._relaxed_usd = proposal.point, cost_usd
+                self.relaxed_best, self._relaxed_usd = proposal.point, cost_usd
             nothing_new = feasible and cost_usd - proposal.estimate_usd <= tolerance_usd / 2
             if self._plan_is_due(nothing_new):
                 self._plan()

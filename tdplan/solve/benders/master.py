@@ -29,16 +29,15 @@ class Proposal:
 
 class Master:
     def __init__(self, program: Program, least_costs_usd: Mapping[str, float], typical_cost_usd: float) -> None:
-        self.program, self._least_usd, self._cuts = program, dict(least_costs_usd), list[Cut]()
+        self.program, self._least_usd, self.cuts = program, dict(least_costs_usd), list[Cut]()
         self._width = len(program.cost)
         self._total_width = self._width + len(least_costs_usd)
         self._cost_column = {name: self._width + k for k, name in enumerate(least_costs_usd)}
         self._rescale(abs(typical_cost_usd) or np.abs(program.cost).max(initial=0) or 1.0)
 
-    def _rescale(self, size_usd: float) -> None:
-        """Start HiGHS anew, with money in a unit that suits an optimum of this size."""
+    def extended_program(self) -> tuple[Program, float]:
+        """With a column for each subproblem's cost, and the unit of money that these are in."""
         program, extra = self.program, len(self._least_usd)
-        self._size_usd, self._unit_usd = size_usd, size_usd / _UNITS_IN_OPTIMUM
         extended = replace(
             program,
             matrix=sparse.hstack([program.matrix, sparse.csr_array((len(program.rows), extra))], format="csr"),
@@ -46,10 +45,15 @@ class Master:
             lower=np.append(program.lower, np.array(list(self._least_usd.values())) / self._unit_usd),
             upper=np.append(program.upper, np.full(extra, np.inf)),
         )
+        return extended, self._unit_usd
+
+    def _rescale(self, size_usd: float) -> None:
+        """Start HiGHS anew, with money in a unit that suits an optimum of this size."""
+        self._size_usd, self._unit_usd = size_usd, size_usd / _UNITS_IN_OPTIMUM
         # HiGHS's heuristics pay only where the master has operation's integers to find as well.
-        self._highs = Highs(extended, self._unit_usd, **(LEAN_SEARCH if program.is_investment.all() else {}))
+        self._highs = Highs(*self.extended_program(), **(LEAN_SEARCH if self.program.is_investment.all() else {}))
         self._highs.watch(lambda _: False)
-        cuts, self._cuts = self._cuts, []
+        cuts, self.cuts = self.cuts, []
         self.add(cuts)
 
     def _suitable_size_usd(self, values: np.ndarray) -> float:
@@ -72,14 +76,19 @@ class Master:
         return np.searchsorted(self.program.columns.origin, columns)
 
     def add(self, cuts: Sequence[Cut]) -> None:
-        if not cuts:
-            return
+        if cuts:
+            self.cuts += cuts
+            self._highs.add_rows(*self.as_rows(cuts))
+
+    def as_rows(self, cuts: Sequence[Cut]) -> tuple[sparse.csr_array, np.ndarray]:
+        """Cuts as rows of the extended program, and the least that each may be."""
         indices, data, constants = [], [], []
-        self._cuts += cuts
         for cut in map(self._damped, cuts):
             columns, infeasible = self.positions(cut.columns), cut.kind == FEASIBILITY
             scale = (
-                (np.abs(cut.coefficients).max(initial=0) or abs(cut.constant)) / 100 if infeasible else self._unit_usd
+                (np.abs(cut.coefficients).max(initial=0) or abs(cut.constant) or 1) / 100
+                if infeasible
+                else self._unit_usd
             )
             slope = cut.coefficients / scale
             tiny = np.abs(slope) < _SMALLEST_COEFFICIENT
@@ -93,7 +102,7 @@ class Master:
             data.append(-slope[~tiny] if infeasible else np.append(-slope[~tiny], 1.0))
         starts = np.cumsum([0, *map(len, data)])
         rows = sparse.csr_array((np.concatenate(data), np.concatenate(indices), starts), (len(cuts), self._total_width))
-        self._highs.add_rows(rows, np.array(constants))
+        return rows, np.array(constants)
 
     def solve(
         self, integer: np.ndarray | None = None, gap_usd: float = 0.0, at_zero: np.ndarray | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from tdplan.model import Program
 from tdplan.solve.benders.cuts import Cut, Evaluation
+from tdplan.solve.circuits.snapshots import Snapshots
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.search import Search
 
@@ -46,6 +47,11 @@ class Partition(ABC):
     def costly_to_evaluate(self) -> np.ndarray:
         """The master's columns that make the subproblems slow, and are best left at 0 until the cuts ask for them."""
         return np.zeros(len(self.master.cost), bool)
+
+    @property
+    def snapshots(self) -> Snapshots | None:
+        """The periods that guide a search among the circuits, if this division has such a search."""
+        return None
 
     @abstractmethod
     def evaluate(self, point: np.ndarray) -> Sequence[Evaluation]:

@@ -11,6 +11,7 @@ from tdplan.solve.benders.cuts import FEASIBILITY, LAGRANGIAN, Cut
 from tdplan.solve.benders.partition import Partition
 from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
 from tdplan.solve.check import broken_rows
+from tdplan.solve.circuits.snapshots import Snapshots
 from tdplan.solve.distribution.system import DistributionSystem
 from tdplan.solve.monolithic import offer_decisions
 from tdplan.solve.parallel.threads import Workers
@@ -103,8 +104,17 @@ class TwoLevels(Partition):
             used.append(program.columns.origin[program.columns_in(~program.rows_touching(is_count))])
         return np.isin(self.master.columns.origin, np.concatenate(used)) & (self.master.columns.system >= 0)
 
+    @cached_property
+    def snapshots(self) -> Snapshots | None:
+        is_open = self.master.columns.of("circuit_built") & (self.master.lower < self.master.upper)
+        return Snapshots(self.search.model, self.master, self.stages) if is_open.any() else None
+
     def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
-        return self.workers.map(Stage.evaluate, self.stages, self._shares(point))
+        evaluations = self.workers.map(Stage.evaluate, self.stages, self._shares(point))
+        for stage, evaluation in enumerate(evaluations):
+            if self.snapshots and evaluation.short_periods:
+                self.snapshots.note(stage, evaluation.short_periods[0])
+        return evaluations
 
     def _trade_usd(self, duals: list[np.ndarray]) -> list[np.ndarray]:
         """For each system's columns, their cost at each stage's duals of the priced rows."""

@@ -102,15 +102,15 @@ class Highs:
         self._is_mip = bool(integer.any())
 
     def add_rows(self, rows: sparse.csr_array, lower: np.ndarray) -> None:
-        starts, columns, upper = (
-            rows.indptr[:-1].astype(np.int32),
-            rows.indices.astype(np.int32),
-            np.full(len(lower), np.inf),
-        )
-        if (
-            self._highs.addRows(len(lower), lower, upper, rows.nnz, starts, columns, rows.data)
-            == highspy.HighsStatus.kError
-        ):
+        self._add_rows(rows.indptr[:-1], rows.indices, rows.data, lower)
+
+    def add_listed_rows(self, columns: list[np.ndarray], coefficients: list[np.ndarray], lower: np.ndarray) -> None:
+        starts = np.cumsum([0, *map(len, columns[:-1])])
+        self._add_rows(starts, np.concatenate(columns), np.concatenate(coefficients), lower)
+
+    def _add_rows(self, starts: np.ndarray, columns: np.ndarray, data: np.ndarray, lower: np.ndarray) -> None:
+        terms = len(data), starts.astype(np.int32), columns.astype(np.int32), data
+        if self._highs.addRows(len(lower), lower, np.full(len(lower), np.inf), *terms) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a cut")
         self._height += len(lower)
 
@@ -163,15 +163,18 @@ class Highs:
     def values(self) -> np.ndarray:
         return np.array(self._highs.getSolution().col_value)
 
+    def duals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the rows, and of the columns."""
+        found = self._highs.getSolution()
+        return np.array(found.row_dual) * self._unit_usd, np.array(found.col_dual) * self._unit_usd
+
     def solve_lp(self) -> LpSolution | None:
         cost_usd = self.optimise()
         if cost_usd is None:
             return None
         if self._width == 0:
             return LpSolution(0.0, np.zeros(0), np.zeros(self._height), np.zeros(0))
-        found = self._highs.getSolution()
-        duals = (np.array(duals) * self._unit_usd for duals in (found.row_dual, found.col_dual))
-        return LpSolution(cost_usd, np.array(found.col_value), *duals)
+        return LpSolution(cost_usd, self.values(), *self.duals())
 
     def solve_mip(
         self, integer: np.ndarray, gap: float = 0.0, gap_usd: float = 0.0, start: np.ndarray | None = None

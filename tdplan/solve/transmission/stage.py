@@ -39,7 +39,6 @@ class StageEvaluation(Evaluation):
 
     duals: np.ndarray
     system_cost_usd: np.ndarray
-    short_periods: Sequence[int] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +212,7 @@ class Stage:
         spent = (program.cost * ~program.is_investment - shared @ program.matrix) * found.values
         system_cost_usd = np.bincount(program.columns.system + 1, spent, self.systems + 1)[1:]
         duals = self._dispatched(found.values, program, found.row_duals).duals
-        return StageEvaluation(found.cost_usd, not cuts, [cut, *cuts], duals, system_cost_usd, worst)
+        return StageEvaluation(found.cost_usd, not cuts, [cut, *cuts], duals, system_cost_usd, short_periods=worst)
 
     def commitment_cut(self, point: np.ndarray, investment_rows: Program, gap_usd: float) -> Cut | None:
         if (relaxed := self._relax(point)) is None:

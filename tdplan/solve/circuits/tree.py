@@ -1,0 +1,207 @@
+"""Branch and cut on the master, with the hybrid model at each node.
+
+Once a node has decided a circuit, its snapshots hold that circuit to the voltage law. Dives and searches around the
+best plan share the tree's code, and give the plans.
+"""
+
+import heapq
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from tdplan.solve.benders.cuts import FEASIBILITY, Cut
+from tdplan.solve.benders.master import Master
+from tdplan.solve.circuits.branching import WHOLE, Branching
+from tdplan.solve.circuits.knapsack import Row, knapsack
+from tdplan.solve.circuits.neighbourhoods import Neighbourhoods
+from tdplan.solve.circuits.node_lp import NodeLp, NodeSolution
+from tdplan.solve.circuits.snapshots import Snapshots
+from tdplan.solve.search import Search
+
+P = lambda name, default: float(os.environ.get(name, default))
+_ROOT_ROUNDS, _NODE_ROUNDS = int(P("RR", 100)), int(P("NR", 4))
+_NEIGHBOURHOOD_NODES = int(P("NN", 40))
+_NODES_BETWEEN_RECORDS = 200
+_MOST_RECORDED_ROWS = 2000
+_LONGEST_PAUSE = 64
+
+
+class Judge(Protocol):
+    """What the tree asks of the Benders loop."""
+
+    search: Search
+    master: Master
+    relaxed_best: np.ndarray | None
+
+    @property
+    def cutoff_usd(self) -> float: ...
+
+    def judge(self, point: np.ndarray, is_plan: bool) -> tuple[float, bool, list[Cut]]: ...
+
+
+@dataclass(eq=False)
+class _Node:
+    """`branch` has the column, the direction and the share by which it came from its parent."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    bound_usd: float = -math.inf
+    rows: list[Row] = field(default_factory=list)
+    branch: tuple[int, bool, float] | None = None
+
+
+class CircuitTree:
+    def __init__(
+        self, judge: Judge, snapshots: Snapshots, neighbourhoods: Neighbourhoods, is_operation_free: bool
+    ) -> None:
+        self._judge, self._snapshots, self._neighbourhoods = judge, snapshots, neighbourhoods
+        self._search, self._program, self._is_operation_free = judge.search, judge.master.program, is_operation_free
+        self._lp, self._branching = NodeLp(judge.master), Branching(self._program)
+        self._unrecorded, self._recorded, self.nodes = list[Cut](), 0, 0
+        self._pause = self._countdown = 0
+        self._judged = set[bytes]()
+
+    def _add(self, rows: list[tuple[str, Row]]) -> bool:
+        for name, row in rows[: max(_MOST_RECORDED_ROWS - self._recorded, 0)]:
+            columns = self._program.columns.origin[row.positions]
+            self._unrecorded.append(Cut(name, FEASIBILITY, row.least, columns, -row.coefficients))
+            self._recorded += 1
+        return self._lp.add([row for _, row in rows])
+
+    def _ask_the_stages(self, found: NodeSolution, point: np.ndarray, is_plan: bool) -> bool:
+        """Cut at a point with every stage's LP. Says whether that told the master much."""
+        cost_usd, feasible, cuts = self._judge.judge(point, is_plan)
+        self._lp.remember(cuts)
+        for cut in (cut for cut in cuts if cut.kind == FEASIBILITY):
+            relief = np.zeros(len(point))
+            relief[self._judge.master.positions(cut.columns)] = -cut.coefficients
+            if (shortfall := cut.constant - relief @ point) > WHOLE:
+                row = knapsack(self._program, point, relief, shortfall, np.zeros(0, int))
+                self._lp.add([row] if row else [])
+        return not feasible or cost_usd - found.cost_usd > max(self._search.asked_gap, 1e-6) * abs(cost_usd) / 10
+
+    def _is_time_to_ask(self) -> bool:
+        self._countdown -= 1
+        return not self._is_operation_free and self._countdown < 0
+
+    def _cut(self, node: _Node, rounds: int, may_ask: bool) -> NodeSolution | None:
+        """Raise a node's bound. Gives its fractional solution, or None once there is nothing to branch on."""
+        branching, lp = self._branching, self._lp
+        lp.tidy()
+        lp.add(node.rows)
+        lp.bound(node.lower, node.upper)
+        decided = branching.is_circuit & (node.lower > 0.5)
+        for done in itertools.count():
+            found = lp.solve(self._judge.cutoff_usd)
+            node.bound_usd = max(node.bound_usd, math.inf if found is None else found.cost_usd)
+            if found is None or node.bound_usd >= self._judge.cutoff_usd or self._search.done:
+                return None
+            point = found.point.clip(node.lower, node.upper)
+            fractional = branching.fractional(point)
+            has_grid = not (fractional & branching.is_circuit).any()
+            if done >= rounds and fractional.any():
+                return found
+            if self._add(self._snapshots.rows(point, decided, has_grid or node.branch is None)):
+                continue
+            if has_grid:
+                point[branching.is_circuit] = point[branching.is_circuit].round()
+                if self._add(self._snapshots.rows(point, branching.is_circuit & (point > 0.5), True)):
+                    continue
+            if not fractional.any():
+                point = np.where(self._program.integer, point.round(), point)
+                is_new = (key := point.round(6).tobytes()) not in self._judged
+                self._judged.add(key)
+                if is_new and self._ask_the_stages(found, point, True):
+                    continue
+                return None
+            if not (may_ask and self._is_time_to_ask()):
+                return found
+            helped = self._ask_the_stages(found, point, False)
+            self._pause = self._countdown = 0 if helped else min(2 * self._pause + 1, _LONGEST_PAUSE)
+            if not helped:
+                return found
+        raise AssertionError
+
+    def _children(self, node: _Node, found: NodeSolution, greedily: bool) -> tuple[_Node, _Node, float]:
+        """The branches up and down, and the least bound of what reduced costs rule out in both."""
+        program, point, lower, upper = self._program, found.point, node.lower.copy(), node.upper.copy()
+        moved_usd = found.cost_usd + np.abs(found.reduced_usd)
+        held = program.integer & (lower < upper) & (moved_usd >= self._judge.cutoff_usd)
+        at_lower, at_upper = held & (point <= lower + WHOLE), held & (point >= upper - WHOLE)
+        upper[at_lower], lower[at_upper] = lower[at_lower], upper[at_upper]
+        column, share = self._branching.choose(point, greedily)
+        rows, split = self._lp.binding(), 0 if self._branching.is_circuit[column] else math.floor(point[column])
+        up, down = (
+            _Node(lower.copy(), upper.copy(), node.bound_usd, rows, (column, way, share)) for way in (True, False)
+        )
+        up.lower[column], down.upper[column] = split + 1, split
+        for child in (up, down):
+            self._branching.propagate(child.lower, child.upper)
+        is_up_first = self._branching.is_circuit[column] or share > 0.3
+        first, second = (up, down) if is_up_first else (down, up)
+        return first, second, moved_usd[at_lower | at_upper].min(initial=math.inf)
+
+    def _explore(self, root: _Node, is_whole: bool) -> Iterator[float]:
+        """Take the best node and dive from it, again and again. After each node, gives the bound on all of `root`."""
+        order, floor_usd = itertools.count(1), math.inf
+        waiting, node = list[tuple[float, int, _Node]](), root
+        may_ask = is_whole
+        while True:
+            before_usd, self.nodes = node.bound_usd, self.nodes + 1
+            found = None
+            if before_usd < self._judge.cutoff_usd and (node.lower <= node.upper).all():
+                found = self._cut(node, _ROOT_ROUNDS if is_whole and node is root else _NODE_ROUNDS, may_ask)
+                if node.branch and math.isfinite(reached_usd := min(node.bound_usd, self._judge.cutoff_usd)):
+                    self._branching.learn(*node.branch, max(reached_usd - before_usd, 0))
+            elif (node.lower > node.upper).any():
+                node.bound_usd = math.inf
+            if found is not None:
+                node, other, ruled_out_usd = self._children(node, found, math.isinf(self._judge.cutoff_usd))
+                floor_usd, may_ask = min(floor_usd, ruled_out_usd), False
+                heapq.heappush(waiting, (other.bound_usd, -next(order), other))
+            else:
+                floor_usd = min(floor_usd, node.bound_usd)
+                if not waiting or waiting[0][0] >= self._judge.cutoff_usd:
+                    yield min(floor_usd, waiting[0][0] if waiting else math.inf)
+                    return
+                node, may_ask = heapq.heappop(waiting)[2], is_whole
+            yield min(floor_usd, node.bound_usd, waiting[0][0] if waiting else math.inf)
+
+    def _search_nearby(self) -> bool:
+        """Keep the best plan's circuits but for a few that lie together. Says whether that gave a better plan."""
+        before_usd, best = self._judge.cutoff_usd, self._judge.relaxed_best
+        assert best is not None
+        lower, upper = np.maximum(self._program.lower, self._neighbourhoods.kept(best)), self._program.upper.copy()
+        for _ in itertools.islice(self._explore(_Node(lower, upper, branch=None), False), _NEIGHBOURHOOD_NODES):
+            if self._search.done:
+                break
+        return self._judge.cutoff_usd < before_usd
+
+    def _record(self) -> None:
+        self._judge.master.add(self._unrecorded)
+        self._search.record(self._unrecorded)
+        self._unrecorded = []
+
+    def run(self) -> None:
+        """Search until the gap is reached, or no node can beat the best plan as the LPs see it."""
+        search, recorded_at = self._search, -math.inf
+        root, nearby_at, failures = _Node(self._program.lower.copy(), self._program.upper.copy()), 0, 0
+        for bound_usd in self._explore(root, True):
+            search.status.activity = "branching on the circuits"
+            search.prove(bound_usd)
+            if search.done:
+                break
+            if self.nodes >= recorded_at + _NODES_BETWEEN_RECORDS:
+                self._record()
+                recorded_at = self.nodes
+            if self._judge.relaxed_best is not None and self.nodes >= nearby_at:
+                began, failures = self.nodes, 0 if self._search_nearby() else failures + 1
+                nearby_at = self.nodes + (self.nodes - began) * min(failures * P("FF", 0.2), P("FM", 3))
+        self._record()
+        if P("DBG", 0):
+            print("nodes", self.nodes, "judged", len(self._judged))
