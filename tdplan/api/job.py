@@ -209,6 +209,7 @@ class Job:
             status=self._status(rounds),
             method=str(self.effort.method),
             finished_by=search.status.finished_by if search else None,
+            finished_with=search.status.finished_with if search and search.done else "",
             mode=str(problem.mode),
             demand_response=problem.responds,
             prices_settled=rounds.prices_settled if rounds else (False if problem.finds_prices else None),

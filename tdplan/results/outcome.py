@@ -22,7 +22,8 @@ RELAXED = "Commitment is relaxed: units may be partly on, and a battery may char
 
 def outcome_lines(summary: Summary) -> list[str]:
     exactly = summary.finished_by == "branch_and_cut" and summary.method != "monolithic"
-    how = f"{summary.method}, finished by branch and cut" if exactly else summary.method
+    finish = "branch and cut" if exactly else summary.finished_with
+    how = f"{summary.method}, finished by {finish}" if finish else summary.method
     lines = [f"{ENDINGS[summary.status]} ({how}, {summary.seconds:.1f} s).", *summary.reasons]
     if summary.status != "infeasible":
         lines.append(

@@ -43,6 +43,7 @@ class Summary:
     reasons: list[str] = field(default_factory=list)
     secure: dict[str, Any] | None = None
     commitment: str = "integer"
+    finished_with: str = ""
 
     @property
     def exit_code(self) -> int:

@@ -21,7 +21,7 @@ _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
 _ITERATIONS_BETWEEN_PLANS = 12
 # With so many corridors to choose from, or so many inoperable points in a row, cuts alone get nowhere.
-_MANY_CORRIDORS, _FAILURES_BEFORE_BRANCHING = 15, 8
+_MANY_CORRIDORS, _FAILURES_BEFORE_BRANCHING = 25, 8
 
 
 class Benders:
@@ -43,6 +43,8 @@ class Benders:
                 self._learn(list(known))
             if hint is not None and best is not None:
                 self.partition.find_plan(core[0], self._tolerance_usd(core[1]))
+            if self._has_many_corridors and self._is_operation_free:
+                self._tree().construct(core[0])
             if not (self._has_many_corridors and self._is_operation_free):
                 self._relaxed_phase(*core)
         if not self.search.done and self._has_many_corridors:
@@ -96,16 +98,19 @@ class Benders:
         cost_usd, feasible, cuts = self._evaluate(point)
         if is_plan and feasible and cost_usd < self._relaxed_usd:
             self.relaxed_best, self._relaxed_usd = point, cost_usd
-            if self._is_operation_free or self._plan_is_due(False):
-                self._plan()
+        if self.relaxed_best is not None and self._plan_is_due(self._is_operation_free):
+            self._plan()
         return cost_usd, feasible, cuts
 
+    def _tree(self) -> CircuitTree:
+        assert self.partition.snapshots is not None
+        neighbourhoods = Neighbourhoods(self.program, PowerFlow.of(self.search.model.inputs, 0))
+        return CircuitTree(self, self.partition.snapshots, neighbourhoods, self._is_operation_free)
+
     def _branch_on_circuits(self) -> None:
-        search, snapshots, self._has_branched = self.search, self.partition.snapshots, True
-        assert snapshots is not None
+        search, self._has_branched = self.search, True
         search.status.finished_with = "branching on the circuits"
-        neighbourhoods = Neighbourhoods(self.program, PowerFlow.of(search.model.inputs, 0))
-        CircuitTree(self, snapshots, neighbourhoods, self._is_operation_free).run()
+        self._tree().run()
         if not search.done and self._plan_is_due(True):
             self._plan()
         if not search.done:
@@ -159,8 +164,8 @@ class Benders:
         return proposal
 
     def _plan_is_due(self, nothing_new: bool) -> bool:
-        """Whether to run the primal heuristic: if there is no incumbent, or it should reach the asked gap, or halve
-        the present one. It costs as much as several iterations."""
+        """Whether to run the primal heuristic: if there is no incumbent, or it should reach the asked gap, or close
+        much of the present one. It costs as much as several iterations."""
         search = self.search
         if self._relaxed_usd >= self._planned_usd - self._tolerance_usd(search.lower_bound_usd):
             return False
@@ -170,7 +175,7 @@ class Benders:
         if search.best is None:
             return waited
         expected_gap = relative_gap(self._relaxed_usd + self._integer_usd, search.lower_bound_usd)
-        return expected_gap <= search.asked_gap or (waited and expected_gap < search.gap / 2)
+        return expected_gap <= search.asked_gap or (waited and expected_gap < 0.75 * search.gap)
 
     def _plan(self) -> None:
         assert self.relaxed_best is not None

@@ -31,6 +31,10 @@ class Branching:
             np.maximum.at(lower, larger, lower[smaller])
             np.minimum.at(upper, smaller, upper[larger])
 
+    def can_fall(self, point: np.ndarray, column: int) -> bool:
+        """Whether the rows of order let a binary be 0."""
+        return not point[self._smaller[self._larger == column]].any()
+
     def fractional(self, point: np.ndarray) -> np.ndarray:
         return self._master.integer & (np.abs(point - point.round()) > WHOLE)
 

@@ -13,6 +13,7 @@ from tdplan.solve.lp.highs import WARM_LP, Highs
 from tdplan.solve.lp.slack import least_violation
 
 _NO_DUAL = 1e-9
+_DEAREST_CAPACITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,16 +99,19 @@ def without_grid(period: Program) -> tuple[Program, Program]:
 
 
 class Snapshot:
-    """The least imbalance of one period, whose dispatch must suit each of some networks."""
+    """The least imbalance of one period, whose dispatch must suit each of some networks.
+
+    One that `can_buy` may also have more capacity at a price, far below that of imbalance.
+    """
 
     def __init__(
-        self, rest: Program, balances: Program, networks: list[Network], redispatch: Redispatch | None
+        self, rest: Program, balances: Program, networks: list[Network], redispatch: Redispatch | None, can_buy: bool
     ) -> None:
         stack, self._networks, self._investments = _Stack(rest), networks, np.flatnonzero(rest.is_investment)
         grid = networks[0].grid
         # Angles are in units that keep the coefficients near 1.
         self._unit = float(np.median(np.abs(grid.mw_per_rad)))
-        buses, corridors, firm, extra, laws = grid.buses, len(grid.start), [], [], []
+        buses, corridors, firm, extra, laws, bought = grid.buses, len(grid.start), [], [], [], []
         for network in networks:
             angle = stack.columns(buses, 0, -np.inf, np.inf)
             firm.append(stack.columns(corridors, 0, 0, 0))
@@ -115,6 +119,9 @@ class Snapshot:
             slack, each = stack.columns(2 * buses, 1, 0, np.inf), sparse.eye_array(buses)
             terms = [(0, balances.matrix), (slack[0], each), (slack[buses], -each)]
             terms += [(flow[-1][0], -grid.incidence.T) for flow in (firm, extra)]
+            if can_buy:
+                bought.append(stack.columns(2 * corridors, 0, 0, 0))
+                terms.append((bought[-1][0], sparse.hstack([grid.incidence.T, -grid.incidence.T])))
             if redispatch and network.may_redispatch:
                 terms.append(self._moves(stack, balances, redispatch))
             stack.rows(balances.row_lower, balances.row_upper, *terms)
@@ -128,6 +135,7 @@ class Snapshot:
         self._per_mw = np.tile(self._unit / grid.mw_per_rad, len(networks))
         self._shift = np.tile(-self._unit * grid.shift_rad, len(networks))
         self._circuits = np.zeros(len(self._firm))
+        self._bought, self._cost = np.array(bought, int).ravel(), stack.program.cost
         self._lp = Highs(stack.finished(), 1.0, presolve="off", **WARM_LP)
 
     @staticmethod
@@ -157,14 +165,37 @@ class Snapshot:
             self._lp.set_row_bounds(self._laws[changed], shift - free, shift + free)
             self._circuits = circuits
 
-    def shortfall(self, built: np.ndarray, decided: np.ndarray, investments: np.ndarray) -> Shortfall | None:
-        """For these values of the candidates, of which the masked are decided, and of the other investments."""
-        networks, corridor = self._networks, self._networks[0].grid.of_candidate
+    def imbalance_mw(self, built: np.ndarray, decided: np.ndarray, investments: np.ndarray) -> float | None:
+        """For these values of the candidates, of which the masked are decided, and of the other investments.
+
+        None if there is none to speak of, or no flow meets the voltage law.
+        """
+        networks = self._networks
         self._decide(np.concatenate([each.existing + each.per_corridor(decided) for each in networks]))
         further = np.concatenate([each.per_corridor(built * ~decided) for each in networks])
-        most_mw = np.append(self._circuits * self._rating_mw, further * self._rating_mw)
-        self._lp.set_bounds(self._bounded, np.append(-most_mw, investments), np.append(most_mw, investments))
-        if (mw := self._lp.optimise()) is None or mw <= 10 * TOLERANCE:
+        most_mw = np.concatenate([self._circuits * self._rating_mw, further * self._rating_mw, investments])
+        least_mw = np.concatenate([-most_mw[: 2 * len(further)], investments])
+        self._lp.set_bounds(self._bounded, least_mw, most_mw)
+        mw = self._lp.optimise()
+        return mw if mw is not None and mw > (0 if len(self._bought) else 10 * TOLERANCE) else None
+
+    def wanted_mw(self, built: np.ndarray, is_open: np.ndarray, usd: np.ndarray, investments: np.ndarray) -> np.ndarray:
+        """What each corridor would buy beside the built candidates, of the open ones at these costs."""
+        networks, count = self._networks, len(self._networks)
+        corridor, rating_mw = networks[0].grid.of_candidate, self._rating_mw.reshape(count, 1, -1)
+        room = np.bincount(corridor, is_open, rating_mw.shape[2])
+        usd_per_mw = np.bincount(corridor, usd * is_open, len(room)) / room.clip(min=1) / rating_mw.clip(min=1e-9)
+        price = _DEAREST_CAPACITY * (usd_per_mw / (usd_per_mw.max() or 1) + 1e-4)
+        self._cost[self._bought] = np.repeat(price, 2, axis=1).ravel()
+        self._lp.set_cost(self._cost)
+        self._lp.set_bounds(self._bought, np.zeros(len(self._bought)), np.repeat(room * rating_mw, 2, axis=1).ravel())
+        if self.imbalance_mw(built, built > 0.5, investments) is None:
+            return np.zeros(len(room))
+        return self._lp.values()[self._bought].reshape(2 * count, -1).max(axis=0)
+
+    def shortfall(self, built: np.ndarray, decided: np.ndarray, investments: np.ndarray) -> Shortfall | None:
+        networks, corridor = self._networks, self._networks[0].grid.of_candidate
+        if (mw := self.imbalance_mw(built, decided, investments)) is None:
             return None
         row_duals, column_duals = self._lp.duals()
         relief = (np.abs(column_duals[self._extra]) * self._rating_mw).reshape(len(networks), -1)[:, corridor]

@@ -20,7 +20,7 @@ _ENOUGH_ROWS = 2
 class _Watched:
     """`candidates` and `investments` are positions in the master."""
 
-    name: str
+    stage: Stage
     parts: tuple[Program, Program]
     networks: list[Network]
     redispatch: Redispatch | None
@@ -29,7 +29,15 @@ class _Watched:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        return Snapshot(*self.parts, self.networks, self.redispatch)
+        return Snapshot(*self.parts, self.networks, self.redispatch, False)
+
+    @cached_property
+    def buyer(self) -> Snapshot:
+        return Snapshot(*self.parts, self.networks, self.redispatch, True)
+
+    def fails(self, plan: np.ndarray) -> bool:
+        built = plan[self.candidates]
+        return self.snapshot.imbalance_mw(built, built > 0.5, plan[self.investments]) is not None
 
 
 class Snapshots:
@@ -59,8 +67,36 @@ class Snapshots:
         lost = inputs["corridor"].index.get_indexer(inputs["outage"].index)
         groups = [whole, *([*beside, Network.of(own.grid, limit_mw, each)] for each in lost)]
         self._watched[:0] = [
-            _Watched(own.name, (rest, balances), group, self._redispatch, candidates, investments) for group in groups
+            _Watched(own, (rest, balances), group, self._redispatch, candidates, investments) for group in groups
         ]
+
+    def _watch_the_noted(self) -> None:
+        for place in [place for place, is_watched in self._periods.items() if not is_watched]:
+            self._watch(*place)
+
+    def _put_first(self, watched: _Watched) -> None:
+        self._watched.remove(watched)
+        self._watched.insert(0, watched)
+
+    def _failing(self, plan: np.ndarray, stage: int | None = None) -> _Watched | None:
+        self._watch_the_noted()
+        found = next((each for each in self._watched if stage in (None, each.stage.number) and each.fails(plan)), None)
+        if found is not None:
+            self._put_first(found)
+        return found
+
+    def serves(self, plan: np.ndarray, stage: int) -> bool:
+        return self._failing(plan, stage) is None
+
+    def most_wanted(self, plan: np.ndarray, prices: np.ndarray) -> int | None:
+        """The position of the circuit to add to a plan. None if it needs none, and −1 if none would help."""
+        if (watched := self._failing(plan)) is None:
+            return None
+        candidates, corridor = watched.candidates, watched.stage.grid.of_candidate
+        is_open = plan[candidates] < self._master.upper[candidates]
+        wanted_mw = watched.buyer.wanted_mw(plan[candidates], is_open, prices[candidates], plan[watched.investments])
+        wanted_mw = wanted_mw[corridor] * is_open
+        return int(candidates[wanted_mw.argmax()]) if wanted_mw.any() else -1
 
     def _row(self, watched: _Watched, point: np.ndarray, decided: np.ndarray) -> Row | None:
         candidates = watched.candidates
@@ -75,8 +111,7 @@ class Snapshots:
         self, point: np.ndarray, decided: np.ndarray, of_all: bool, most: int = _ENOUGH_ROWS
     ) -> list[tuple[str, Row]]:
         """Rows that the point breaks, each with its stage's name. The masked circuits are taken as decided."""
-        for place in [place for place, is_watched in self._periods.items() if not is_watched]:
-            self._watch(*place)
+        self._watch_the_noted()
         tried, others = self._watched[:_RECENT], self._watched[_RECENT:]
         if of_all or len(others) <= _IN_TURN:
             tried += others
@@ -86,9 +121,8 @@ class Snapshots:
         found = []
         for watched in tried:
             if (row := self._row(watched, point, decided)) is not None:
-                found.append((watched.name, row))
-                self._watched.remove(watched)
-                self._watched.insert(0, watched)
+                found.append((watched.stage.name, row))
+                self._put_first(watched)
                 if len(found) == most:
                     break
         return found

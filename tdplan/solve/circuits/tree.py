@@ -7,7 +7,6 @@ best plan share the tree's code, and give the plans.
 import heapq
 import itertools
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -17,18 +16,20 @@ import numpy as np
 from tdplan.solve.benders.cuts import FEASIBILITY, Cut
 from tdplan.solve.benders.master import Master
 from tdplan.solve.circuits.branching import WHOLE, Branching
+from tdplan.solve.circuits.construction import Construction
 from tdplan.solve.circuits.knapsack import Row, knapsack
 from tdplan.solve.circuits.neighbourhoods import Neighbourhoods
 from tdplan.solve.circuits.node_lp import NodeLp, NodeSolution
 from tdplan.solve.circuits.snapshots import Snapshots
 from tdplan.solve.search import Search
 
-P = lambda name, default: float(os.environ.get(name, default))
-_ROOT_ROUNDS, _NODE_ROUNDS = int(P("RR", 100)), int(P("NR", 4))
-_NEIGHBOURHOOD_NODES = int(P("NN", 40))
-_NODES_BETWEEN_RECORDS = 200
-_MOST_RECORDED_ROWS = 2000
-_LONGEST_PAUSE = 64
+_ROOT_ROUNDS, _NODE_ROUNDS = 100, 10
+_NODES_FOR_FIRST_PLAN, _NEIGHBOURHOOD_NODES = 300, 40
+_CONSTRUCTIONS_PER_SEARCH = 60
+_NODES_BETWEEN_RECORDS, _MOST_RECORDED_ROWS = 200, 2000
+# In nodes: between two calls of the stages' LPs, and as a multiple of what the last search for a plan took.
+_LONGEST_PAUSE, _MOST_PAUSE = 64, 10
+_FEW_NODES, _MANY_NODES = 200, 1500
 
 
 class Judge(Protocol):
@@ -62,7 +63,8 @@ class CircuitTree:
         self._judge, self._snapshots, self._neighbourhoods = judge, snapshots, neighbourhoods
         self._search, self._program, self._is_operation_free = judge.search, judge.master.program, is_operation_free
         self._lp, self._branching = NodeLp(judge.master), Branching(self._program)
-        self._unrecorded, self._recorded, self.nodes = list[Cut](), 0, 0
+        self._construction = Construction(self._program, snapshots, self._branching, neighbourhoods)
+        self._unrecorded, self._recorded, self.nodes, self._attempts = list[Cut](), 0, 0, 0
         self._pause = self._countdown = 0
         self._judged = set[bytes]()
 
@@ -172,15 +174,26 @@ class CircuitTree:
                 node, may_ask = heapq.heappop(waiting)[2], is_whole
             yield min(floor_usd, node.bound_usd, waiting[0][0] if waiting else math.inf)
 
-    def _search_nearby(self) -> bool:
-        """Keep the best plan's circuits but for a few that lie together. Says whether that gave a better plan."""
-        before_usd, best = self._judge.cutoff_usd, self._judge.relaxed_best
-        assert best is not None
-        lower, upper = np.maximum(self._program.lower, self._neighbourhoods.kept(best)), self._program.upper.copy()
-        for _ in itertools.islice(self._explore(_Node(lower, upper, branch=None), False), _NEIGHBOURHOOD_NODES):
+    def _search_above(self, plan: np.ndarray, nodes: int) -> None:
+        """Search for a while among the plans that have this one's circuits."""
+        lower = np.maximum(self._program.lower, plan * self._branching.is_circuit)
+        for _ in itertools.islice(self._explore(_Node(lower, self._program.upper.copy()), False), nodes):
             if self._search.done:
                 break
-        return self._judge.cutoff_usd < before_usd
+
+    def construct(self, core: np.ndarray) -> None:
+        """Look for a first plan, with the other investments as at `core` to begin with."""
+        start = np.where(self._branching.is_circuit, self._program.lower, core)
+        if (plan := self._construction.completed(start)) is not None:
+            self._search_above(plan, _NODES_FOR_FIRST_PLAN)
+
+    def _improve(self, best: np.ndarray) -> None:
+        """Decide some of the best plan's circuits anew. Where only investments cost, construction is far quicker."""
+        if not self._is_operation_free or self._attempts % _CONSTRUCTIONS_PER_SEARCH == _CONSTRUCTIONS_PER_SEARCH - 1:
+            self._search_above(self._neighbourhoods.kept(best), _NEIGHBOURHOOD_NODES)
+        elif (plan := self._construction.wander(best)) is not None:
+            self._search_above(plan, _NEIGHBOURHOOD_NODES)
+        self.nodes, self._attempts = self.nodes + 1, self._attempts + 1
 
     def _record(self) -> None:
         self._judge.master.add(self._unrecorded)
@@ -190,7 +203,11 @@ class CircuitTree:
     def run(self) -> None:
         """Search until the gap is reached, or no node can beat the best plan as the LPs see it."""
         search, recorded_at = self._search, -math.inf
-        root, nearby_at, failures = _Node(self._program.lower.copy(), self._program.upper.copy()), 0, 0
+        root, nearby_at, failures = (
+            _Node(self._program.lower.copy(), self._program.upper.copy()),
+            _FEW_NODES * self._is_operation_free,
+            0,
+        )
         for bound_usd in self._explore(root, True):
             search.status.activity = "branching on the circuits"
             search.prove(bound_usd)
@@ -199,9 +216,11 @@ class CircuitTree:
             if self.nodes >= recorded_at + _NODES_BETWEEN_RECORDS:
                 self._record()
                 recorded_at = self.nodes
-            if self._judge.relaxed_best is not None and self.nodes >= nearby_at:
-                began, failures = self.nodes, 0 if self._search_nearby() else failures + 1
-                nearby_at = self.nodes + (self.nodes - began) * min(failures * P("FF", 0.2), P("FM", 3))
+            while (best := self._judge.relaxed_best) is not None and self.nodes >= nearby_at and not search.done:
+                began, before_usd = self.nodes, self._judge.cutoff_usd
+                self._improve(best)
+                failures = failures + 1 if self._judge.cutoff_usd >= before_usd else 0
+                # The longer the tree takes, the less likely it is to end, and the more its plans matter.
+                most_pause = _MOST_PAUSE if self.nodes < _MANY_NODES else 1
+                nearby_at = self.nodes + (self.nodes - began) * min(failures, most_pause)
         self._record()
-        if P("DBG", 0):
-            print("nodes", self.nodes, "judged", len(self._judged))
