@@ -51,7 +51,8 @@ class Master:
         """Start HiGHS anew, with money in a unit that suits an optimum of this size."""
         self._size_usd, self._unit_usd = size_usd, size_usd / _UNITS_IN_OPTIMUM
         # HiGHS's heuristics pay only where the master has operation's integers to find as well.
-        self._highs = Highs(*self.extended_program(), **(LEAN_SEARCH if self.program.is_investment.all() else {}))
+        options = LEAN_SEARCH if self.program.is_investment.all() else {}
+        self._highs = Highs(self.extended_program()[0], self._unit_usd, **options)
         self._highs.watch(lambda _: False)
         cuts, self.cuts = self.cuts, []
         self.add(cuts)

@@ -66,10 +66,14 @@ class _Stack:
     def __init__(self, program: Program) -> None:
         self.program, self.blocks = program, [(0, 0, sparse.coo_array(program.matrix))]
 
-    def columns(self, count: int, cost: float, lower: object, upper: object) -> np.ndarray:
-        old, added = self.program, {"cost": cost, "lower": lower, "upper": upper}
-        grown = {name: np.append(getattr(old, name), np.broadcast_to(value, count)) for name, value in added.items()}
-        self.program = replace(old, **grown)
+    def columns(self, count: int, cost: float, lower: float | np.ndarray, upper: float | np.ndarray) -> np.ndarray:
+        old, each = self.program, np.ones(count)
+        self.program = replace(
+            old,
+            cost=np.append(old.cost, each * cost),
+            lower=np.append(old.lower, each * lower),
+            upper=np.append(old.upper, each * upper),
+        )
         return len(old.cost) + np.arange(count)
 
     def rows(self, lower: np.ndarray, upper: np.ndarray, *terms: tuple[int, sparse.sparray]) -> np.ndarray:

@@ -203,11 +203,8 @@ class CircuitTree:
     def run(self) -> None:
         """Search until the gap is reached, or no node can beat the best plan as the LPs see it."""
         search, recorded_at = self._search, -math.inf
-        root, nearby_at, failures = (
-            _Node(self._program.lower.copy(), self._program.upper.copy()),
-            _FEW_NODES * self._is_operation_free,
-            0,
-        )
+        root = _Node(self._program.lower.copy(), self._program.upper.copy())
+        nearby_at, failures = _FEW_NODES if self._is_operation_free else 0, 0
         for bound_usd in self._explore(root, True):
             search.status.activity = "branching on the circuits"
             search.prove(bound_usd)

@@ -1,0 +1,49 @@
+"""One row of the benchmark: a whole command in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+HEADER = "| Work | Asked gap | Time | … solving | Peak memory | Gap | Cost, M$ | Bound, M$ |\n|---" + "|--:" * 7 + "|"
+
+
+@dataclass(frozen=True)
+class Work:
+    """`case` may be a function that writes one. `baseline` has further options for another commit's run of the row,
+    and is None where it has none."""
+
+    name: str
+    case: str | Path | Callable[[], Path]
+    gap: float
+    options: tuple[str, ...] = ()
+    limit_s: float | None = None
+    baseline: tuple[str, ...] | None = ()
+    has_rivals: bool = False
+
+
+class Running:
+    def __init__(self, work: Work, folder: Path, checkout: Path | None = None) -> None:
+        self.work, self.folder, self.began = work, folder, time.monotonic()
+        command = [sys.executable, "-m", "tdplan", "solve", str(work.case), "--no-demand-response", "-o", str(folder)]
+        command += ["--gap", str(work.gap), *work.options]
+        command += [] if work.limit_s is None else ["--time-limit", str(work.limit_s)]
+        # Python takes the package from the folder that it starts in.
+        self.process = subprocess.Popen(command, cwd=checkout, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def finish(self) -> float:
+        """Wait, print the row, and give its seconds."""
+        usage = os.wait4(self.process.pid, 0)[2]
+        seconds = time.monotonic() - self.began
+        memory_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        summary = json.loads((self.folder / "summary.json").read_text())
+        figures = (("gap", 100, "{:.3f}%"), ("total_cost_usd", 1e-6, "{:,.2f}"), ("lower_bound_usd", 1e-6, "{:,.2f}"))
+        cells = [self.work.name, f"{self.work.gap:.2%}", f"{seconds:.0f} s", f"{summary['seconds']:.1f} s"]
+        cells.append(f"{memory_gb:.2f} GB")
+        cells += ["none" if summary[key] is None else form.format(summary[key] * scale) for key, scale, form in figures]
+        print(f"| {' | '.join(cells)} |", flush=True)
+        return seconds
