@@ -17,7 +17,7 @@ from tdplan.verify.hourly import by_hour, sum_by_hour
 from tdplan.verify.limits import Limits
 from tdplan.verify.node_loads import NodeLoads
 from tdplan.verify.operation import FeederOperation
-from tdplan.verify.spans import span_around, with_ends_held
+from tdplan.verify.spans import NeededStores, span_around, with_ends_held
 from tdplan.verify.standing import system_alone, with_hours
 
 _MARGIN_ROUNDS = 3
@@ -27,6 +27,10 @@ _SPAN_ROUNDS, _MOST_UNMENDED_SPANS, _SPAN_GAP = 6, 4, 1e-3
 _NODE_HOURS_PER_MODEL = 40_000
 # An hour's network cost below this share of the price of a lost MW is not worth another topology.
 _GOOD_ENOUGH = 0.01
+
+
+def _with_whole_integers(program: Program) -> np.ndarray | None:
+    return Highs(program).solve_mip(program.integer & (program.lower < program.upper), _SPAN_GAP).values
 
 
 class FeederYear:
@@ -205,16 +209,16 @@ class FeederYear:
         closed = old.closed[:, self.network.feeders["switchable"].to_numpy()].ravel()
         program = program.bounded(program.columns.of("closed"), closed, closed)
         # At one price the batteries have no reason to press against a limit.
-        traded_usd = program.cost + program.columns.of("exchange") * self._usd_per_mwh[hours].mean()
+        usd_per_mwh, solve = self._usd_per_mwh[hours].mean(), _with_whole_integers
+        traded_usd = program.cost + program.columns.of("exchange") * usd_per_mwh
         if not is_solved:
             values = np.zeros(len(program.cost))
             values[self._loads.positions_in(program, len(hours))] = old.values
             program = with_ends_held(program, values, ends_year=hours[-1] == len(self._hours) - 1)
+            solve = NeededStores(program, values, usd_per_mwh, self._penalty.usd_per_mwh).solve
         least = first = self._harm(hours, old, self.flow[hours])
         for _ in range(_SPAN_ROUNDS):
-            solver = Highs(replace(program, cost=traded_usd))
-            found = solver.solve_mip(program.integer & (program.lower < program.upper), _SPAN_GAP).values
-            if found is None:
+            if (found := solve(replace(program, cost=traded_usd))) is None:
                 break
             trial = self._read(elastic, program, found, hours)
             flow = self._ac(hours, trial)

@@ -11,6 +11,7 @@ from scipy import sparse
 from tdplan.errors import SolverError
 from tdplan.model import Program
 from tdplan.model.outage_programs import SHARED
+from tdplan.solve.lp.lazy_grid import LazyGridLp, quickest_lp
 from tdplan.solve.lp.parametric import ParametricLp
 from tdplan.solve.lp.slack import SLACK
 from tdplan.solve.reductions.proportion import InProportion, pooled_in_proportion
@@ -73,14 +74,14 @@ def _to_shared(program: Program, pooled: InProportion) -> sparse.csr_array:
 
 
 class Windows:
-    """Windows that have the same matrix share one LP, and each starts from the last one's basis.
+    """Windows that have the same matrix share one LP. On a small grid each starts from the last one's basis.
 
     With `avoids_spill` a window carries as little from hour to hour as it can, and falls short as late as it can.
     """
 
     def __init__(self, reach: Reach, avoids_spill: bool, secure: SecureWindows | None) -> None:
         self._reach, self._avoids_spill, self._secure = reach, avoids_spill, secure
-        self._lp: ParametricLp | None = None
+        self._lp: LazyGridLp | ParametricLp | None = None
         self._state: np.ndarray | None = None
 
     def _first_states(self, program: Program) -> np.ndarray:
@@ -107,7 +108,7 @@ class Windows:
     def _solve(self, window: Program, past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first columns of `window` have the values `past`."""
         if self._lp is None or not _has_same_matrix(window, self._lp.program):
-            self._lp = ParametricLp(window, np.arange(len(window.cost)) < len(past))
+            self._lp = quickest_lp(window, np.arange(len(window.cost)) < len(past))
         found = self._lp.solve(past, window)
         if found is None:
             raise SolverError("a window of the year is infeasible in spite of its slack columns")

@@ -9,6 +9,8 @@ from small_case import summary_of
 from test_verdicts import case_of, series, solve, verdicts, verified
 
 from tdplan.api import open_run, verify_run, year_table
+from tdplan.model import ABSENT
+from tdplan.verify.spans import NeededStores
 
 TWO_STAGES = {"horizon": {"stages": 2}}
 
@@ -130,3 +132,19 @@ def test_secure_adds_the_whole_day_when_only_a_battery_can_serve_the_peak(tmp_pa
 def test_the_bundled_cases_verify_near_their_predicted_cost(tmp_path, name):
     found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", "--gap", 0.02), workers=1)
     assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy(), rel=0.02)
+
+
+def test_only_the_battery_behind_the_weak_feeder_is_rescheduled(tmp_path, monkeypatch):
+    """The far node needs its battery for six hours. The one at the root cannot help it, and stays out of the LP."""
+    freed, solve_span = [], NeededStores.solve
+
+    def watched(self, program):
+        values = solve_span(self, program)
+        freed.append(len(set(self._store[~self._is_held]) - set(self._store[self._is_held]) - {ABSENT}))
+        return values
+
+    monkeypatch.setattr(NeededStores, "solve", watched)
+    batteries = [tiny.battery(node, 0.3, 0.7, existing=1, charge_efficiency=0.9) for node in "ra"]
+    case = long_feeder(tmp_path, series(0.5, 1), local={"storage": batteries})
+    found = verify_run(solve(case, tmp_path / "run"), workers=1)
+    assert found.attrs["passed"] and max(freed) == 1
