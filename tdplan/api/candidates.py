@@ -8,7 +8,7 @@ import pandas as pd
 
 from tdplan.api.editing import checked, network_folder, read_if_unfinished, refuse_bundled, table_file
 from tdplan.api.starting import write_files
-from tdplan.candidates.kinds import CandidateKind, checked_values, did_you_mean, kind_named
+from tdplan.candidates.kinds import CandidateKind, Values, checked_values, did_you_mean, kind_named
 from tdplan.candidates.places import chosen_places
 from tdplan.candidates.rows import Row, candidate_row
 from tdplan.case import PERIOD_COLUMNS, Case, find_case, read_case
@@ -78,6 +78,7 @@ def add_candidates(
             file = within / (path.name if path else f"{stem}.csv")
             edits[file], written[file] = (path, table, rows), [row[table.key[0]] for row in rows]
             notes += _sharing(before, network)
+            notes += _other_technology(frame, given) if sort.name == "renewables" else ()
     if unpriced:
         cause = f"No length or rating to price by: {listed(unpriced)}; give also {' or '.join(sort.costs[1:])}"
         if not (written or kept):
@@ -155,6 +156,17 @@ def _over_earlier(kind: CandidateKind, table: Table, frame: pd.DataFrame, row: R
     options = {field.name for field in kind.fields} - ({"substation_usd"} if kind.name == "circuits" else set())
     stale = [column for column in frame if plain_name(column) in options and column not in row]
     return row | dict.fromkeys(stale, "")
+
+
+def _other_technology(sites: pd.DataFrame, given: Values) -> Iterator[str]:
+    """Data sets differ in their words, as in pv and solar, and the report groups by the word."""
+    technologies, own = sites["technology"].fillna(""), given["technology"]
+    alike = sorted(set(technologies[sites["profile"] == column_key(given["profile"])]) - {""})
+    if alike and own.casefold() not in set(technologies.str.casefold()):
+        yield (
+            f"The sites with this profile have the technology {listed(alike)}, so reports will show {own} apart from "
+            f"them; to join them, give technology={alike[0]}"
+        )
 
 
 def _sharing(case: Case, network: str) -> Iterator[str]:

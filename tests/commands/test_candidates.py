@@ -149,3 +149,12 @@ def test_a_refusal_says_why_and_changes_nothing(folder, command, message):
 
 def test_a_bundled_case_is_refused():
     assert "is a bundled case" in tdplan("candidates", "ieee24-4x33", "circuits", "cost_usd=1").err
+
+
+def test_a_new_word_for_the_technology_of_a_profile_is_noted(folder):
+    (folder / "wind.csv").unlink(missing_ok=True)
+    (folder / "renewables.csv").write_text("site,bus,technology,profile,existing_mw\nroof,city,pv,wind,5\n")
+    values = {"profile": "wind", "max_mw": 30, "cost_usd_per_mw": 1e6}
+    assert add_candidates(folder, "renewables", values | {"technology": "PV"}, at="north").notes == []
+    (note,) = add_candidates(folder, "renewables", values | {"technology": "solar"}, at="port").notes
+    assert "will show solar apart" in note and note.casefold().endswith("technology=pv")
