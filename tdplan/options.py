@@ -10,6 +10,8 @@ MOST_WORKERS = 1024
 SECURE_ROUNDS = 5
 # How `Progress.activity` begins while `--secure` verifies.
 VERIFYING = "verifying"
+# `Progress.activity` in the one step that can take hours.
+WHOLE_MODEL = "branch and cut on the whole model"
 
 
 class Method(StrEnum):

@@ -8,7 +8,7 @@ from tdplan.api.job import Progress
 from tdplan.api.session import Session, claim
 from tdplan.api.verifying import hours_of, verify_and_save
 from tdplan.files import replacing
-from tdplan.options import VERIFYING, Tolerances
+from tdplan.options import VERIFYING, WHOLE_MODEL, Tolerances
 from tdplan.results.findings import finding_table
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
@@ -36,6 +36,12 @@ def _unverified(summary: Summary) -> Summary:
     )
 
 
+def _why_unmended(summary: Summary) -> list[str]:
+    """Of a round that ended with neither a plan nor the proof that there is none."""
+    where = [f"The tightened case was left in {WHOLE_MODEL}."] * (summary.finished_by == "branch_and_cut")
+    return ["This plan failed verify, and no better one was found in time.", *where, *summary.reasons]
+
+
 def _show_verifying(session: Session, summary: Summary, done: float) -> None:
     bound_usd, cost_usd, gap = (
         math.inf if figure is None else figure
@@ -55,9 +61,7 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
         rounds, summary = session.solve(problem, None if last is None else last.plan)
         if summary.total_cost_usd is None and last is not None:
             if summary.status != "infeasible":
-                return _ended(
-                    session, last, summary.status, ["This plan failed verify, and no better one was found in time."]
-                )
+                return _ended(session, last, summary.status, _why_unmended(summary))
             if (by_day := with_whole_days(problem.case, problem.secure, hours_of(last))) is not None:
                 problem = replace(problem, secure=by_day)
                 claim(session.folder, problem, resume=False, force=True)

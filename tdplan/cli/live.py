@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tdplan.cli.console import out, say
-from tdplan.options import VERIFYING
+from tdplan.options import VERIFYING, WHOLE_MODEL
 from tdplan.results.dollars import dollars
 
 if TYPE_CHECKING:
@@ -33,9 +33,13 @@ def progress_display() -> Iterator[Callable[["Progress"], None]]:
     from rich.table import Table
 
     last = (0, math.inf, False)
+    last_activity = ""
 
     def print_line(progress: "Progress") -> None:
-        nonlocal last
+        nonlocal last, last_activity
+        if progress.activity == WHOLE_MODEL != last_activity:
+            say(f"starting {WHOLE_MODEL}")
+        last_activity = progress.activity
         is_verifying = progress.activity.startswith(VERIFYING)
         if (progress.iteration, progress.cost_usd, is_verifying) != last:
             last = progress.iteration, progress.cost_usd, is_verifying

@@ -4,6 +4,7 @@ import numpy as np
 
 from tdplan.errors import SolverError
 from tdplan.model import Program
+from tdplan.options import WHOLE_MODEL
 from tdplan.solve.lp.highs import Highs
 from tdplan.solve.lp.parametric import solve_with_fixed
 from tdplan.solve.search import Search
@@ -30,7 +31,7 @@ def offer_decisions(search: Search, values: np.ndarray) -> bool:
 
 def branch_and_cut(search: Search, **options: object) -> None:
     program: Program = search.model.whole_program
-    search.status.finished_by, search.status.activity = "branch_and_cut", "branch and cut"
+    search.status.finished_by, search.status.activity = "branch_and_cut", WHOLE_MODEL
     solver, failures = Highs(program, None, **options), []
 
     def guarded(step: object, *arguments: object) -> None:

@@ -1,6 +1,6 @@
 """The default division: investments in the master, a transmission subproblem a stage, and one for each system."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from tdplan.solve.benders.partition import Partition
 from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
 from tdplan.solve.check import broken_rows
 from tdplan.solve.circuits.snapshots import Snapshots
+from tdplan.solve.distribution.joint_periods import JointPeriods, short_periods, switched_for
 from tdplan.solve.distribution.system import DistributionSystem
 from tdplan.solve.monolithic import offer_decisions
 from tdplan.solve.parallel.threads import Workers
@@ -27,6 +28,7 @@ from tdplan.solve.transmission.stage import Stage, StageEvaluation
 
 _SAME_MW = 1e-8
 _REINFORCEMENTS = 3
+_JOINT_ROUNDS = 12
 _LENIENT = 1e-4
 # A block's MILP is the dearest step of a plan, so it may give away more than the others.
 _BLOCK_TOLERANCES = 2.5
@@ -49,6 +51,15 @@ def _local_cost_usd(program: Program, values: np.ndarray, periods: int) -> np.nd
     """What operating all distribution systems costs in each period."""
     local = (program.columns.system >= 0) & ~program.is_investment
     return np.bincount(program.columns.period[local], (program.cost * values)[local], periods)
+
+
+@dataclass(frozen=True, eq=False)
+class _Clash:
+    """An attempt at a plan whose levels could not be dispatched together in some stages."""
+
+    values: np.ndarray
+    dispatches: list[Dispatched]
+    stages: list[int]
 
 
 class TwoLevels(Partition):
@@ -78,6 +89,8 @@ class TwoLevels(Partition):
             for stage, hours in enumerate(inputs.discounted_hours.to_numpy())
         ]
         self._priced_rows = np.concatenate([stage.priced_rows for stage in self.stages])
+        self._joint = JointPeriods(program, len(inputs.stages), len(inputs.periods))
+        self._clash: _Clash | None = None
         self.least_costs_usd = {
             stage.name: stage.program.take(columns=~stage.program.is_investment).least_cost() for stage in self.stages
         }
@@ -125,7 +138,7 @@ class TwoLevels(Partition):
         cleared, cost_usd = without_tiny_capacities(self.master, point), self.search.cost_usd
         if cleared is not None:
             self._plan_near(cleared, tolerance_usd)
-        if self.search.cost_usd == cost_usd:
+        if self.search.cost_usd == cost_usd and not self.search.infeasible:
             self._plan_near(point, tolerance_usd)
 
     def _plan_near(self, point: np.ndarray, tolerance_usd: float) -> None:
@@ -139,25 +152,58 @@ class TwoLevels(Partition):
         polished = self._plan(
             point, prices, least if self._kept is None else np.maximum(least, self._kept), tolerance_usd
         )
-        if polished is None and self._kept is not None:
-            self._kept, polished = None, self._plan(point, prices, least, tolerance_usd)
         floor = np.where(keep, point, self.master.lower if self._kept is None else self._kept)
         if not self.search.done and polished is not None and (polished < floor - 1e-6).any():
             self._plan(point, prices, floor, tolerance_usd)
+        for _ in range(_JOINT_ROUNDS):
+            clash, self._clash = self._clash, None
+            if clash is None or self.search.done:
+                return
+            self._reconcile(clash, prices, tolerance_usd)
+
+    def _reconcile(self, clash: _Clash, prices: list[np.ndarray], tolerance_usd: float) -> None:
+        """Try again with switch states, or else investments, that are chosen for both levels at once."""
+        search, joint, values, must_invest = self.search, self._joint, clash.values.copy(), False
+        search.status.activity = "planning both levels together in the periods that fail"
+        for stage in clash.stages:
+            program = self._stage_program(stage)
+            own = values[program.columns.origin]
+            if len(periods := short_periods(program, own)) == 0:
+                return
+            if (switched := switched_for(program, own, periods)) is None:
+                joint.chosen[stage, periods[0]] = must_invest = True
+            else:
+                values[program.columns.origin] = switched
+        if not must_invest:
+            if (values != clash.values).any():
+                self._offer(values, clash.dispatches)
+            return
+        point = joint.by_adding(values)
+        if point is None and search.best is None:
+            point, is_impossible = joint.by_any_change(values)
+            if is_impossible:
+                search.prove(np.inf)
+        if point is not None and not np.allclose(point, values[self.master.columns.origin], 0, _SAME_MW):
+            self._plan(point, prices, point, tolerance_usd)
 
     def _plan(
         self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray, tolerance_usd: float
     ) -> np.ndarray | None:
-        """Design the systems, commit the units, and have the systems follow. Gives the investments that were tried."""
-        systems, search, count = self.systems, self.search, len(self.systems)
+        """Design the systems, commit the units, and have the systems follow. Gives the investments that were tried,
+        or None if a system has no plan at all."""
+        systems, search, count, self._clash = self.systems, self.search, len(self.systems), None
         each_usd = [tolerance_usd / max(count, 1)] * count
         floors = [floor[self.master.columns.system == owner] for owner in range(count)]
         search.status.activity = "designing the distribution systems"
         designs = self.workers.map(DistributionSystem.design, systems, prices, floors, each_usd)
         values = np.zeros(len(self.program.cost))
         values[self.master.columns.origin] = point
-        for system, design in zip(systems, designs, strict=True):
-            if design is None:
+        for owner, system in enumerate(systems):
+            if designs[owner] is None:
+                self._kept, search.status.activity = None, f"deciding whether system {system.name} has any plan"
+                [designs[owner]] = self.workers.map(DistributionSystem.decide, [system], [prices[owner]], each_usd[:1])
+            if (design := designs[owner]) is None:
+                search.prove(np.inf)
                 return None
             values[system.program.columns.origin] = design
         point = values[self.master.columns.origin]
@@ -246,10 +292,11 @@ class TwoLevels(Partition):
         duals = [dispatch.duals for dispatch in dispatches]
         settled = self.workers.map(Stage.settle, moved, programs, starts, periods)
         for stage, program, found in zip(moved, programs, settled, strict=True):
-            if found is None:
-                return
-            values[program.columns.origin], duals[stage.number] = found.values, found.duals
-        if broken_rows(self.program, values).any():
+            if found is not None:
+                values[program.columns.origin], duals[stage.number] = found.values, found.duals
+        if failed := [stage.number for stage, found in zip(moved, settled, strict=True) if found is None]:
+            self._clash = _Clash(values, dispatches, failed)
+        elif broken_rows(self.program, values).any():
             offer_decisions(self.search, values)
         else:
             self.search.offer(values, np.concatenate(duals)[self.program.rows.of("bus_balance")[self._priced_rows]])

@@ -165,17 +165,34 @@ class DistributionSystem:
             decided = decided.bounded(built, values[built], values[built])
         return values
 
+    def infeasible_stage(self) -> int | None:
+        """A stage that no investments can serve even in the chosen periods alone."""
+        free = replace(self.program, cost=np.zeros(len(self.program.cost)))
+        stages = reversed(range(self.stages))
+        return next((stage for stage in stages if self._design_problem(free, [stage], 0)[1].bound_usd == np.inf), None)
+
+    def decide(self, trade_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
+        """For a system whose design has failed: some plan, or None once it is proven that there is none."""
+        if self.infeasible_stage() is not None:
+            return None
+        values = self.design(trade_usd, None, tolerance_usd)
+        return self._solve_whole(self._at(trade_usd), np.inf) if values is None else values
+
+    @staticmethod
+    def _solve_whole(priced: Program, gap_usd: float, start: np.ndarray | None = None) -> np.ndarray | None:
+        solver = Highs(priced)
+        solver.watch(lambda _: False)
+        found = solver.solve_mip(priced.integer, gap_usd=gap_usd, start=start)
+        current_stop.get().check()
+        return found.values
+
     def optimise(self, trade_usd: np.ndarray, gap_usd: float) -> np.ndarray | None:
         """The system's best plan to within a proven gap, or None if it has none."""
         priced, values = self._at(trade_usd), self.design(trade_usd, None, gap_usd / 100)
         bound_usd = sum(self.bounds_usd(trade_usd, gap_usd / 2))
         if bound_usd == np.inf or (values is not None and priced.cost @ values - bound_usd <= gap_usd):
             return values
-        solver = Highs(priced)
-        solver.watch(lambda _: False)
-        found = solver.solve_mip(priced.integer, gap_usd=gap_usd, start=values)
-        current_stop.get().check()
-        return found.values
+        return self._solve_whole(priced, gap_usd, values)
 
     def operate(self, exchange_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
         """Operate a program that has one stage and no investments."""
