@@ -235,6 +235,29 @@ def random_real_grid(seed):
     return parts
 
 
+def random_secure_case(seed, redispatch):
+    """The seed's case with `[security]`, a ring of weak circuits behind a cheap unit, and a price for lost load."""
+    parts, dice = (random_real_grid if seed % 2 else random_case)(seed), Dice(f"secure {seed}")
+    names = [row["bus"] for row in parts["buses"]]
+    # Written out, each outage copies the grid, so the rest is cut down to two periods and one system.
+    parts |= {"periods": parts["periods"][:2], "systems": parts["systems"][:1]}
+    parts["networks"] = {row["network"]: parts["networks"][row["network"]] for row in parts["systems"]}
+    parts["prices"] = [
+        row for row in parts.get("prices", ()) if row["system"] == "net0" and row["period"] in ("period1", "period2")
+    ]
+    parts["lines"] += [
+        tiny.line(*ends, x_pu=dice.between(0.05, 0.4), existing=dice.randint(0, 1))
+        | {"max_new": 1, "cost_usd": dice.between(1e6, 2e7)}
+        for ends in zip(names, [*names[1:], names[0]], strict=True)
+    ]
+    for row in parts["lines"]:
+        row |= {"rating_mw": dice.maybe(0.9, 4, 12), "emergency_mw": dice.maybe(0.2, 12, 15)}
+        row["outage"] = int(dice.chance(0.9))
+    parts["generators"].append(tiny.unit(names[0], 5, 60))
+    parts["operation"].setdefault("lost_load_usd_per_mwh", 1000)
+    return parts | {"security": {"emergency_rating": dice.maybe(0.5, 1, 1.3, 1), "redispatch": redispatch}}
+
+
 def solved(model, method):
     search = Search(model, GAP)
     with closing(Workers(1)) as workers:

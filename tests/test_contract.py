@@ -29,15 +29,16 @@ pytestmark = pytest.mark.xdist_group("contract")
 def given(tmp_path_factory):
     folder = tmp_path_factory.mktemp("contract")
     case = tiny.write_case(folder / "case", **every_asset(seed=0))
-    model, run = build_model(read_case(case)), solve(case, folder / "run")
+    model, run = build_model(read_case(case), write_outages=False), solve(case, folder / "run")
     assert tdplan("verify", run, "--workers", 1).code == 0
     assert tdplan("report", run, "--html", folder / "page.html", "--csv", folder / "tables").code == 0
-    return SimpleNamespace(folder=folder, case=case, model=model, run=open_run(run), usd=optimum_usd(model.program))
+    usd = optimum_usd(model.whole_program)
+    return SimpleNamespace(folder=folder, case=case, model=model, run=open_run(run), usd=usd)
 
 
 @each_component
 def test_all_that_it_declares_exists(given, component):
-    program, result = given.model.program, given.run.result
+    program, result = given.model.whole_program, given.run.result
     assert all(len(given.model.inputs[dim]) for dim in component.pools)
     for declared in component.declarations:
         if isinstance(declared, Rows):

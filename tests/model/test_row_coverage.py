@@ -46,7 +46,7 @@ def test_every_family_of_rows_has_an_example(tmp_path):
     nodes = [node("r"), new_node("m", 1), new_node("n", 1)]
     rare = town(nodes, [feeder("r", "m"), new_feeder("n", "m", 1)], stations=[station("n", 5, 1)])
     rare |= {"buses": [bus("A"), bus("B")], "links": [link("A", "B", 1, max_new=1, cost_usd=1)]}
-    bundled = ("corners", "two-systems", "plants", "plants-relaxed", "town")
+    bundled = ("corners", "two-systems", "plants", "plants-relaxed", "town", "outages-redispatch")
     models = [build_model(read_case(f"five-bus-{name}")) for name in bundled]
     models.append(tiny_model(tmp_path / "every", **every_asset(seed=0)))
     families = {name for model in (*models, tiny_model(tmp_path, **rare)) for name in model.program.rows.families}
