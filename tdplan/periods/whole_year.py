@@ -1,0 +1,30 @@
+"""Every hour as a period of its own, in cyclic blocks."""
+
+import numpy as np
+import pandas as pd
+
+from tdplan.case.types import PERIOD_COLUMNS, Case
+from tdplan.errors import InputError
+from tdplan.periods.hours import HOURS_PER_YEAR
+
+BLOCK_HOURS = 168
+
+
+def year_periods(hours: pd.DataFrame, block_hours: int = BLOCK_HOURS) -> pd.DataFrame:
+    """The last block takes the remainder too. The weights add up to 8,760 however many hours there are."""
+    if block_hours < 1:
+        raise InputError(f"--block-hours is {block_hours}; it must be 1 or more")
+    number = np.arange(len(hours))
+    block = np.minimum(number // block_hours, max(len(hours) // block_hours, 1) - 1) + 1
+    periods = hours.set_axis(pd.Index((number + 1).astype(str), dtype=object, name="period")).assign(
+        block=block.astype(str).astype(object), weight_h=HOURS_PER_YEAR / len(hours), duration_h=1.0
+    )
+    return periods[[*PERIOD_COLUMNS, *hours.columns.drop("hour")]].astype({"block": object})
+
+
+def covers_year(case: Case) -> bool:
+    """Whether each period is one hour of equal weight, and there are as many as in a year or in the profiles."""
+    periods = case.periods
+    if periods is None or (periods["duration_h"] != 1).any() or np.ptp(periods["weight_h"].to_numpy()) > 1e-6:
+        return False
+    return len(periods) >= HOURS_PER_YEAR or (case.profiles is not None and len(periods) == len(case.profiles))
