@@ -83,7 +83,8 @@ def test_outages_found_as_needed_give_the_optimum_of_all_written_out(tmp_path, s
 
 
 @pytest.mark.parametrize(("mode", "redispatch"), [("coordinated", 0.1), ("uncoordinated", 0), ("sequential", 0)])
-def test_every_mode_and_method_gives_a_plan_that_survives(tmp_path, mode, redispatch):
+def test_every_mode_and_method_gives_a_plan_that_survives(tmp_path, monkeypatch, mode, redispatch):
+    monkeypatch.setattr("tdplan.api.job._MOST_OUTAGE_COLUMNS", 0)
     network = {"nodes": [tiny.node("r", 3)], "generators": [tiny.local_unit("r", 60, 2, 1e5)]}
     parts = random_secure_case(8, redispatch) | {"systems": [tiny.system("B")], "networks": {"town": network}}
     folder = tiny.write_case(tmp_path / "case", **parts)
@@ -92,6 +93,7 @@ def test_every_mode_and_method_gives_a_plan_that_survives(tmp_path, mode, redisp
         return open_run(solve(folder, tmp_path / name, "--mode", mode, *options))
 
     whole = run("whole", "--method", "monolithic")
+    assert not (whole.folder / "model.nc").exists(), "as if the outages were too many to write out"
     run("run", "--gap", 0.3)
     runs = [run("run", "--resume"), run("classic", "--method", "classic")]
     if mode == "coordinated":

@@ -15,7 +15,6 @@ from tdplan.solve.check import checked_cost_usd
 
 OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "cases"
 REAL_GRIDS = ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"]
-REAL_GRIDS += ["five-bus-outages", "five-bus-outages-redispatch"]
 both_methods = pytest.mark.parametrize("method", ["benders", "monolithic"])
 
 
@@ -147,3 +146,12 @@ def test_the_check_recomputes_the_cost(one_unit):
 def test_the_check_rejects_a_broken_solution(one_unit, changes, message):
     with pytest.raises(SolverError, match=message):
         checked_cost_usd(one_unit, solution(one_unit, **changes))
+
+
+@pytest.mark.parametrize(
+    ("case", "method"), [("five-bus-outages", "benders"), ("five-bus-outages-redispatch", "monolithic")]
+)
+def test_the_bundled_references_with_outages(tmp_path, case, method):
+    """One method each, for time. test_outages.py holds the methods against each other."""
+    reference = tomllib.loads((find_case(case) / "reference.toml").read_text(encoding="utf-8"))
+    assert_reaches(reference["upper_usd"], 1e-5, case, tmp_path / "run", method)
