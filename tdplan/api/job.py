@@ -136,7 +136,7 @@ class Job:
                 self.reasons = [
                     f"The {'fixed' if self.problem.plan is not None else 'sequential'} plan cannot be operated."
                 ]
-            self.reasons = self.reasons + explain_infeasibility(search.model)
+            self.reasons = self.reasons + explain_infeasibility(search.model, search.status.infeasible_part)
         if self._writer:
             self._writer.join()
 

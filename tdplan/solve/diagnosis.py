@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -91,8 +92,13 @@ def _limits_on_integers(model: PlanningModel, elastic: Program, least: float) ->
 
 
 def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]:
-    elastic = least_violation(part, rows, np.where(part.is_yearly_limit, _CAP_WEIGHT, 1.0))
-    values, least = _least_broken(elastic)
+    # A loop would ease any weak feeder, so the tree gives way only if it cannot be had at all.
+    is_tree = rows & part.rows.having(Role.TARGET) & part.rows.having(Role.NETWORK)
+    for giving_way in (rows & ~is_tree, rows)[: 1 + is_tree.any()]:
+        elastic = least_violation(part, giving_way, np.where(part.is_yearly_limit, _CAP_WEIGHT, 1.0))
+        values, least = _least_broken(elastic)
+        if values is not None:
+            break
     if values is None:
         return []
     if least > TOLERANCE / 10:
@@ -181,8 +187,11 @@ def _relaxations(model: PlanningModel) -> Iterator[Program]:
     yield program
 
 
-def explain_infeasibility(model: PlanningModel) -> list[str]:
-    """Sentences that name the stage, period, place and family of what cannot be met, and by how much."""
+def explain_infeasibility(model: PlanningModel, known: Program | None = None) -> list[str]:
+    """Sentences that name the stage, period, place and family of what cannot be met, and by how much.
+
+    `known` is a part of the model that has no solution.
+    """
     program, outer = model.program, current_stop.get()
     token = current_stop.set(Stop(min(outer.deadline, time.monotonic() + _MOST_SECONDS), outer.asked))
     try:
@@ -191,7 +200,7 @@ def explain_infeasibility(model: PlanningModel) -> list[str]:
         for rows in (asked_for, np.ones_like(asked_for)):
             if reasons := _reasons(model, master, rows):
                 return reasons
-        for part in _relaxations(model):
+        for part in chain([] if known is None else [known], _relaxations(model)):
             if reasons := _reasons(model, part, part.rows.having(_MAY_GIVE_WAY)):
                 return reasons
         if reasons := _reasons(model, program, np.ones(len(program.rows), bool)):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tdplan.errors import SolverError
-from tdplan.model import PlanningModel
+from tdplan.model import PlanningModel, Program
 from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.check import checked_cost_usd
 from tdplan.solve.security.outages import check_outages
@@ -81,6 +81,7 @@ class Status:
     activity: str = "starting"
     caveat: str = ""
     finished_with: str = ""
+    infeasible_part: Program | None = None
 
 
 class Search:
@@ -147,6 +148,11 @@ class Search:
                     f"the bound {bound_usd:,.10g} $ passes a checked plan's cost, {self.cost_usd:,.10g} $"
                 )
             self.lower_bound_usd = min(max(self.lower_bound_usd, bound_usd), self.cost_usd)
+
+    def refute(self, part: Program) -> None:
+        """Take a relaxation that is proven to have no solution. The reasons are sought there first."""
+        self.status.infeasible_part = part
+        self.prove(math.inf)
 
     def record(self, cuts: Iterable[Cut] = ()) -> None:
         """End an iteration."""

@@ -45,6 +45,10 @@ CASES = {
         tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)], periods=PERIODS),
         ["period period2, node system1/a", "0.05 MW", "the voltage limit of node system1/a"],
     ),
+    "weak feeders that would do as a loop": (
+        tiny.town([tiny.node("r"), tiny.node("a", 15)], [tiny.switch("r", "a", r_ohm=1, x_ohm=0)] * 2),
+        ["node system1/a", "5.5 MW", "the voltage limit of node system1/a"],
+    ),
     "a loop that cannot open": (
         tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a"), tiny.feeder("r", "a")]),
         ["system system1", "form a loop"],

@@ -7,12 +7,13 @@ from contextlib import closing
 
 import pytest
 import tiny
+from random_cases import solved
 
 from tdplan.api import Progress
 from tdplan.cli.live import progress_display
 from tdplan.options import WHOLE_MODEL
+from tdplan.solve import diagnosis
 from tdplan.solve.benders import loop
-from tdplan.solve.diagnosis import explain_infeasibility
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import solve_round
 from tdplan.solve.search import Search
@@ -65,6 +66,14 @@ def test_the_grid_needs_more_than_a_weak_feeder_exports(tmp_path, monkeypatch, n
     assert search.cost_usd <= optimum_usd + 100 * (name == "a new circuit") + 1e-6
 
 
+def test_the_same_with_two_stages_and_a_battery(tmp_path, monkeypatch):
+    """The battery beside the town's unit cannot help, since all that it gives must pass the same feeder."""
+    parts = needed_export([tiny.switch("r", "a", **WEAK), tiny.new_feeder("r", "a", 1000)], horizon={"stages": 2})
+    parts["networks"]["town"]["storage"] = [tiny.battery("a", 0.2, 1, existing=1)]
+    search = without_the_exact_finish(tmp_path, monkeypatch, parts)
+    assert search.cost_usd == pytest.approx(solved(search.model, "monolithic").cost_usd, rel=0.01)
+
+
 INFEASIBLE = {
     "the system alone": (
         tiny.town([tiny.node("r"), tiny.node("a", 1)], [tiny.feeder("r", "a", **WEAK)], periods=PERIODS),
@@ -79,7 +88,8 @@ def test_a_feeder_that_nothing_mends_is_proven_so_and_named(tmp_path, monkeypatc
     parts, short = INFEASIBLE[name]
     search = without_the_exact_finish(tmp_path, monkeypatch, parts)
     assert search.infeasible
-    reasons = " ".join(explain_infeasibility(search.model))
+    monkeypatch.setattr(diagnosis, "_relaxations", lambda model: [])
+    reasons = " ".join(diagnosis.explain_infeasibility(search.model, search.status.infeasible_part))
     assert [words for words in ("period2", short, "the voltage limit of node system1/a") if words not in reasons] == []
 
 

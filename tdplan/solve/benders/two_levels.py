@@ -182,7 +182,7 @@ class TwoLevels(Partition):
         if point is None and search.best is None:
             point, is_impossible = joint.by_any_change(values)
             if is_impossible:
-                search.prove(np.inf)
+                search.refute(joint.relaxation)
         if point is not None and not np.allclose(point, values[self.master.columns.origin], 0, _SAME_MW):
             self._plan(point, prices, point, tolerance_usd)
 
@@ -201,11 +201,12 @@ class TwoLevels(Partition):
         for owner, system in enumerate(systems):
             if designs[owner] is None:
                 self._kept, search.status.activity = None, f"deciding whether system {system.name} has any plan"
-                [designs[owner]] = self.workers.map(DistributionSystem.decide, [system], [prices[owner]], each_usd[:1])
-            if (design := designs[owner]) is None:
-                search.prove(np.inf)
-                return None
-            values[system.program.columns.origin] = design
+                [decided] = self.workers.map(DistributionSystem.decide, [system], [prices[owner]], each_usd[:1])
+                if isinstance(decided, Program):
+                    search.refute(decided)
+                    return None
+                designs[owner] = decided
+            values[system.program.columns.origin] = designs[owner]
         point = values[self.master.columns.origin]
 
         dispatches = self._commit(point, tolerance_usd)

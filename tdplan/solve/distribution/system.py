@@ -52,17 +52,20 @@ class DistributionSystem:
                 self._with_network[np.arange(self.stages), total_mw.argmax(axis=1)] = True
         return self._with_network
 
-    def _design_problem(self, priced: Program, stages: list[int], gap_usd: float) -> tuple[np.ndarray, MipSolution]:
-        """The least cost of some stages, with the network in the chosen periods only: a relaxation. Gives the values
-        of all the system's columns too. The other stages' investments are free of cost, and keep their rows."""
+    def _design_part(self, priced: Program, stages: list[int]) -> Program:
+        """Some stages, with the network in the chosen periods only: a relaxation. The other stages' investments are
+        free of cost, and keep their rows."""
         paid = np.isin(priced.columns.stage, stages)
-        kept = paid | priced.is_investment
-        part = replace(priced, cost=priced.cost * paid).within(kept)
+        part = replace(priced, cost=priced.cost * paid).within(paid | priced.is_investment)
         part = single_node(part, self.with_network)
-        integer = part.integer & (part.is_investment | self.with_network[part.columns.stage, part.columns.period])
+        return part.relaxed(~(part.is_investment | self.with_network[part.columns.stage, part.columns.period]))
+
+    def _design_problem(self, priced: Program, stages: list[int], gap_usd: float) -> tuple[np.ndarray, MipSolution]:
+        """The least cost of `_design_part`. Gives the values of all the system's columns too."""
+        part = self._design_part(priced, stages)
         solver = Highs(part, None, **LEAN_SEARCH)
         solver.watch(lambda _: False)
-        found = solver.solve_mip(integer, gap_usd=gap_usd)
+        found = solver.solve_mip(part.integer, gap_usd=gap_usd)
         current_stop.get().check()
         values = np.zeros(len(priced.cost))
         if found.values is not None:
@@ -118,6 +121,9 @@ class DistributionSystem:
             operable, learned = True, False
             for stage in stages:
                 result = self._operate(priced, stage, values, self._is_linked, tolerance_usd / 4)
+                if result.values is None and self.with_network[stage, result.excess_usd.argmax()]:
+                    # No network is missing, so the schedule is at fault: a single node may charge as it discharges.
+                    result = self._operate(priced, stage, values, np.zeros(len(values), bool), tolerance_usd / 4)
                 unseen_usd = np.where(self.with_network[stage] & np.isfinite(result.excess_usd), 0, result.excess_usd)
                 hardest = int(unseen_usd.argmax())
                 values, operable = (values, False) if result.values is None else (result.values, operable)
@@ -165,18 +171,27 @@ class DistributionSystem:
             decided = decided.bounded(built, values[built], values[built])
         return values
 
-    def infeasible_stage(self) -> int | None:
-        """A stage that no investments can serve even in the chosen periods alone."""
+    def infeasible_part(self) -> Program | None:
+        """A small relaxation that has no solution: one chosen period, or else a stage's design problem."""
         free = replace(self.program, cost=np.zeros(len(self.program.cost)))
-        stages = reversed(range(self.stages))
-        return next((stage for stage in stages if self._design_problem(free, [stage], 0)[1].bound_usd == np.inf), None)
+        stage_of, period_of = free.columns.stage, free.columns.period
+        for stage in reversed(range(self.stages)):
+            if self._design_problem(free, [stage], 0)[1].bound_usd < np.inf:
+                continue
+            for period in np.flatnonzero(self.with_network[stage]):
+                alone = free.within(free.is_investment | ((stage_of == stage) & (period_of == period)))
+                if self._solve_whole(alone, np.inf) is None:
+                    return alone
+            return self._design_part(free, [stage])
+        return None
 
-    def decide(self, trade_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
-        """For a system whose design has failed: some plan, or None once it is proven that there is none."""
-        if self.infeasible_stage() is not None:
-            return None
+    def decide(self, trade_usd: np.ndarray, tolerance_usd: float) -> np.ndarray | Program:
+        """For a system whose design has failed: some plan, or the part of it that is proven to have none."""
+        if (part := self.infeasible_part()) is not None:
+            return part
         values = self.design(trade_usd, None, tolerance_usd)
-        return self._solve_whole(self._at(trade_usd), np.inf) if values is None else values
+        values = self._solve_whole(self._at(trade_usd), np.inf) if values is None else values
+        return self.program if values is None else values
 
     @staticmethod
     def _solve_whole(priced: Program, gap_usd: float, start: np.ndarray | None = None) -> np.ndarray | None:
