@@ -15,6 +15,7 @@ from tdplan import __version__
 from tdplan.errors import is_out_of_memory, out_of_memory_text
 from tdplan.model import PlanningModel, Role
 from tdplan.options import Effort, Mode
+from tdplan.periods.whole_year import covers_year
 from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.folder import RunFolder
 from tdplan.results.model_file import save_model
@@ -136,7 +137,7 @@ class Job:
                 self.reasons = [
                     f"The {'fixed' if self.problem.plan is not None else 'sequential'} plan cannot be operated."
                 ]
-            self.reasons = self.reasons + explain_infeasibility(search.model, search.status.infeasible_part)
+            self.reasons = self.reasons + explain_infeasibility(search.model_to_explain, search.status.infeasible_part)
         if self._writer:
             self._writer.join()
 
@@ -210,6 +211,7 @@ class Job:
             method=str(self.effort.method),
             finished_by=search.status.finished_by if search else None,
             finished_with=search.status.finished_with if search and search.done else "",
+            time_scope="year" if covers_year(problem.case) else "periods",
             mode=str(problem.mode),
             demand_response=problem.responds,
             prices_settled=rounds.prices_settled if rounds else (False if problem.finds_prices else None),
@@ -218,7 +220,7 @@ class Job:
             bound_scope=problem.bound_scope,
             gap=known(search.gap) if search else None,
             seconds=self.history.seconds,
-            costs_usd=cost_parts_usd(search.model.program if search else None, best.values if best else None),
+            costs_usd=cost_parts_usd(search.model.program if search else None, best),
             commitment=str(problem.case.settings.operation.commitment),
             case=problem.case.settings.name,
             periods=problem.case.periods_file,

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdplan.case import Case, check_periods, read_case
+from tdplan.case.folder import find_entry
 from tdplan.errors import Fault, InputError
 from tdplan.options import Mode, one_of
-from tdplan.periods import make_periods
+from tdplan.periods import hourly_profiles, make_periods
+from tdplan.periods.whole_year import BLOCK_HOURS, covers_year, year_periods
 from tdplan.results.folder import RunFolder
 from tdplan.results.plan import read_plan
 from tdplan.results.problem import Problem
@@ -35,6 +37,17 @@ def _with_periods(case: Case) -> Case:
     )
 
 
+def _on_year(case: Case, block_hours: int) -> Case:
+    periods = year_periods(hourly_profiles(case), block_hours)
+    case = replace(case, periods=periods, prices=None, periods_file=f"the year in blocks of {block_hours} h")
+    if faults := check_periods(case):
+        raise InputError(faults)
+    if case.folder is not None and any(find_entry(case.folder, f"prices{suffix}") for suffix in (".csv", ".xlsx")):
+        unused = Fault("is for the case's own periods, so --year does not read it", "prices.csv")
+        return replace(case, warnings=(*case.warnings, unused))
+    return case
+
+
 def _stored(folder: RunFolder, periods: str | Path | None, overrides: Mapping[str, object], **asked: object) -> Problem:
     stored = folder.read_problem()
     wanted = replace(stored, **{name: value for name, value in asked.items() if value is not None})  # type: ignore[arg-type]
@@ -50,6 +63,15 @@ def _stored(folder: RunFolder, periods: str | Path | None, overrides: Mapping[st
     return stored
 
 
+def _check_on_year(folder: RunFolder, block_hours: int | None) -> None:
+    case = folder.read_problem().case
+    wanted = case if block_hours is None or case.profiles is None else _on_year(case, block_hours)
+    assert case.periods is not None and wanted.periods is not None
+    if not covers_year(case) or list(case.periods["block"]) != list(wanted.periods["block"]):
+        cause = f"was made for other periods ({case.periods_file}); solve the case into a new folder instead"
+        raise InputError(Fault(cause, str(folder.path)))
+
+
 def make_problem(
     source: Source,
     *,
@@ -58,20 +80,28 @@ def make_problem(
     demand_response: bool | None = None,
     plan: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
+    year: bool = False,
+    block_hours: int | None = None,
 ) -> Problem:
     """An option left at None has its default, or for a run the value that it was built with."""
+    if year and periods is not None:
+        raise InputError("--year makes a period of every hour, and --periods names others; give one of the two")
+    if block_hours is not None and not year:
+        raise InputError("--block-hours is for --year; a periods file has its own blocks")
     mode = None if mode is None else one_of(Mode, mode, "--mode")
     if plan is not None and mode == Mode.SEQUENTIAL:
         raise InputError("--plan fixes the investments, and --mode sequential chooses them; give one of the two")
     if folder := as_run(source):
         fixed = None if plan is None else read_plan(Path(plan), folder.read_problem().case)[0]
+        if year:
+            _check_on_year(folder, block_hours)
         return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
     if isinstance(source, Case) and (periods is not None or overrides):
         raise InputError("give periods and overrides to read_case, not beside a case that has been read")
     if not isinstance(source, Case):
         may_respond = demand_response is not False and mode != Mode.UNCOORDINATED
-        source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond)
-    case = _with_periods(source)
+        source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond, read_periods=not year)
+    case = _on_year(source, BLOCK_HOURS if block_hours is None else block_hours) if year else _with_periods(source)
     fixed, warnings = (None, []) if plan is None else read_plan(Path(plan), case)
     case = replace(case, warnings=(*case.warnings, *warnings))
     if fixed is not None and mode == Mode.UNCOORDINATED:

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from tdplan.api.job import Job, Progress
+from tdplan.api.year_job import YearJob
 from tdplan.errors import Fault, InputError
 from tdplan.files import replace_together
-from tdplan.options import Effort
+from tdplan.options import Effort, Method
 from tdplan.results.folder import RunFolder
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.saving import save_results
+from tdplan.results.shelf import FolderShelf
 from tdplan.results.summary import Summary
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import Rounds
@@ -38,6 +40,7 @@ def claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> Pro
     is_built = folder.problem.exists() and folder.problem.read_bytes() == text.encode()
     stale = [folder.checkpoint] if is_built else [folder.checkpoint, folder / "model.nc"]
     replace_together({**dict.fromkeys(stale), folder.problem: lambda path: path.write_text(text, encoding="utf-8")})
+    FolderShelf(folder.blocks).clear()
     return problem
 
 
@@ -57,7 +60,8 @@ class Session:
 
     def solve(self, problem: Problem, start: pd.DataFrame | None = None) -> tuple[Rounds | None, Summary]:
         """`start` is a plan to begin from. There are no rounds if the stop came before the model was ready."""
-        job = Job(problem, self.effort, self.folder, self.stop, self.warnings, start)
+        kind = YearJob if self.effort.method == Method.BENDERS and problem.is_solved_by_blocks else Job
+        job = kind(problem, self.effort, self.folder, self.stop, self.warnings, start)
         job.history.started = self._started
         job.run(self.workers, self.on_progress)
         self._started = job.history.started

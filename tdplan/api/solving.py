@@ -54,6 +54,8 @@ def solve_case(
     secure: bool = False,
     secure_rounds: int = SECURE_ROUNDS,
     tolerances: Tolerances | None = None,
+    year: bool = False,
+    block_hours: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> Run:
@@ -64,7 +66,14 @@ def solve_case(
     effort = Effort(method, gap, time_limit_s, workers, scheduler)
     stop = Stop(time.monotonic() + (math.inf if time_limit_s is None else time_limit_s))
     problem = make_problem(
-        case, periods=periods, mode=mode, demand_response=demand_response, plan=plan, overrides=overrides
+        case,
+        periods=periods,
+        mode=mode,
+        demand_response=demand_response,
+        plan=plan,
+        overrides=overrides,
+        year=year,
+        block_hours=block_hours,
     )
     folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem

@@ -18,6 +18,10 @@ def command(
     gap: arguments.Gap = Effort.gap,
     time_limit: arguments.TimeLimit = None,
     periods: arguments.Periods = None,
+    year: Annotated[bool, typer.Option("--year", help="Plan on every hour of the profiles, not on periods.")] = False,
+    block_hours: Annotated[
+        int | None, typer.Option(metavar="N", help="With --year, the hours in a cyclic block. Default: 168.")
+    ] = None,
     mode: arguments.ModeOption = None,
     no_demand_response: arguments.NoDemandResponse = False,
     plan: Annotated[
@@ -49,6 +53,8 @@ def command(
             gap=gap,
             time_limit_s=time_limit,
             periods=periods,
+            year=year,
+            block_hours=block_hours,
             mode=mode,
             demand_response=False if no_demand_response else None,
             plan=plan,

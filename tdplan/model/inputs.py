@@ -27,13 +27,18 @@ def _stacked(loads: list[pd.DataFrame]) -> pd.DataFrame:
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """`tables` maps each dimension of assets to its rows. All have `name`, `system` and `owner`, the position of
-    the system or `TRANSMISSION`. `bus_loads` and `node_loads` have a place, a peak and a profile in each row."""
+    the system or `TRANSMISSION`. `bus_loads` and `node_loads` have a place, a peak and a profile in each row.
+
+    Where the periods are only a block of the year, the last two fields are those of the whole year.
+    """
 
     settings: Settings
     periods: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     bus_loads: pd.DataFrame
     node_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
+    whole_year_h: float | None = None
+    mean_usd_per_mwh: np.ndarray | None = None
 
     @classmethod
     def of(cls, case: Case, coordinated: bool = True) -> "Inputs":
@@ -80,7 +85,7 @@ class Inputs:
 
     @cached_property
     def year_h(self) -> float:
-        return float(self.periods["weight_h"].sum())
+        return self.whole_year_h or float(self.periods["weight_h"].sum())
 
     @property
     def has_integer_commitment(self) -> bool:

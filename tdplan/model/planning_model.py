@@ -155,8 +155,10 @@ def can_respond(case: Case) -> bool:
     return case.settings.demand_response is not None and len(responsive_nodes(case)) > 0
 
 
-def _given_prices(case: Case, inputs: Inputs) -> np.ndarray:
-    """`prices.csv` by stage, period and system. Without it, zeros, which allow no shift."""
+def prices_of(case: Case, inputs: Inputs, demand_response: bool) -> np.ndarray | None:
+    """`prices.csv` by stage, period and system. Without it, zeros, which allow no shift. None if no load responds."""
+    if not (demand_response and can_respond(case)):
+        return None
     index = pd.MultiIndex.from_product([*inputs.time, inputs["system"].index])
     if case.prices is None:
         return np.zeros(index.levshape)
@@ -165,11 +167,17 @@ def _given_prices(case: Case, inputs: Inputs) -> np.ndarray:
 
 
 def assemble(
-    inputs: Inputs, usd_per_mwh: np.ndarray | None, without: Role = Role.NONE, write_outages: bool = False
+    inputs: Inputs,
+    usd_per_mwh: np.ndarray | None,
+    without: Role = Role.NONE,
+    write_outages: bool = False,
+    flow_limit_mw: float | None = None,
 ) -> PlanningModel:
-    """Components that have a variable with a role in `without` are left out."""
+    """Components that have a variable with a role in `without` are left out. `flow_limit_mw` is the most that any
+    circuit can carry, if other periods than these must be allowed for."""
     without |= Role.NONE if write_outages else Role.OUTAGE
     builder = Builder(inputs, registry.declarations(), usd_per_mwh)
+    builder.flow_limit_mw = flow_limit_mw
     for component in registry.components():
         is_wanted = not any(variable.role & without for variable in component.variables)
         if is_wanted and (component.needs is None or len(inputs[component.needs])):
@@ -185,5 +193,4 @@ def build_model(
 ) -> PlanningModel:
     """The model of a case that has periods. Without `prices.csv` it is the first round's: no load may shift yet."""
     inputs = Inputs.of(case, coordinated)
-    responds = demand_response and coordinated and can_respond(case)
-    return assemble(inputs, _given_prices(case, inputs) if responds else None, write_outages=write_outages)
+    return assemble(inputs, prices_of(case, inputs, demand_response and coordinated), write_outages=write_outages)

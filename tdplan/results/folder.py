@@ -28,6 +28,11 @@ class RunFolder:
         return self / "resume.npz"
 
     @property
+    def blocks(self) -> Path:
+        """The finished blocks of a solve on the year."""
+        return self / "resume-blocks"
+
+    @property
     def results(self) -> list[Path]:
         """What a solve leaves. The summary is last, since it is written last."""
         return [

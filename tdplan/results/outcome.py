@@ -17,6 +17,10 @@ SCOPES = {
     "plan": " (for these fixed investments)",
     "secure": " (for the tightened model, not the case as given)",
 }
+TIME_SCOPES = {
+    "periods": "The gap is about these periods, not the year; `solve --year` plans on every hour.",
+    "year": "The gap is about the year, in cyclic blocks: no energy, ramp or minimum time crosses from block to block.",
+}
 RELAXED = "Commitment is relaxed: units may be partly on, and a battery may charge and discharge at once."
 
 
@@ -33,6 +37,7 @@ def outcome_lines(summary: Summary) -> list[str]:
         lines.append(f"Bound  {dollars(summary.lower_bound_usd)} ${SCOPES[summary.bound_scope]}")
     if summary.gap is not None:
         lines.append(f"Gap    {summary.gap:.4%}")
+        lines.append(TIME_SCOPES[summary.time_scope])
     if summary.prices_settled is not None and summary.total_cost_usd is not None:
         lines.append(f"Prices {'settled' if summary.prices_settled else 'had not settled'} in round {summary.rounds}.")
     return lines + [RELAXED] * (summary.commitment == "relaxed") + _secure_lines(summary)

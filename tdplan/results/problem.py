@@ -11,11 +11,13 @@ from tdplan.case.checks.periods import estimated_columns
 from tdplan.errors import Fault, InputError
 from tdplan.model import PlanningModel, build_model, can_respond
 from tdplan.options import Mode
+from tdplan.periods.whole_year import covers_year
 from tdplan.results.netcdf import check_format
 from tdplan.results.plan import PLAN_COLUMNS, standing_values
 from tdplan.results.tightening import Tightening
 
 FORMAT_VERSION = 1
+_SMALL_YEAR_COLUMNS, _HUGE_COLUMNS = 300_000, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,14 @@ class Problem:
         if self.secure is not None:
             return "secure"
         return "prices" if self.finds_prices else "case"
+
+    @property
+    def is_solved_by_blocks(self) -> bool:
+        """Whether the default method holds one block at a time: for a year that is not tiny, or any huge model."""
+        case = self.solved_case
+        if case.periods is None or case.periods["block"].nunique() < 2:
+            return False
+        return estimated_columns(case) > (_SMALL_YEAR_COLUMNS if covers_year(case) else _HUGE_COLUMNS)
 
     def build(self, write_outages: bool = False) -> PlanningModel:
         model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED, write_outages)

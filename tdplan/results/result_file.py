@@ -120,21 +120,27 @@ def upgraded(result: xr.Dataset, path: Path) -> xr.Dataset:
     return _with_item_coordinates(result.assign(_described(_dispatch(model, values))), model.inputs)
 
 
-def result_dataset(problem: Problem, model: PlanningModel, solution: Solution) -> xr.Dataset:
+def solution_arrays(model: PlanningModel, solution: Solution) -> Arrays:
     found = {name: model.labelled(name, solution.values + 0.0) for name in model.variables}
     for component in registry.components():
         if component.needs is None or len(model.inputs[component.needs]):
             found |= component.derive(model.inputs, found)
     found |= _costs(model, solution.values) | _prices(model, solution) | _dispatch(model, solution.values)
-    dataset = xr.Dataset(
-        _described(found),
-        attrs={"format_version": FORMAT_VERSION, "case": problem.case.settings.name, "mode": str(problem.mode)},
-    )
-    periods: pd.DataFrame = model.inputs.periods
-    dataset = dataset.assign_coords(
+    return _described(found)
+
+
+def with_periods(dataset: xr.Dataset, periods: pd.DataFrame) -> xr.Dataset:
+    return dataset.assign_coords(
         {"period": periods.index} | {column: ("period", periods[column].to_numpy()) for column in PERIOD_COLUMNS}
     )
-    dataset = _with_item_coordinates(dataset, model.inputs)
+
+
+def result_dataset(problem: Problem, model: PlanningModel, solution: Solution) -> xr.Dataset:
+    dataset = xr.Dataset(
+        solution_arrays(model, solution),
+        attrs={"format_version": FORMAT_VERSION, "case": problem.case.settings.name, "mode": str(problem.mode)},
+    )
+    dataset = _with_item_coordinates(with_periods(dataset, model.inputs.periods), model.inputs)
     dataset[PROBLEM] = ("problem_byte", np.frombuffer(problem.to_json().encode(), np.uint8))
     dataset[PROBLEM].attrs["long_name"] = "the case and the options, as UTF-8 JSON"
     return dataset

@@ -19,8 +19,10 @@ from tdplan.results.plan import plan_table, write_plan
 from tdplan.results.problem import Problem
 from tdplan.results.result_file import result_dataset
 from tdplan.results.summary import Summary
+from tdplan.results.year_file import YearFile
 from tdplan.solve.lp.highs import write_program
 from tdplan.solve.rounds import Rounds
+from tdplan.solve.year.search import YearSearch
 
 
 def _plain_names(names: list[str]) -> list[str]:
@@ -60,8 +62,12 @@ def save_results(problem: Problem, rounds: Rounds | None, summary: Summary, fold
         search = rounds.search
         writers[folder / "benders.nc"] = partial(write_dataset, benders_dataset(search))
         if search.best is not None:
-            result = result_dataset(problem, search.model, search.best)
-            writers[folder / "result.nc"] = partial(write_dataset, result)
+            if isinstance(search, YearSearch):
+                file = YearFile(problem, search)
+                result, writers[folder / "result.nc"] = file.outline, file.write
+            else:
+                result = result_dataset(problem, search.model, search.best)
+                writers[folder / "result.nc"] = partial(write_dataset, result)
             writers[folder / "plan.csv"] = partial(write_plan, plan_table(result))
             if "response_price" in result:
                 prices = (

@@ -11,6 +11,8 @@ import numpy as np
 from tdplan.errors import Fault, InputError
 from tdplan.model import TRANSMISSION, Program
 from tdplan.results.netcdf import check_format
+from tdplan.solve.search import Solution
+from tdplan.solve.year.search import YearSolution
 
 FORMAT_VERSION = 1
 COST_PARTS = ("transmission_investment", "transmission_operation", "distribution_investment", "distribution_operation")
@@ -44,6 +46,7 @@ class Summary:
     secure: dict[str, Any] | None = None
     commitment: str = "integer"
     finished_with: str = ""
+    time_scope: str = "periods"
 
     @property
     def exit_code(self) -> int:
@@ -68,8 +71,11 @@ def known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def cost_parts_usd(program: Program | None, values: np.ndarray | None) -> dict[str, float | None]:
-    if program is None or values is None:
+def cost_parts_usd(program: Program | None, solution: Solution | None) -> dict[str, float | None]:
+    if program is None or solution is None:
         return dict.fromkeys(COST_PARTS)
     part = 2 * (program.columns.system != TRANSMISSION) + ~program.is_investment
-    return dict(zip(COST_PARTS, np.bincount(part, program.cost * values, len(COST_PARTS)).tolist(), strict=True))
+    parts_usd = np.bincount(part, program.cost * solution.values, len(COST_PARTS))
+    if isinstance(solution, YearSolution):
+        parts_usd[1::2] = solution.operation_usd
+    return dict(zip(COST_PARTS, parts_usd.tolist(), strict=True))

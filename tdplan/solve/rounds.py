@@ -72,17 +72,27 @@ class Rounds:
         is_last = not self.finds_prices or self.prices_settled or search.round == MOST_ROUNDS
         return search.infeasible or (search.done and bool(is_last))
 
+    def _solve(self, method: str, workers: Workers, earlier: Search | None, hint: np.ndarray | None) -> None:
+        solve_round(self.search, method, workers, earlier, hint)
+
+    def _following(self, unshifted: Solution) -> Search:
+        """The next round, at the prices of this one's plan."""
+        last = self.search
+        assert last.best is not None
+        model = last.model.at_prices(interface_prices(last.model, last.best))
+        following = Search(model, last.asked_gap, last.history, last.round + 1)
+        following.offer(unshifted.values, unshifted.bus_duals)
+        return following
+
     def run(self, method: str, workers: Workers, hint: np.ndarray | None = None) -> None:
         earlier = None
         while True:
             last = self.search
-            solve_round(last, method, workers, earlier, hint)
+            self._solve(method, workers, earlier, hint)
             if self.finished or not last.done or last.best is None:
                 return
             earlier, unshifted = last, self.unshifted or last.best
-            model = last.model.at_prices(interface_prices(last.model, last.best))
-            following = Search(model, last.asked_gap, last.history, last.round + 1)
-            following.offer(unshifted.values, unshifted.bus_duals)
+            following = self._following(unshifted)
             with last.history.lock:
                 last.history.check_open()
                 self.search, self.previous_cost_usd, self.unshifted = following, last.cost_usd, unshifted

@@ -114,6 +114,11 @@ class Search:
     def done(self) -> bool:
         return self.infeasible or self.gap <= max(self.asked_gap, _ROUNDING)
 
+    @property
+    def model_to_explain(self) -> PlanningModel:
+        """Where to look for the reason that there is no solution."""
+        return self.model
+
     def copy(self) -> "Search":
         copied, history = copy.copy(self), self.history
         copied.status = replace(self.status)
@@ -128,11 +133,14 @@ class Search:
         check_outages(self.model, values)
         return Solution(values, cost_usd, bus_duals)
 
+    def _gross_of(self, solution: Solution) -> float:
+        return float(np.abs(self.model.program.cost * solution.values).sum())
+
     def take(self, solution: Solution) -> None:
         with self.history.lock:
             self.history.check_open()
             if solution.cost_usd < self.cost_usd:
-                self.best, self._gross_usd = solution, float(np.abs(self.model.program.cost * solution.values).sum())
+                self.best, self._gross_usd = solution, self._gross_of(solution)
                 self.prove(self.lower_bound_usd)
 
     def offer(self, values: np.ndarray, bus_duals: np.ndarray) -> None:

@@ -17,12 +17,20 @@ def without_shifts(model: PlanningModel) -> PlanningModel:
 def sequential_investments(model: PlanningModel, alone: Search, workers: Workers) -> np.ndarray | None:
     """Every investment column of the full model, given the solved uncoordinated one. None if a system has no plan."""
     assert alone.best is not None
+    mean_usd_per_mwh = np.average(bus_prices(alone.model, alone.best), 1, model.inputs.periods["weight_h"])
+    return investments_at_flat_prices(model, alone, mean_usd_per_mwh, workers)
+
+
+def investments_at_flat_prices(
+    model: PlanningModel, alone: Search, bus_usd_per_mwh: np.ndarray, workers: Workers
+) -> np.ndarray | None:
+    """The prices are by stage and bus."""
+    assert alone.best is not None
     program, inputs, values = model.program, model.inputs, np.zeros(len(model.program.cost))
     grid = alone.model.program
     values[program.is_investment & (program.columns.system < 0)] = alone.best.values[grid.is_investment]
 
-    at_interfaces = bus_prices(alone.model, alone.best)[..., inputs["bus"].index.get_indexer(inputs["system"]["bus"])]
-    flat_usd_per_mwh = np.average(at_interfaces, axis=1, weights=inputs.periods["weight_h"])
+    flat_usd_per_mwh = bus_usd_per_mwh[:, inputs["bus"].index.get_indexer(inputs["system"]["bus"])]
     # A flat price moves no load.
     systems, hours = distribution_systems(without_shifts(model)), inputs.discounted_hours.to_numpy()
     prices = [

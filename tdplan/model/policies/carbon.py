@@ -7,13 +7,17 @@ from tdplan.model.declarations import Component, Role, Rows
 
 
 def carbon(b: Builder) -> None:
-    """Σ w × emissions ≤ the cap in each stage. Both sides are yearly means, in t/h."""
+    """Σ w × emissions ≤ the cap in each stage. Both sides are yearly means, in t/h.
+
+    A block of the year has its share of the cap, so that the blocks' rows add up to the year's.
+    """
     inputs, policy = b.inputs, b.inputs.settings.policy
     tonnes_per_h = b.total(b.emissions, inputs.time)
     if policy.co2_usd_per_t:
         b.pay(tonnes_per_h, inputs.by_stage(policy.co2_usd_per_t))
     if policy.co2_cap_t:
-        cap_t_per_h = inputs.by_stage(policy.co2_cap_t) / inputs.year_h
+        share = float(inputs.periods["weight_h"].sum()) / inputs.year_h
+        cap_t_per_h = inputs.by_stage(policy.co2_cap_t) / inputs.year_h * share
         mean = (tonnes_per_h * inputs.by_period("weight_h") / inputs.year_h).sum("period")
         b.require("carbon_cap", mean <= cap_t_per_h.where(np.isfinite(cap_t_per_h), 0), cap_t_per_h < np.inf)
 

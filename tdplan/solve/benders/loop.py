@@ -13,7 +13,6 @@ from tdplan.solve.benders.partition import Partition
 from tdplan.solve.circuits.neighbourhoods import Neighbourhoods
 from tdplan.solve.circuits.tree import CircuitTree
 from tdplan.solve.lp.highs import Highs
-from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.search import Search, relative_gap
 from tdplan.solve.stop import current_stop
 
@@ -52,7 +51,7 @@ class Benders:
         if not self.search.done:
             self._integer_phase()
         if not self.search.done:
-            branch_and_cut(self.search)
+            self.partition.finish()
         self.search.record()
 
     def _tolerance_usd(self, cost_usd: float) -> float:

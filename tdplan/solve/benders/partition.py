@@ -9,6 +9,7 @@ import numpy as np
 from tdplan.model import Program
 from tdplan.solve.benders.cuts import Cut, Evaluation
 from tdplan.solve.circuits.snapshots import Snapshots
+from tdplan.solve.monolithic import branch_and_cut
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.search import Search
 
@@ -52,6 +53,10 @@ class Partition(ABC):
     def snapshots(self) -> Snapshots | None:
         """The periods that guide a search among the circuits, if this division has such a search."""
         return None
+
+    def finish(self) -> None:
+        """Close a gap that cuts could not."""
+        branch_and_cut(self.search)
 
     @abstractmethod
     def evaluate(self, point: np.ndarray) -> Sequence[Evaluation]:

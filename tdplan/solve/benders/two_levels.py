@@ -161,20 +161,30 @@ class TwoLevels(Partition):
                 return
             self._reconcile(clash, prices, tolerance_usd)
 
-    def _reconcile(self, clash: _Clash, prices: list[np.ndarray], tolerance_usd: float) -> None:
-        """Try again with switch states, or else investments, that are chosen for both levels at once."""
-        search, joint, values, must_invest = self.search, self._joint, clash.values.copy(), False
-        search.status.activity = "planning both levels together in the periods that fail"
+    def _switched(self, clash: _Clash) -> tuple[np.ndarray | None, list[tuple[int, int]]]:
+        """The attempt's values with switch states that suit both levels, and each stage and period that none suits."""
+        values, unserved = clash.values.copy(), []
         for stage in clash.stages:
             program = self._stage_program(stage)
             own = values[program.columns.origin]
             if len(periods := short_periods(program, own)) == 0:
-                return
+                return None, []
             if (switched := switched_for(program, own, periods)) is None:
-                joint.chosen[stage, periods[0]] = must_invest = True
+                unserved.append((stage, int(periods[0])))
             else:
                 values[program.columns.origin] = switched
-        if not must_invest:
+        return values, unserved
+
+    def _reconcile(self, clash: _Clash, prices: list[np.ndarray], tolerance_usd: float) -> None:
+        """Try again with switch states, or else investments, that are chosen for both levels at once."""
+        search, joint = self.search, self._joint
+        search.status.activity = "planning both levels together in the periods that fail"
+        values, unserved = self._switched(clash)
+        if values is None:
+            return
+        for place in unserved:
+            joint.chosen[place] = True
+        if not unserved:
             if (values != clash.values).any():
                 self._offer(values, clash.dispatches)
             return

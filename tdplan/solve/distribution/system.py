@@ -231,6 +231,30 @@ class DistributionSystem:
             values = values if result.values is None else result.values
         return values
 
+    def topologies(self) -> dict[int, list[np.ndarray]]:
+        return self._topologies
+
+    def know(self, topologies: dict[int, list[np.ndarray]]) -> None:
+        """Take the switch states that have served other periods."""
+        self._topologies = {stage: list(known) for stage, known in topologies.items()}
+
+    def serve(self, values: np.ndarray, trade_usd: np.ndarray, tolerance_usd: float) -> tuple[np.ndarray, list[int]]:
+        """Operate the investments of `values`: at its exchange, or else freely, or else with batteries and shifts
+        idle. Also gives a period of each stage that fails."""
+        priced, is_exchange, failed = self._at(trade_usd), self.program.columns.of("exchange"), []
+        ways = [is_exchange, np.zeros_like(is_exchange), self._is_linked][self.is_heavy : 2 + self._is_linked.any()]
+        for stage in range(self.stages):
+            for held in ways:
+                start = values * ~(held & self._is_linked & (priced.columns.stage == stage))
+                if (
+                    result := self._operate(priced, stage, start, held, tolerance_usd / self.stages)
+                ).values is not None:
+                    values = result.values
+                    break
+            else:
+                failed.append(int(result.excess_usd.argmax()))
+        return values, failed
+
     def bounds_usd(self, trade_usd: np.ndarray, gap_usd: float) -> list[float]:
         """For each stage, a proven bound on the cost of what stands, its operation and its trade, integers and all."""
         priced = self._at(trade_usd)

@@ -9,7 +9,7 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,6 +23,7 @@ from tdplan.solve.stop import Stop, current_stop
 _CONNECT_S = 10
 _POLL_S = 0.1
 _NO_WORKERS_S = 20
+_CALLS_PER_THREAD = 4
 # A run that was killed cannot release what it left on the workers.
 _ABANDONED_S = 3600
 
@@ -139,6 +140,18 @@ class ClusterWorkers(Workers):
                 self._lost = True
                 self._notify(f"the cluster was lost ({error}), so the solve went on locally")
         return super().map(method, subproblems, *arguments)
+
+    def each(
+        self, method: Callable[..., Result], subproblems: Sequence[Any], *arguments: Sequence[Any]
+    ) -> Iterator[Result]:
+        done = 0
+        while done < len(subproblems) and not self._lost:
+            threads = 1
+            with suppress(Exception):  # `map` deals with a cluster that is lost.
+                threads = max(sum(self._client.nthreads().values()), 1)
+            batch = slice(done, done := done + _CALLS_PER_THREAD * threads)
+            yield from self.map(method, subproblems[batch], *(each[batch] for each in arguments))
+        yield from super().each(method, subproblems[done:], *(each[done:] for each in arguments))
 
     def close(self) -> None:
         def release() -> None:

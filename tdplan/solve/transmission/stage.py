@@ -35,10 +35,14 @@ Committed = Sequence[tuple[np.ndarray, np.ndarray | None]]
 
 @dataclass(frozen=True, eq=False)
 class StageEvaluation(Evaluation):
-    """`duals` are those of the stage's `priced_rows`. `system_cost_usd` is what each system spends at those prices."""
+    """`duals` are those of the stage's `priced_rows`. `system_cost_usd` is what each system spends at those prices.
+
+    `yearly_limits` has, for each such row of the model, its left side and its dual.
+    """
 
     duals: np.ndarray
     system_cost_usd: np.ndarray
+    yearly_limits: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +216,13 @@ class Stage:
         spent = (program.cost * ~program.is_investment - shared @ program.matrix) * found.values
         system_cost_usd = np.bincount(program.columns.system + 1, spent, self.systems + 1)[1:]
         duals = self._dispatched(found.values, program, found.row_duals).duals
-        return StageEvaluation(found.cost_usd, not cuts, [cut, *cuts], duals, system_cost_usd, short_periods=worst)
+        rows = np.flatnonzero((program.rows.period == ABSENT) & (program.row_lower < program.row_upper))
+        used = program.matrix[rows] @ (found.values * ~slack)
+        limits = dict(zip(program.rows.origin[rows], zip(used, found.row_duals[rows], strict=True), strict=True))
+        cuts = [cut, *cuts]
+        return StageEvaluation(
+            found.cost_usd, len(cuts) == 1, cuts, duals, system_cost_usd, limits, short_periods=worst
+        )
 
     def commitment_cut(self, point: np.ndarray, investment_rows: Program, gap_usd: float) -> Cut | None:
         if (relaxed := self._relax(point)) is None:

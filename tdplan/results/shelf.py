@@ -1,0 +1,75 @@
+"""The blocks of a year that are finished, kept in the run's folder for `result.nc` and for `--resume`."""
+
+import io
+import shutil
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tdplan.errors import Fault, InputError
+from tdplan.files import replacing
+from tdplan.model import PlanningModel
+from tdplan.results.result_file import solution_arrays
+from tdplan.solve.search import Solution
+from tdplan.solve.year.block import Figures, Pack
+
+_OPERATION = ".operation"
+
+
+def _as_bytes(arrays: dict[str, Any]) -> bytes:
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def _as_arrays(stored: bytes) -> Figures:
+    with np.load(io.BytesIO(stored)) as archive:
+        return dict(archive)
+
+
+def _pack(model: PlanningModel, solution: Solution) -> bytes:
+    """Runs where the block was solved."""
+    arrays = {name: array.to_numpy() for name, array in solution_arrays(model, solution).items()}
+    return zlib.compress(_as_bytes(arrays), 1)
+
+
+@dataclass(frozen=True)
+class FolderShelf:
+    path: Path
+
+    @property
+    def pack(self) -> Pack:
+        return _pack
+
+    def put(self, name: str, figures: Figures, packed: bytes = b"") -> None:
+        """The figures are written last, and so vouch for the operation."""
+        for suffix, content in ((_OPERATION, packed), (".npz", _as_bytes(figures))):
+            if content:
+                with replacing(self.path / f"{name}{suffix}") as path:
+                    path.write_bytes(content)
+
+    def _read(self, name: str) -> Figures:
+        path = self.path / name
+        try:
+            return _as_arrays(zlib.decompress(path.read_bytes()) if name.endswith(_OPERATION) else path.read_bytes())
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(Fault(f"is damaged ({error}); solve again with --force", str(path))) from error
+
+    def get(self, name: str) -> Figures | None:
+        return self._read(f"{name}.npz") if (self.path / f"{name}.npz").exists() else None
+
+    def operation(self, name: str) -> Figures:
+        """A block's part of each variable of `result.nc`."""
+        return self._read(name + _OPERATION)
+
+    def keep_only(self, names: set[str]) -> None:
+        for path in self.path.glob(f"*{_OPERATION}"):
+            if path.stem not in names:
+                path.with_suffix(".npz").unlink(missing_ok=True)
+                path.unlink()
+
+    def clear(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)

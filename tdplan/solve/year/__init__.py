@@ -1,0 +1,1 @@
+"""Planning on every hour of the year, one block at a time."""

@@ -1,0 +1,108 @@
+"""Passes over all blocks of the year at one point, repeated at other prices until the yearly limits are met."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from tdplan.solve.benders.cuts import LAGRANGIAN, OPTIMALITY, Cut
+from tdplan.solve.parallel.threads import Workers
+from tdplan.solve.search import Search
+from tdplan.solve.year.block import Figures, Outcome, Pack, Task, YearBlock
+from tdplan.solve.year.caps import PRICE_STEPS, Variants
+from tdplan.solve.year.hours import Year
+
+
+class Shelf(Protocol):
+    """Where finished work waits, so that memory need not hold it and a resumed solve need not repeat it."""
+
+    @property
+    def pack(self) -> Pack: ...
+
+    def put(self, name: str, figures: Figures, packed: bytes = b"") -> None: ...
+
+    def get(self, name: str) -> Figures | None: ...
+
+    def keep_only(self, names: set[str]) -> None:
+        """Of all that was put with a packed operation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Passed:
+    """`relaxed_usd` is the year's operation as the LPs see it. `names` are on the shelf, one for each block, if an
+    operation was chosen. `failure` has a block's number and its outcome."""
+
+    relaxed_usd: float
+    prices: np.ndarray
+    names: list[str] = field(default_factory=list)
+    failure: tuple[int, Outcome] | None = None
+
+
+class Passes:
+    """`order` has the blocks' numbers, those most likely to fail first. `stubborn` ones get an exact search."""
+
+    def __init__(self, search: Search, year: Year, workers: Workers, shelf: Shelf) -> None:
+        self._search, self._year, self._workers, self._shelf = search, year, workers, shelf
+        self._columns = np.flatnonzero(search.model.program.is_investment)
+        self.order, self.stubborn = list(range(len(year.blocks))), set[int]()
+
+    def put_first(self, blocks: list[int]) -> None:
+        self.order = list(dict.fromkeys([*blocks, *self.order]))
+
+    def _each(self, task: Task) -> Iterator[tuple[int, str, Outcome]]:
+        what = "operating the year" if task.pack else "bounding the year"
+        asked = repr((self._search.round, self._year.cap_factor, what, task.lifts)).encode()
+        prefix = hashlib.sha256(asked + task.point.tobytes() + task.prices.tobytes()).hexdigest()[:16]
+        known = {number: self._shelf.get(f"{prefix}-{number}") for number in self.order}
+        todo = [number for number, figures in known.items() if figures is None]
+        blocks, insists = [self._year.blocks[number] for number in todo], [number in self.stubborn for number in todo]
+        outcomes = self._workers.each(YearBlock.run, blocks, [task] * len(todo), insists)
+        for done, (number, figures) in enumerate(known.items(), 1):
+            self._search.status.activity = f"{what}, block {done} of {len(known)}"
+            outcome, name = Outcome(figures) if figures is not None else next(outcomes), f"{prefix}-{number}"
+            if figures is None and outcome.figures is not None:
+                with self._search.history.lock:
+                    self._search.history.check_open()
+                    self._shelf.put(name, outcome.figures, outcome.packed)
+            yield number, name, outcome
+
+    def _record(self, planes: np.ndarray, task: Task) -> None:
+        kind = LAGRANGIAN if task.lifts else OPTIMALITY
+        self._search.record(
+            Cut(f"stage {stage}", kind, plane[0], self._columns[plane[1:] != 0], plane[1:][plane[1:] != 0])
+            for stage, plane in enumerate(planes, 1)
+        )
+
+    def run(self, task: Task, hopeless_usd: float) -> Passed:
+        """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`."""
+        like, count, operates = self._search.model.program, len(self.order), task.pack is not None
+        relaxed, operated, names = Variants(like, count, False), Variants(like, count, True), list[tuple[int, str]]()
+        deciding, best_prices = operated if operates else relaxed, task.prices
+        for attempt in range(1 if task.lifts else len(PRICE_STEPS) + 1):
+            task = replace(task, prices=deciding.next_prices()) if attempt else task
+            planes = np.zeros(())
+            for number, name, outcome in self._each(task):
+                if (figures := outcome.figures) is None:
+                    self._search.record(replace(cut, columns=self._columns[cut.columns]) for cut in outcome.cuts)
+                    self.put_first([number])
+                    return Passed(np.inf, best_prices, failure=(number, outcome))
+                planes = planes + figures["planes"]
+                relaxed.add(number, float(figures["relaxed_usd"]), figures["relaxed_excess"])
+                if operates:
+                    operated.add(number, float(figures["capped_usd"]), figures["excess"])
+                    names.append((number, name))
+                    if attempt and operated.best()[0] <= operated.least_usd + task.tolerance_usd:
+                        break
+            else:
+                self._record(planes, task)
+                before_usd = relaxed.least_usd
+                for variants in {relaxed, deciding}:
+                    variants.end_pass(task.prices)
+                best_prices = task.prices if relaxed.least_usd > before_usd else best_prices
+            if deciding.best()[0] <= deciding.least_usd + task.tolerance_usd or relaxed.least_usd > hopeless_usd:
+                break
+        used = operated.best()[1] if operates else None
+        chosen = [] if used is None else [name for _, name in sorted(names[at] for at in used)]
+        return Passed(relaxed.least_usd, best_prices, chosen)

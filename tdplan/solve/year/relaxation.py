@@ -1,0 +1,146 @@
+"""The bound on the year: Benders on the means of like hours, with the cuts that the year's blocks have given."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tdplan.model import PlanningModel
+from tdplan.solve.benders.cuts import FEASIBILITY, Cut
+from tdplan.solve.benders.loop import Benders
+from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
+from tdplan.solve.benders.two_levels import TwoLevels, distribution_systems
+from tdplan.solve.check import TOLERANCE
+from tdplan.solve.distribution.system import DistributionSystem
+from tdplan.solve.parallel.threads import Workers
+from tdplan.solve.search import History, Search, Solution
+from tdplan.solve.transmission.stage import StageEvaluation
+from tdplan.solve.year.caps import Caps
+from tdplan.solve.year.operation import Topologies
+
+# The relaxation is solved to this share of the gap that is asked of the year.
+_GAP_SHARE, _FINEST_GAP = 0.15, 1e-7
+
+
+def _investments(model: PlanningModel) -> np.ndarray:
+    return np.flatnonzero(model.program.is_investment)
+
+
+def _moved(cut: Cut, source: np.ndarray, target: np.ndarray) -> Cut:
+    return replace(cut, columns=target[np.searchsorted(source, cut.columns)], load_usd=None)
+
+
+class _RelaxedSearch(Search):
+    """Its plans are only points with estimated costs. Its bounds and cuts hold for the `year`, which gets them."""
+
+    def __init__(self, year: Search, model: PlanningModel) -> None:
+        super().__init__(model, max(_GAP_SHARE * year.asked_gap, _FINEST_GAP), History())
+        self._year, self.status, self._columns = year, year.status, (_investments(year.model), _investments(model))
+        self.known = [_moved(cut, *self._columns) for cut in year.history.cuts_of_round(year.round)]
+        self._is_known = set(self.known)
+
+    @property
+    def done(self) -> bool:
+        return self._year.done or super().done
+
+    def prove(self, bound_usd: float) -> None:
+        self.lower_bound_usd = min(max(self.lower_bound_usd, bound_usd), self.cost_usd)
+        self._year.prove(self.lower_bound_usd)
+
+    def record(self, cuts: Iterable[Cut] = ()) -> None:
+        super().record()
+        self._year.record([_moved(cut, *self._columns[::-1]) for cut in cuts if cut not in self._is_known])
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    point: np.ndarray
+    topologies: list[Topologies]
+
+
+class Relaxation(TwoLevels):
+    """`means` has the averaged rows. `typical` has the same columns, and real networks for the systems to plan on."""
+
+    search: _RelaxedSearch
+
+    def __init__(self, year: Search, means: PlanningModel, typical: PlanningModel, workers: Workers) -> None:
+        super().__init__(_RelaxedSearch(year, means), workers)
+        self._year, self.typical, self.systems = year, typical, distribution_systems(typical)
+        self._stage_of_name = {stage.name: stage.number for stage in self.stages}
+
+    def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
+        """A stage costs what its LP says, or what a cut from the year says if that is more."""
+        values, evaluations = self._spread(point), super().evaluate(point)
+        least_usd = np.array([evaluation.cost_usd for evaluation in evaluations])
+        for cut in self.search.known:
+            if cut.kind != FEASIBILITY:
+                stage = self._stage_of_name[cut.subproblem]
+                least_usd[stage] = max(least_usd[stage], cut.at(values))
+        return [replace(each, cost_usd=cost_usd) for each, cost_usd in zip(evaluations, least_usd, strict=True)]
+
+    def _spread(self, point: np.ndarray) -> np.ndarray:
+        values = np.zeros(len(self.program.cost))
+        values[self.master.columns.origin] = point
+        return values
+
+    def estimate_usd(self, point: np.ndarray) -> float:
+        """No more than the point costs over the year."""
+        evaluations, values = self.evaluate(point), self._spread(point)
+        is_cut_off = any(cut.kind == FEASIBILITY and cut.at(values) > 10 * TOLERANCE for cut in self.search.known)
+        if is_cut_off or not all(evaluation.feasible for evaluation in evaluations):
+            return math.inf
+        return float(self.master.cost @ point + sum(evaluation.cost_usd for evaluation in evaluations))
+
+    def find_plan(self, point: np.ndarray, tolerance_usd: float) -> None:
+        cost_usd = self.master.cost @ point + sum(evaluation.cost_usd for evaluation in self.evaluate(point))
+        self.search.take(Solution(self._spread(point), float(cost_usd), np.zeros(0)))
+
+    def integer_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
+        """A mean of whole numbers need not be whole."""
+        return []
+
+    def finish(self) -> None:
+        """Branch and cut would not know the year's cuts."""
+
+    def solve(self, near: np.ndarray | None) -> np.ndarray | None:
+        """Raise the year's bound, and give the best investments as far as is known."""
+        self.search = search = _RelaxedSearch(self._year, self.search.model)
+        if not search.done:
+            Benders(search, self).run(None if near is None else self._spread(near), search.known)
+        return None if search.best is None else search.best.values[self.master.columns.origin]
+
+    def cap_prices(self, point: np.ndarray) -> np.ndarray:
+        caps, duals = Caps.of(self.program), dict[int, float]()
+        for evaluation in self.evaluate(point):
+            duals |= {row: dual for row, (_, dual) in evaluation.yearly_limits.items()}
+        names = self.program.rows[caps.rows].names()
+        price = {name: -duals.get(row, 0.0) * sign for name, row, sign in zip(names, caps.rows, caps.sign, strict=True)}
+        frame = self._year.model.program
+        return np.array([price.get(name, 0.0) for name in frame.rows[Caps.of(frame).rows].names()]).clip(min=0)
+
+    def _designed(self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray, each_usd: float) -> np.ndarray:
+        """A system that finds no design keeps the point's investments, and the year's blocks will mend them."""
+        systems, owner, values = self.systems, self.master.columns.system, self._spread(point)
+        floors = [floor[owner == number] for number in range(len(systems))]
+        designs = self.workers.map(DistributionSystem.design, systems, prices, floors, [each_usd] * len(systems))
+        for system, design in zip(systems, designs, strict=True):
+            if design is not None:
+                values[system.program.columns.origin] = design
+        return values[self.master.columns.origin]
+
+    def design(self, point: np.ndarray, tolerance_usd: float) -> Design:
+        """The point, with what the systems' real networks need. They choose freely, and then again keeping the point's
+        generators and batteries, whose worth a price on lone hours may not show."""
+        cleared = without_tiny_capacities(self.master, point)
+        point = cleared if cleared is not None and self.estimate_usd(cleared) < math.inf else point
+        if not self.systems:
+            return Design(point, [])
+        self.search.status.activity = "designing the distribution systems"
+        prices = self._trade_usd([evaluation.duals for evaluation in self.evaluate(point)])
+        floor, each_usd = np.where(self._supplies_power, point, self.master.lower), tolerance_usd / len(self.systems)
+        found = [self._designed(point, prices, self.master.lower, each_usd)]
+        if (found[0] < floor - TOLERANCE).any() and self.estimate_usd(found[0]) > self.estimate_usd(point) + each_usd:
+            found.append(self._designed(point, prices, floor, each_usd))
+        topologies = self.workers.map(DistributionSystem.topologies, self.systems)
+        return Design(min(found, key=self.estimate_usd), topologies)
