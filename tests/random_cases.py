@@ -1,5 +1,6 @@
 """Seeded random cases, and a way to solve a model."""
 
+import math
 import random
 from contextlib import closing
 
@@ -275,3 +276,22 @@ def assert_cuts_hold(search, values):
     for iteration, cut in search.history.cuts:
         most = 1e-5 if cut.kind == FEASIBILITY else operation_usd[cut.subproblem] + slack_usd
         assert cut.at(values) <= most, f"{cut.kind} cut of {cut.subproblem} in iteration {iteration}"
+
+
+def random_hours(seed, blocks, block_hours, is_secure=False):
+    """The seed's real grid on consecutive hours in cyclic blocks, the last of them longer."""
+    parts = random_secure_case(2 * seed + 1, seed % 2 * 0.2) if is_secure else random_real_grid(seed)
+    dice, count = Dice(f"hours {seed}"), blocks * block_hours + 1
+    parts["periods"] = [
+        tiny.period(0.6 + 0.2 * math.sin(number / 24 * math.tau) + dice.between(-0.15, 0.15), hour=number % 24)
+        | {"wind": dice.between(0, 0.9), "ev": dice.between(0.2, 1), "weight_h": 8760 / count}
+        | {"block": min(number // block_hours, blocks - 1)}
+        for number in range(count)
+    ]
+    parts["prices"] = [
+        row
+        for system in parts["systems"] * bool(parts.get("demand_response"))
+        for stage in (1, 2)
+        for row in tiny.prices([dice.between(10, 150) for _ in range(count)], system["system"], stage)
+    ]
+    return parts
