@@ -41,13 +41,14 @@ def cluster_case(
     output: Path | str | None = None,
     profiles_output: Path | str | None = None,
     force: bool = False,
+    block_hours: int | None = None,
 ) -> ClusterResult:
     """Cluster the case's profiles, or the files in `profiles`, and write the periods to `output`.
 
     That is the case's `periods.csv` by default, or one in the current folder for a bundled case. `profiles_output`
     also saves the hours that were clustered. No file is replaced without `force`.
     """
-    check_request(method, count, extremes)
+    check_request(method, count, extremes, block_hours)
     read = read_case(case, read_periods=False, read_profiles=False)
     folder = read.folder or Path()
     own_files = _table_files(folder, "profiles")
@@ -62,7 +63,14 @@ def cluster_case(
         hours, notices = read_used_profiles(read, files, options)
         warnings += notices
     clustering = make_periods(
-        read, method=method, count=count, extremes=extremes, unit_steps=unit_steps, seed=seed, profiles=hours
+        read,
+        method=method,
+        count=count,
+        extremes=extremes,
+        unit_steps=unit_steps,
+        seed=seed,
+        profiles=hours,
+        block_hours=block_hours,
     )
     write_tables({periods_path: clustering.periods} | ({profiles_path: hours} if profiles_path else {}))
 

@@ -17,9 +17,16 @@ MOST_ROWS = 10
 def command(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A case folder, or the name of a bundled case.")],
     method: Annotated[
-        str, typer.Option(metavar="ctpc|days", help="Merge adjacent hours, or choose representative days.")
+        str,
+        typer.Option(
+            metavar="ctpc|days|groups|year",
+            help="Merge adjacent hours, choose representative days, group like hours, or keep every hour.",
+        ),
     ] = "ctpc",
-    count: Annotated[int, typer.Option(help="The number of periods, with either method: 96 is four days.")] = 96,
+    count: Annotated[int, typer.Option(help="The number of periods, except with year: 96 is four days.")] = 96,
+    block_hours: Annotated[
+        int | None, typer.Option(metavar="N", help="With year, the hours in a cyclic block. Default: 168.")
+    ] = None,
     extremes: Annotated[
         bool, typer.Option(help="Keep the hours of highest and lowest net load apart; with days, their days.")
     ] = True,
@@ -47,7 +54,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Also save the cleaned hours, in per unit, as a profiles.csv.")
     ] = None,
 ) -> None:
-    """Reduce a year of hourly profiles to a few periods."""
+    """Make the periods of a case from its hourly profiles."""
     from tdplan.api.clustering import cluster_case
 
     result = cluster_case(
@@ -62,6 +69,7 @@ def command(
         output=output,
         profiles_output=write_profiles,
         force=force,
+        block_hours=block_hours,
     )
     warn(result.warnings)
     _show(result.clustering)
@@ -78,6 +86,9 @@ def _show(clustering: "Clustering") -> None:
         f"{len(times):,} hours from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} in {len(periods):,} periods "
         f"that last a median of {periods['duration_h'].median():.4g} h"
     )
+    if len(periods) == len(times):
+        say(f"Every hour is a period. Cyclic blocks: {periods['block'].nunique():,}")
+        return
     for extreme in clustering.kept[:MOST_ROWS]:
         say(f"Kept {extreme}: {extreme.net_mw:,.7g} MW at {times[extreme.row]:%Y-%m-%d %H:%M}")
     if more := len(clustering.kept[MOST_ROWS:]):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tdplan.case.limits import MAX_PERIODS
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.errors import InputError
 from tdplan.periods.hours import HOURS_PER_YEAR
@@ -14,8 +15,10 @@ def year_periods(hours: pd.DataFrame, block_hours: int = BLOCK_HOURS) -> pd.Data
     """The last block takes the remainder too. The weights add up to 8,760 however many hours there are."""
     if block_hours < 1:
         raise InputError(f"--block-hours is {block_hours}; it must be 1 or more")
+    if len(hours) > MAX_PERIODS:
+        raise InputError(f"the profiles have {len(hours):,} hours, and a case may have {MAX_PERIODS:,} periods")
     number = np.arange(len(hours))
-    block = np.minimum(number // block_hours, max(len(hours) // block_hours, 1) - 1) + 1
+    block = np.minimum(number // min(block_hours, len(hours)), max(len(hours) // block_hours, 1) - 1) + 1
     periods = hours.set_axis(pd.Index((number + 1).astype(str), dtype=object, name="period")).assign(
         block=block.astype(str).astype(object), weight_h=HOURS_PER_YEAR / len(hours), duration_h=1.0
     )

@@ -19,7 +19,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("method", ["ctpc", "days"])
+@pytest.mark.parametrize("method", ["ctpc", "days", "groups", "year"])
 def test_written_periods_read_back_the_same(method):
     result = cluster_case("ieee24-4x33", method=method, output=Path("made.csv"))
     periods = read_case("ieee24-4x33", periods="made.csv").periods
