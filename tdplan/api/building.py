@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from tdplan.api.capacity import check_whole_model_fits
 from tdplan.api.problems import Source, make_problem
 from tdplan.errors import InputError, OutOfMemoryError, out_of_memory_text
 from tdplan.files import replace_together, write_text
@@ -31,6 +32,7 @@ def build_run(
     problem = make_problem(case, periods=periods, mode=mode, demand_response=demand_response, overrides=overrides)
     if problem.mode == Mode.SEQUENTIAL:
         raise InputError("--mode sequential is several models, so it cannot be built; give it to `tdplan solve`")
+    check_whole_model_fits(problem, "`build`")
     folder = RunFolder(Path(output))
     with folder.locked():
         if not force:

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from tdplan.api.capacity import check_whole_model_fits
 from tdplan.api.job import Progress, stop_on_signals
 from tdplan.api.problems import Source, as_run, make_problem
 from tdplan.api.securing import solve_securely
@@ -77,6 +78,8 @@ def solve_case(
     )
     folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem
+    if method != Method.BENDERS:
+        check_whole_model_fits(problem, f"--method {method}")
     warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
     pool = ClusterWorkers(scheduler, workers, warnings.append) if scheduler else Workers(workers)
     with closing(pool), stop_on_signals(stop), folder.locked():

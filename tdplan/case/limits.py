@@ -21,5 +21,6 @@ MAX_CHARGERS = 1_000_000
 MAX_PERIODS = 100_000
 # Room for a year of hours in one block with any window.
 MAX_WINDOW_PAIRS = 100_000_000
-# A solve takes about 2 kB a column, so the largest model needs about 100 GB.
+# Of what is held at once: the whole model, or one block of it.
 MAX_MODEL_COLUMNS = 50_000_000
+BYTES_PER_COLUMN = 2_000

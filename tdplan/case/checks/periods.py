@@ -79,12 +79,20 @@ def _profile_faults(case: Case, periods: pd.DataFrame) -> Iterator[Fault]:
             yield Fault(f"must be {rule} in every period", case.periods_file, column=str(name))
 
 
+def _size_faults(case: Case) -> Iterator[Fault]:
+    """A model of several blocks that is too large to hold is solved one block at a time."""
+    columns, what, remedy = estimated_columns(case), "the model", "fewer periods, stages or cost segments"
+    if case.periods is not None and len(sizes := case.periods["block"].value_counts()) > 1:
+        columns = columns // len(case.periods) * int(sizes.max())
+        what, remedy = "the longest block", "shorter blocks, or fewer stages or cost segments"
+    if columns > limits.MAX_MODEL_COLUMNS:
+        cause = f"{what} would have about {columns:,} variables, and the limit is {limits.MAX_MODEL_COLUMNS:,}"
+        yield Fault(f"{cause}; use {remedy}")
+
+
 def check_periods(case: Case) -> list[Fault]:
     """The errors in how `case.periods` fits the rest of the case."""
-    faults = []
-    if (columns := estimated_columns(case)) > limits.MAX_MODEL_COLUMNS:
-        cause = f"the model would have about {columns:,} variables, and the limit is {limits.MAX_MODEL_COLUMNS:,}"
-        faults.append(Fault(f"{cause}; use fewer periods, stages or cost segments"))
+    faults = list(_size_faults(case))
     if case.periods is None:
         return faults
     if not 0 < len(case.periods) <= limits.MAX_PERIODS:
