@@ -9,11 +9,10 @@ from tdplan.api.session import Session, claim
 from tdplan.api.verifying import hours_of, verify_and_save
 from tdplan.files import replacing
 from tdplan.options import VERIFYING, WHOLE_MODEL, Tolerances
-from tdplan.results.findings import finding_table
+from tdplan.results.findings import COMPLETE, finding_table
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.summary import Summary
-from tdplan.solve.stop import Stopped
 from tdplan.verify.mending import mended, with_whole_days
 
 
@@ -73,14 +72,13 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
                 ["This plan failed verify, and the tightened case has none.", *summary.reasons],
             )
         run = last = session.save(problem, rounds, _unverified(summary))
-        if summary.status != "optimal":
+        if summary.status not in ("optimal", "stalled") or summary.total_cost_usd is None:
             return run
 
         assert problem.secure is not None
         hours, show = hours_of(run), partial(_show_verifying, session, summary)
-        try:
-            found = verify_and_save(run, hours, tolerances, session.effort.workers, session.stop, show)
-        except Stopped:
+        found = verify_and_save(run, hours, tolerances, session.effort.workers, session.stop, show)
+        if found.attrs["status"] != COMPLETE:
             return _ended(session, run, session.stop.status, run.summary.reasons)
         failed = list(dict.fromkeys(finding_table(found).query("fails")["check"])) if not found.attrs["passed"] else []
         tighter, added = mended(problem.case, problem.secure, found, hours) if failed else (problem.secure, [])
@@ -88,7 +86,7 @@ def solve_securely(session: Session, problem: Problem, most_rounds: int, toleran
         figures = {"cost_usd": summary.total_cost_usd, "bound_usd": summary.lower_bound_usd}
         told = [*problem.secure.rounds, {**figures, "failed": failed, "added": [] if is_last else added}]
         if not failed:
-            return _ended(session, run, "optimal", [], passed=True, rounds=told)
+            return _ended(session, run, summary.status, summary.reasons, passed=True, rounds=told)
         cause = f"all {most_rounds} rounds are used" if added else "there is nothing left to tighten"
         last = _ended(
             session, run, "stalled", [f"The plan fails verify{f', and {cause}' if is_last else ''}."], rounds=told

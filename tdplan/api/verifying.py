@@ -1,15 +1,17 @@
 """`tdplan verify`."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from tdplan.api.clustering import read_used_profiles
+from tdplan.api.job import stop_on_signals
 from tdplan.case.timeseries import ProfileOptions
 from tdplan.errors import Fault, InputError
 from tdplan.files import replacing
@@ -19,14 +21,16 @@ from tdplan.results.folder import RunFolder
 from tdplan.results.netcdf import write_dataset
 from tdplan.results.run import Run, open_run
 from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.stop import Stop, current_stop
+from tdplan.solve.stop import Stop, Stopped, current_stop
 
 _POLL_S = 0.1
 
 
 def hours_of(run: Run, profiles: pd.DataFrame | None = None, seed: int = 0) -> pd.DataFrame | None:
+    """The hours to operate, or None where the run's own operation is to be checked."""
     case = run.problem.case
-    return None if profiles is None and case.profiles is None else hourly_profiles(case, profiles, seed)
+    is_own = profiles is None and (case.profiles is None or run.summary.time_scope == "year")
+    return None if is_own else hourly_profiles(case, profiles, seed)
 
 
 def verify_and_save(
@@ -37,30 +41,36 @@ def verify_and_save(
     stop: Stop,
     on_progress: Callable[[float], None],
 ) -> xr.Dataset:
-    """The caller holds the run's lock. The work is in other threads, so that this one can stop at any moment."""
-    from tdplan.verify.verification import verify_plan  # power-grid-model is slow to import.
+    """The caller holds the run's lock. The work is in other threads, so that this one can save it at any moment."""
+    from tdplan.verify.verification import Verification  # power-grid-model is slow to import.
 
-    result, periods, done = run.result, run.problem.solved_case.periods, list[float]()
-    assert result is not None and periods is not None
-    outcome: Future[xr.Dataset] = Future()
+    verification, done, failures = Verification(run, hours, tolerances), list[float](), list[BaseException]()
+    # A damaged file has nothing to go on from, and is replaced.
+    with suppress(InputError):
+        if run.verification is not None:
+            verification.resume(run.verification)
 
     def work() -> None:
         current_stop.set(stop)
         try:
             with closing(Workers(workers)) as pool:
-                outcome.set_result(verify_plan(run.problem.case, periods, result, hours, tolerances, pool, done.append))
+                verification.run(pool, done.append)
+        except Stopped:
+            pass
         except BaseException as failure:
-            outcome.set_exception(failure)
+            failures.append(failure)
 
     thread = threading.Thread(target=work, daemon=True, name="tdplan")
     thread.start()
-    while thread.is_alive():
-        stop.check()
-        thread.join(_POLL_S)
+    while thread.is_alive() and stop.seconds_left > 0:
+        thread.join(min(_POLL_S, stop.seconds_left))
         on_progress(sum(done))
+    if failures:
+        raise failures[0]
+    found = verification.findings(stop.status)
     with replacing(run.folder / "verify.nc") as path:
-        write_dataset(outcome.result(), path)
-    return outcome.result()
+        write_dataset(found, path)
+    return found
 
 
 def verify_run(
@@ -71,13 +81,18 @@ def verify_run(
     seed: int = 0,
     tolerances: Tolerances | None = None,
     workers: int | None = None,
+    time_limit_s: float | None = None,
     on_progress: Callable[[float], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> xr.Dataset:
     """Operate a run's plan over every hour of its case's profiles, or of these files, and save `verify.nc`.
 
-    Its attribute `passed` is 1 or 0. `on_progress` is given the share of the work that is done.
+    A run that was planned on the year has its own operation checked, unless files are given. The attribute `passed`
+    is 1 or 0. A time limit and Ctrl-C are no errors: `status` tells of them, `passed` is then 0, and the next call
+    goes on from what was finished. `on_progress` is given the share of the work that is done.
     """
+    count = Effort(time_limit_s=time_limit_s, workers=workers).workers
+    stop = Stop(time.monotonic() + (math.inf if time_limit_s is None else time_limit_s))
     run = open_run(run.folder if isinstance(run, Run) else run)
     if run.result is None:
         raise InputError(Fault(f"has no plan to verify: its status is {run.summary.status}", str(run.folder)))
@@ -87,10 +102,11 @@ def verify_run(
         for notice in notices:
             if on_warning:
                 on_warning(str(notice))
-    hours, stop = hours_of(run, given, seed), Stop()
-    with RunFolder(run.folder).locked():
+    hours = hours_of(run, given, seed)
+    if hours is None and seed and on_warning:
+        on_warning("--seed draws nothing, since the run's own operation is checked; give --profiles for other hours")
+    with stop_on_signals(stop), RunFolder(run.folder).locked():
         try:
-            count = Effort(workers=workers).workers
             return verify_and_save(run, hours, tolerances or Tolerances(), count, stop, on_progress or (lambda _: None))
         finally:
             stop.asked.set()

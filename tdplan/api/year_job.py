@@ -48,6 +48,7 @@ class YearJob(Job):
             fixed = year if investments is None else replace(year, limits=np.array([investments, investments]))
             return YearRounds(YearSearch(fixed, shelf, self.effort.gap, self.history), problem.finds_prices)
 
+        shelf.reserve_for(folder.problem.read_bytes())
         year = self._year(problem.mode)
         rounds = rounds_for(None if problem.plan is None else standing_values(year.frame, problem.plan))
         if folder.checkpoint.exists():

@@ -23,6 +23,9 @@ def command(
     tolerance_pu: arguments.TolerancePu = Tolerances.voltage_pu,
     tolerance_loading: arguments.ToleranceLoading = Tolerances.loading,
     workers: arguments.WorkerCount = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after this long. The next verify goes on from there.")
+    ] = None,
 ) -> None:
     """Operate a plan over every hour of the year, under AC, and screen its outages."""
     from rich.console import Group
@@ -30,6 +33,7 @@ def command(
     from tdplan.api import verify_run
     from tdplan.report.listings.verification import findings
     from tdplan.report.terminal import rendered
+    from tdplan.results.findings import outcome
 
     with progress_bar("Verifying") as show:
         found = verify_run(
@@ -39,8 +43,10 @@ def command(
             seed=seed,
             tolerances=Tolerances(tolerance_mw, tolerance_pu, tolerance_loading),
             workers=workers,
+            time_limit_s=time_limit,
             on_progress=show,
             on_warning=lambda warning: warn([warning]),
         )
     out.print(Group(*rendered(findings(found))))
-    raise typer.Exit(0 if found.attrs["passed"] else 1)
+    stopped = 130 if found.attrs["status"] == "interrupted" else 4
+    raise typer.Exit({"passed": 0, "failed": 1, "incomplete": stopped}[outcome(found)])

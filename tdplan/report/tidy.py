@@ -18,7 +18,7 @@ _SUMMARY = ("case", "mode", "demand_response", "periods", "status", "total_cost_
 
 def _summary_table(run: Run) -> pd.DataFrame:
     summary = asdict(run.summary)
-    verified = "not run" if run.verification is None else "passed" if run.verification.attrs["passed"] else "failed"
+    verified = "not run" if run.verification is None else findings.outcome(run.verification)
     return pd.DataFrame(
         [{key: summary[key] for key in (*_SUMMARY, "gap", "seconds", "commitment")} | {"verify": verified}]
     )

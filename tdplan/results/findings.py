@@ -1,11 +1,14 @@
 """What `verify.nc` says, as tidy tables: which checks a plan fails, and its worst hours and places."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 TIME_FORMAT = "%Y-%m-%d %H:%M"
 FORMAT_VERSION = 1
+COMPLETE = "complete"
 # Check: (variable, the tolerance that applies)
 CHECKS = {
     "unserved load": ("unserved_load", "unserved_mw"),
@@ -22,7 +25,12 @@ CHECKS = {
 
 
 def upgraded(found: xr.Dataset) -> xr.Dataset:
-    """A file without `insecure` has none. One without `no_ac_solution` has 0 p.u. for it, and allowed any spill."""
+    """A file without `checked` is complete, and one without `insecure` has none of that. One without
+    `no_ac_solution` has 0 p.u. for it, and allowed any spill."""
+    if "checked" not in found:
+        checked = np.ones((found.sizes["stage"], found.sizes["step"]), np.int8)
+        operation = "windows" if found.attrs["steps"] == "hours" else "own"
+        found = found.assign(checked=(("stage", "step"), checked)).assign_attrs(status=COMPLETE, operation=operation)
     if "insecure" not in found:
         found = found.assign(insecure=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"))
     if "no_ac_solution" in found:
@@ -57,6 +65,19 @@ def fails_plan(found: xr.Dataset, check: str) -> bool:
 
 def has_failed(found: xr.Dataset) -> bool:
     return any(fails_plan(found, check) and beyond_limit(found, check).any() for check in CHECKS)
+
+
+def outcome(found: xr.Dataset) -> Literal["passed", "failed", "incomplete"]:
+    """A check that was cut short has failed if what it found fails, and otherwise decides nothing."""
+    if found.attrs["passed"]:
+        return "passed"
+    return "failed" if found.attrs.get("status", COMPLETE) == COMPLETE or has_failed(found) else "incomplete"
+
+
+def _finished_stages(found: xr.Dataset) -> xr.Dataset:
+    """Only these have figures for a year."""
+    found = upgraded(found)
+    return found.isel(stage=found["checked"].to_numpy().all(axis=1))
 
 
 def finding_table(found: xr.Dataset) -> pd.DataFrame:
@@ -94,7 +115,8 @@ def day_table(found: xr.Dataset) -> pd.DataFrame:
     found = upgraded(found)
     times = found["time"].to_numpy().astype(str)
     when = xr.DataArray([time[:10] for time in times] if found.attrs["steps"] == "hours" else times, dims="step")
-    columns = {f"{name}_mw": found[name].sum("area") for name in ("unserved_load", "unmet_charging", "unmet_reserve")}
+    needs = ("unserved_load", "unmet_charging", "unmet_reserve")
+    columns = {f"{name}_mw": found[name].sum("area", min_count=1) for name in needs}
     columns |= {
         "highest_voltage_pu": found["highest_voltage"].max("area"),
         "highest_loading": found["loading"].max("area"),
@@ -107,8 +129,9 @@ def day_table(found: xr.Dataset) -> pd.DataFrame:
 
 
 def year_table(found: xr.Dataset) -> pd.DataFrame:
-    """Each stage's operating cost beside the periods' prediction, its curtailed wind beside the cap, and, if
+    """Each finished stage's operating cost beside the periods' prediction, its curtailed wind beside the cap, and, if
     anything emits or there is a cap on that, its CO2 beside the cap (NaN for none) and the cap's shadow price."""
+    found = _finished_stages(found)
     curtailed_mwh = (found["curtailed"] * found["weight_h"]).sum(["step", "area"])
     columns = {
         "operation_usd": found["operation_cost"],
@@ -127,9 +150,9 @@ def year_table(found: xr.Dataset) -> pd.DataFrame:
 
 
 def ac_table(found: xr.Dataset) -> pd.DataFrame:
-    """For each system and stage, the extremes of the AC power flow, its losses, and the linear model's error,
+    """For each system and finished stage, the extremes of the AC power flow, its losses, and the linear model's error,
     over the hours in which it has a solution."""
-    systems = upgraded(found).isel(area=slice(1, None)).rename(area="system")
+    systems = _finished_stages(found).isel(area=slice(1, None)).rename(area="system")
     columns = {
         "lowest_voltage_pu": systems["lowest_voltage"].min("step"),
         "highest_voltage_pu": systems["highest_voltage"].max("step"),

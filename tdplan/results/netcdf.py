@@ -27,6 +27,12 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
         dataset.to_netcdf(path, engine="netcdf4", encoding={name: {"zlib": True, "complevel": 1} for name in large})
 
 
+def loaded(dataset: xr.Dataset) -> xr.Dataset:
+    """A copy in memory of what may be on disk, safely from any thread."""
+    with _LOCK:
+        return dataset.compute()
+
+
 def check_format(found: object, newest: int, path: Path) -> None:
     if not isinstance(found, int):
         raise InputError(Fault("has no format_version, so it is not a file of a run", str(path)))

@@ -1,5 +1,6 @@
 """The blocks of a year that are finished, kept in the run's folder for `result.nc` and for `--resume`."""
 
+import hashlib
 import io
 import shutil
 import zipfile
@@ -70,6 +71,13 @@ class FolderShelf:
             if path.stem not in names:
                 path.with_suffix(".npz").unlink(missing_ok=True)
                 path.unlink()
+
+    def reserve_for(self, problem: bytes) -> None:
+        """Drop the blocks of any other problem, as a kill between two rounds of `--secure` can leave them."""
+        digest, owner = hashlib.sha256(problem).hexdigest(), self.get("problem")
+        if owner is not None and owner["digest"] != digest:
+            self.clear()
+        self.put("problem", {"digest": np.array(digest)})
 
     def clear(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)

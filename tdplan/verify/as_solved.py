@@ -1,4 +1,4 @@
-"""A stage's operation as the solve left it, for a case that has no hourly profiles."""
+"""A stage's operation as the solve left it, for a run on the year or a case that has no hourly profiles."""
 
 from collections.abc import Collection
 
@@ -32,11 +32,11 @@ def _values(stage: xr.Dataset, columns: Labels) -> np.ndarray:
 
 
 def solved_operation(
-    case: Case, standing: Case, result: xr.Dataset, number: int, loads: dict[str, NodeLoads]
+    case: Case, standing: Case, stage: xr.Dataset, year_h: float, loads: dict[str, NodeLoads]
 ) -> tuple[GridOperation, list[FeederOperation]]:
-    """Only a stage's whole cost is stored, so it is spread evenly over the hours."""
-    stage, periods = result.sel(stage=number), result.sizes["period"]
-    paid_hours = money.operation_factor(case.settings.horizon)[number - 1] * float(result["weight_h"].sum())
+    """In the periods that `stage` has. Only a stage's whole cost is stored, so it is spread evenly over `year_h`."""
+    number, periods = int(stage["stage"]), stage.sizes["period"]
+    paid_hours = money.operation_factor(case.settings.horizon)[number - 1] * year_h
     flow_mw = _taken(stage, "line_flow", standing.lines.index)
     for circuit in range(1, int(by_stage(case.lines, "max_new", number).max(initial=0)) + 1):
         flow_mw += _taken(stage, "circuit_flow", [f"{line}#{circuit}" for line in standing.lines.index])
@@ -75,9 +75,9 @@ def solved_operation(
     return grid, [feeder(system) for system in loads]
 
 
-def known_topologies(standing: Case, result: xr.Dataset, number: int, system: str) -> list[np.ndarray]:
+def known_topologies(standing: Case, stage: xr.Dataset, system: str) -> list[np.ndarray]:
     """The switch states that the solve used in a stage, by standing feeder, the most used first."""
     labels = [local_label(system, feeder) for feeder in standing.networks[system].feeders.index]
-    closed = _taken(result.sel(stage=number), "closed", labels, absent=1.0) > 0.5
+    closed = _taken(stage, "closed", labels, absent=1.0) > 0.5
     topologies, uses = np.unique(closed, axis=0, return_counts=True)
     return list(topologies[np.argsort(-uses, kind="stable")])

@@ -23,6 +23,11 @@ def t_per_mwh(columns: Labels, inputs: Inputs) -> np.ndarray:
     return np.sum([of_asset(columns, family, inputs[dim], "co2_t_per_mwh") for family, dim in emitters], axis=0)
 
 
+def caps_t(case: Case) -> np.ndarray:
+    """Each stage's yearly cap, infinite for none."""
+    return np.array(case.settings.policy.co2_cap_t or [np.inf] * case.settings.horizon.stages, float)
+
+
 def _with_policy(case: Case, **policy: tuple[float]) -> Case:
     return replace(case, settings=replace(case.settings, policy=replace(case.settings.policy, **policy)))  # type: ignore[arg-type]
 

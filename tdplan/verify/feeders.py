@@ -211,10 +211,11 @@ class FeederYear:
         # At one price the batteries have no reason to press against a limit.
         usd_per_mwh, solve = self._usd_per_mwh[hours].mean(), _with_whole_integers
         traded_usd = program.cost + program.columns.of("exchange") * usd_per_mwh
+        values = np.zeros(len(program.cost))
+        values[self._loads.positions_in(program, len(hours))] = old.values
+        if not is_solved or len(hours) < (self._hours["block"] == self._hours["block"].iloc[hours[0]]).sum():
+            program = with_ends_held(program, values, ends_year=not is_solved and hours[-1] == len(self._hours) - 1)
         if not is_solved:
-            values = np.zeros(len(program.cost))
-            values[self._loads.positions_in(program, len(hours))] = old.values
-            program = with_ends_held(program, values, ends_year=hours[-1] == len(self._hours) - 1)
             solve = NeededStores(program, values, usd_per_mwh, self._penalty.usd_per_mwh).solve
         least = first = self._harm(hours, old, self.flow[hours])
         for _ in range(_SPAN_ROUNDS):

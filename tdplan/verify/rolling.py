@@ -118,11 +118,13 @@ def operate_year(
     loads: dict[str, NodeLoads],
     advance: Callable[[int], None],
     avoids_spill: bool = False,
+    on_hours: Callable[[np.ndarray, GridOperation], None] = lambda *_: None,
 ) -> tuple[GridOperation, list[FeederOperation]]:
     """A standing case over consecutive hours, with integers relaxed. Without `loads`, systems are only their load.
 
     Windows that run at least cost may fill a battery or raise a slow unit before a surplus that they cannot see.
     With `avoids_spill` they ignore costs and begin with empty stores, so what they still spill is the plan's fault.
+    `on_hours` is given the grid's operation, and the positions of its hours, as the year goes on.
     """
     reduced = with_one_node(case) if loads else case
 
@@ -159,6 +161,7 @@ def operate_year(
         kept = slice(reach.back_h, reach.back_h + count)
         found = _Operated(elastic, program, rolled.values, end - first, kept, np.arange(start, start + count))
         grids.append(_grid(found, rolled))
+        on_hours(found.in_year, grids[-1])
         feeders.append([_feeder(found, owner, case.networks[name], loads[name]) for owner, name in enumerate(loads)])
         start += count
     return GridOperation.joined(grids), [FeederOperation.joined(list(parts)) for parts in zip(*feeders, strict=True)]

@@ -10,17 +10,25 @@ from tdplan.solve.lp.highs import Highs
 from tdplan.solve.reductions.members import members
 
 SPAN_H = 24
+_LONGEST_WHOLE_BLOCK = 4 * SPAN_H
 # As a share of the price of a lost MW: a node whose price is this near the bus's has no use for its battery.
 _SAME_PRICE = 1e-4
 
 
 def span_around(steps: pd.DataFrame, step: int, in_blocks: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The steps to schedule for the sake of one, and those of them that need no span of their own."""
-    if in_blocks:
-        block = np.flatnonzero(steps["block"] == steps["block"].iloc[step])
-        return block, block
-    distance_h = np.abs(np.arange(len(steps)) - step)
-    return np.flatnonzero(distance_h <= SPAN_H), np.flatnonzero(distance_h <= SPAN_H // 2)
+    """The steps to schedule for the sake of one, and those of them that need no span of their own.
+
+    A span stays within its block, and takes the whole of a short one.
+    """
+    among = np.flatnonzero(steps["block"] == steps["block"].iloc[step]) if in_blocks else np.arange(len(steps))
+    if in_blocks and (len(among) <= _LONGEST_WHOLE_BLOCK or (steps["duration_h"].iloc[among] != 1).any()):
+        return among, among
+    ahead_h = np.arange(-SPAN_H, SPAN_H + 1)
+    at = np.searchsorted(among, step) + ahead_h
+    # A block is cyclic, so there a span runs on from the end to the start.
+    exists = in_blocks | ((at >= 0) & (at < len(among)))
+    span = among[at[exists] % len(among)]
+    return span, span[np.abs(ahead_h[exists]) <= SPAN_H // 2]
 
 
 def with_ends_held(program: Program, values: np.ndarray, ends_year: bool) -> Program:

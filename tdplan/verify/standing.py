@@ -71,7 +71,7 @@ def _with_transformers(systems: pd.DataFrame, networks: dict[str, Network]) -> t
     return systems.assign(**added), without
 
 
-def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
+def standing_case(case: Case, result: xr.Dataset, stage: int, is_coordinated: bool) -> Case:
     """Each planned system gets a network of its own name. Every candidate left is meant to be built in full."""
     assets = standing_assets(result).query("stage == @stage")
     grid, settings = assets[assets["system"] == ""], case.settings
@@ -88,7 +88,7 @@ def standing_case(case: Case, result: xr.Dataset, stage: int) -> Case:
         settings=replace(settings, horizon=horizon, policy=policy, ev=taxis, demand_response=None),
         prices=None,
     )
-    if "exchange" not in result:
+    if not is_coordinated:
         networks = {name: each.with_tables(**_tables_at(each, stage)) for name, each in case.networks.items()}
         return replace(standing, networks=networks)
     networks = {

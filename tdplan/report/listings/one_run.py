@@ -9,6 +9,7 @@ from tdplan.report.money import Money
 from tdplan.report.options import assignment
 from tdplan.report.study import OPERATION, asset_cost_table
 from tdplan.report.tables import cost_table, planned_systems, worded_additions
+from tdplan.results import findings
 from tdplan.results.dollars import dollars
 from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
@@ -45,7 +46,7 @@ def advice(run: Run, name: str) -> Iterator[Note]:
             "Add candidates or ease the limits named above; `tdplan check` may show more causes. If load cannot be "
             "served, --set operation.lost_load_usd_per_mwh=10000 lets the model drop it, and result.nc shows where."
         )
-    elif ended == "stalled" and run.summary.secure:
+    elif ended == "stalled" and run.summary.secure and not run.summary.secure["passed"]:
         yield Note("Add candidates where the plan fails verify, or allow more --secure-rounds.")
     elif ended == "stalled":
         yield Note("Ask for a wider --gap, or try another --method.")
@@ -53,7 +54,7 @@ def advice(run: Run, name: str) -> Iterator[Note]:
         yield Note(f"Shrink the model, or go on with more memory: tdplan solve {name} --resume")
     elif ended != "optimal":
         yield Note(f"To go on: tdplan solve {name} --resume")
-    elif run.verification is not None and not run.verification.attrs["passed"]:
+    elif run.verification is not None and findings.outcome(run.verification) == "failed":
         yield Note("To mend the plan, solve the case again with --secure.")
 
 

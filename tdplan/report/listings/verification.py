@@ -9,11 +9,14 @@ import xarray as xr
 from tdplan.report.listings.blocks import Block, Listing, Note
 from tdplan.results.findings import (
     CHECKS,
+    COMPLETE,
     ac_table,
     beyond_limit,
     fails_plan,
     finding_table,
     outage_table,
+    outcome,
+    upgraded,
     worst_hour_table,
     year_table,
 )
@@ -65,12 +68,29 @@ def _worst_outage(found: xr.Dataset) -> str:
     return "".join(f" It does not survive the {r.place} at {r.time} in stage {r.stage}." for r in worst.itertuples())
 
 
+def _how_far(found: xr.Dataset) -> str:
+    """Of a check that is not complete."""
+    checked, steps = found["checked"].to_numpy(), found.attrs["steps"]
+    counts = ", ".join(f"{count:,} in stage {stage}" for stage, count in enumerate(checked.sum(axis=1), 1) if count)
+    cause = "was interrupted" if found.attrs["status"] == "interrupted" else "reached its time limit"
+    return (
+        f"The check is incomplete: it {cause}. Of the {checked.shape[1]:,} {steps} in each stage, it has finished "
+        f"{counts or 'none'}. Run verify again with the same options to go on."
+    )
+
+
 def verdict(found: xr.Dataset) -> Note:
+    found = upgraded(found)
+    beyond, is_complete = finding_table(found), found.attrs["status"] == COMPLETE
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
-    beyond = finding_table(found)
-    if not found.attrs["passed"]:
+    is_own = found.attrs["operation"] == "own"
+    how = " This is the run's own operation, under AC." if is_own else " The hours were operated anew, in windows."
+    if outcome(found) == "incomplete":
+        return Note(f"{_how_far(found)} No failure was found so far.{how}", "warning")
+    if outcome(found) == "failed":
         failed = ", ".join(dict.fromkeys(beyond.query("fails")["check"]))
-        return Note(f"The plan fails verify over {over}: {failed}.{_worst_outage(found)}", "bad")
+        scope, rest = (f" over {over}", "") if is_complete else ("", f" {_how_far(found)}")
+        return Note(f"The plan fails verify{scope}: {failed}.{_worst_outage(found)}{how}{rest}", "bad")
     lost_mwh = beyond[beyond["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
     lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
     excess = " and ".join(
@@ -78,7 +98,7 @@ def verdict(found: xr.Dataset) -> Note:
         for stage, emitted_t, cap_t in _over_carbon_cap(found).itertuples(index=False)
     )
     carbon = excess and f" A year's CO2 is over the cap by {excess}, which does not fail it."
-    return Note(f"The plan passed verify over {over}.{lost if lost_mwh > 0 else ''}{carbon}", "good")
+    return Note(f"The plan passed verify over {over}.{how}{lost if lost_mwh > 0 else ''}{carbon}", "good")
 
 
 def _tolerance_note(found: xr.Dataset) -> str:
@@ -104,9 +124,10 @@ def _failing_hours(found: xr.Dataset) -> Iterator[Note]:
 
 
 def findings(found: xr.Dataset) -> Iterator[Block]:
+    found = upgraded(found)
     stage: dict[str, Cell] = {"Stage": lambda r: r.stage}
     yield from _shown(
-        "Beyond the limits, in a year",
+        "Beyond the limits, in a year" + ", so far" * (found.attrs["status"] != COMPLETE),
         finding_table(found),
         {
             "Check": lambda r: r.check,

@@ -82,7 +82,7 @@ def _verified(run: Run) -> Card:
         )
     note = verdict(run.verification)
     heading = heading if run.verification.attrs["steps"] == "hours" else "In its periods, under AC"
-    return Card(heading, "Verified" if note.tone == "good" else "Fails", note.text, note.tone)
+    return Card(heading, {"good": "Verified", "bad": "Fails"}.get(note.tone, "Incomplete"), note.text, note.tone)
 
 
 def cards(run: Run) -> list[Card]:

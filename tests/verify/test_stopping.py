@@ -1,0 +1,99 @@
+"""A check that is cut short keeps what it has finished, never passes, and goes on later."""
+
+import shutil
+import signal
+import time
+
+import pytest
+import tiny
+import xarray as xr
+from small_case import tdplan
+from test_verdicts import TIMES, case_of, series, solve, verified
+
+from tdplan.api import open_run, verify_run, year_table
+from tdplan.solve.stop import current_stop
+from tdplan.verify import stage_check
+from tdplan.verify.stage_check import StageCheck
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    """Stage 2, which is checked first, holds. Stage 1 lacks 10 MW in six hours."""
+    folder, units = tmp_path_factory.mktemp("stopping"), [tiny.unit("A", 10, 40) | {"existing@2": 2}]
+    parts = {"buses": [tiny.bus("A", 50)], "generators": units, "horizon": {"stages": 2}}
+    return solve(case_of(folder, {"load": series(0.5, 1)}, tiny.period(0.5), **parts), folder / "run")
+
+
+@pytest.fixture
+def run(solved, tmp_path):
+    return shutil.copytree(solved, tmp_path / "run")
+
+
+def out_of_time():
+    current_stop.get().deadline = time.monotonic()
+
+
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+    assert current_stop.get().asked.wait(60)
+
+
+def watch_stages(monkeypatch, before_stage_1=lambda: None):
+    begun, run_stage = [], StageCheck.run
+
+    def watched(self, advance):
+        begun.append(self.stage)
+        if self.stage == 1:
+            before_stage_1()
+        run_stage(self, advance)
+
+    monkeypatch.setattr(StageCheck, "run", watched)
+    return begun
+
+
+@pytest.mark.parametrize(("stop", "code", "status"), [(out_of_time, 4, "time_limit"), (ctrl_c, 130, "interrupted")])
+def test_a_finished_stage_is_kept_and_not_done_again(run, monkeypatch, stop, code, status):
+    watch_stages(monkeypatch, stop)
+    found, shown = verified(run, code)
+    assert (found.attrs["status"], found.attrs["passed"]) == (status, 0)
+    assert "incomplete" in shown and f"finished {len(TIMES)} in stage 2" in shown and "passed" not in shown
+    assert year_table(found)["stage"].tolist() == [2]
+
+    monkeypatch.undo()
+    begun = watch_stages(monkeypatch)
+    resumed, _ = verified(run, code=1)
+    assert begun == [1]
+    (run / "verify.nc").write_text("damaged")
+    xr.testing.assert_identical(resumed, verified(run, code=1)[0])
+
+
+def test_other_settings_start_again(run, monkeypatch):
+    begun = watch_stages(monkeypatch)
+    assert not verify_run(run, workers=1).attrs["passed"]
+    assert tdplan("verify", run, "--time-limit", 0).code == 1
+    assert tdplan("verify", run, "--workers", 1, "--tolerance-mw", 11).code == 0
+    assert begun == [2, 1, 2, 1]
+
+
+def test_a_failure_in_an_unfinished_stage_still_fails(run, monkeypatch):
+    operate_year = stage_check.operate_year
+
+    def then_out_of_time(*arguments, **options):
+        grid, feeders = operate_year(*arguments, **options)
+        if grid.lost_mw.max() > 1:
+            out_of_time()
+        return grid, feeders
+
+    monkeypatch.setattr(stage_check, "operate_year", then_out_of_time)
+    found, shown = verified(run, code=1)
+    assert not found["checked"][0].any() and "fails verify: unserved load" in shown and "incomplete" in shown
+
+
+def test_the_report_shows_a_check_that_finished_nothing(run, tmp_path):
+    assert "--time-limit is -1" in tdplan("verify", run, "--time-limit", -1).err
+    assert verify_run(run, time_limit_s=0).attrs["status"] == "time_limit"
+    answer = tdplan("report", run, "--html", tmp_path / "page.html", "--csv", tmp_path / "tables")
+    assert answer.code == 0 and "incomplete" in answer.out and "--secure" not in answer.out
+    assert "Incomplete" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "incomplete" in (tmp_path / "tables" / "summary.csv").read_text(encoding="utf-8")
+    assert year_table(open_run(run).verification).empty
