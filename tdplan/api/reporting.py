@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from tdplan.errors import Fault, InputError
 from tdplan.files import replace_together, write_text
 from tdplan.report.check import Check, compare, reference_from
 from tdplan.report.reference import read_reference
-from tdplan.report.tidy import TABLE_NAMES, tidy_tables, write_table
+from tdplan.report.tidy import TABLE_NAMES, table_pieces, tidy_tables, write_table
 from tdplan.results.run import Run, open_run
 
 Runs = Run | str | Path | Sequence[Run | str | Path]
@@ -62,7 +63,9 @@ def report_tables(runs: Runs) -> dict[str, pd.DataFrame]:
 
 def write_csv_report(runs: Runs, folder: str | Path, *, force: bool = False) -> None:
     """Write the tidy tables. They replace all those of an earlier report, and any other file only with `force`."""
-    tables, paths = report_tables(runs), {name: Path(folder) / f"{name}.csv" for name in TABLE_NAMES}
+    opened, paths = _all_opened(runs), {name: Path(folder) / f"{name}.csv" for name in TABLE_NAMES}
+    pieces = {name: table_pieces(name, opened) for name in TABLE_NAMES}
+    tables = {name: chain([first], rest) for name, rest in pieces.items() if (first := next(rest, None)) is not None}
     earlier = [path for path in paths.values() if _first_bytes(path).startswith(_TABLE_MARK)]
     for name in tables:
         _refuse_to_replace(paths[name], force or paths[name] in earlier, paths[name].name)

@@ -53,14 +53,9 @@ def voltage_table(run: Run) -> pd.DataFrame:
     return by_period("node", {"voltage_pu": run.result["voltage"]}).dropna().reset_index(drop=True)
 
 
-def feeder_table(run: Run) -> pd.DataFrame:
-    """system, feeder, stage, period, closed (1 or 0), flow_mw, flow_mvar and loading, for the feeders that stand."""
-    result, case = run.result, run.problem.case
-    if result is None or "feeder_flow" not in result:
-        return pd.DataFrame(
-            columns=["system", "feeder", "stage", "period", "closed", "flow_mw", "flow_mvar", "loading"]
-        )
-    flow_mw, flow_mvar = result["feeder_flow"], result["feeder_reactive"]
+def feeder_states(case: Case, result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """closed, flow_mw, flow_mvar, loading and stands, by stage, period and feeder."""
+    flow_mw, flow_mvar = result["feeder_flow"].compute(), result["feeder_reactive"].compute()
 
     def on_every_feeder(name: str) -> xr.DataArray:
         if name not in result:
@@ -74,5 +69,15 @@ def feeder_table(run: Run) -> pd.DataFrame:
     stands, feeders = on_every_feeder("feeder_built"), of_systems(case, schema.FEEDERS, "feeder")
     replaces = feeders["replaces"].to_numpy()[:, None] == feeders.index.to_numpy()
     stands = stands - stands.to_numpy() @ replaces
-    table = by_period("feeder", arrays | {"loading": loading, "stands": stands})
+    return arrays | {"loading": loading, "stands": stands}
+
+
+def feeder_table(run: Run) -> pd.DataFrame:
+    """system, feeder, stage, period, closed (1 or 0), flow_mw, flow_mvar and loading, for the feeders that stand."""
+    result, case = run.result, run.problem.case
+    if result is None or "feeder_flow" not in result:
+        return pd.DataFrame(
+            columns=["system", "feeder", "stage", "period", "closed", "flow_mw", "flow_mvar", "loading"]
+        )
+    table = by_period("feeder", feeder_states(case, result))
     return table[table.pop("stands") == 1].reset_index(drop=True)

@@ -4,15 +4,17 @@ An outage binds in a period if the grid would not survive it with a little more 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.model import PlanningModel
-from tdplan.model.outage_programs import SHARED
+from tdplan.model.outage_programs import SHARED, OutagePrograms
 from tdplan.report.branches import grid_branches
+from tdplan.report.spans import periods_of
+from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.solve.security.outages import Outages
 
@@ -21,11 +23,20 @@ _MORE_MW = 0.01
 _ROUNDING_MW = 1e-5
 
 
-def _shared_values(model: PlanningModel, result: xr.Dataset) -> np.ndarray:
-    values = np.zeros(len(model.program.cost))
-    for name in set(SHARED) & set(model.variables):
-        values[model.program.columns.of(name)] = result[name].to_numpy().ravel()
+def _shared_values(outages: Outages, result: xr.Dataset) -> np.ndarray:
+    """By period and shared column."""
+    values = np.zeros((result.sizes["period"], len(outages.labels)))
+    for name in SHARED:
+        if (own := outages.labels.of(name)).any():
+            values[:, own] = result[name][outages.stage].to_numpy()
     return values
+
+
+def _for_all_periods(outages: Outages, corridor_mw: np.ndarray) -> Outages:
+    """The first period's limit on flows allows for the units. Other periods may inject more besides."""
+    inputs, limit_mw = outages.programs.inputs, outages.programs.flow_limit_mw
+    injected_mw = float((corridor_mw @ outages.grid.incidence).clip(min=0).sum(axis=1).max())
+    return replace(outages, programs=OutagePrograms(inputs, None if limit_mw is None else limit_mw + injected_mw))
 
 
 def _flow_column(outages: Outages, lost: int) -> int:
@@ -35,10 +46,12 @@ def _flow_column(outages: Outages, lost: int) -> int:
     return int(np.flatnonzero(outages.labels.of("line_flow", "circuit_flow"))[np.argmax(corridors == lost)])
 
 
-def _stage_rows(outages: Outages, shared: np.ndarray, corridor_mw: np.ndarray) -> Iterator[tuple[object, ...]]:
+def _stage_rows(
+    outages: Outages, periods: pd.DataFrame, shared: np.ndarray, corridor_mw: np.ndarray
+) -> Iterator[tuple[object, ...]]:
     inputs = outages.programs.inputs
     grid = outages.grid.with_built(shared[0, outages.labels.of("circuit_built")].round())
-    names, weight_h = inputs["corridor"].index, inputs.periods["weight_h"].to_numpy()
+    names, weight_h = inputs["corridor"].index, periods["weight_h"].to_numpy()
     injection_mw = corridor_mw @ grid.incidence
     before_mw = grid.flows_mw(injection_mw)
 
@@ -61,7 +74,7 @@ def _stage_rows(outages: Outages, shared: np.ndarray, corridor_mw: np.ndarray) -
         is_raised = np.abs(after_mw) > np.abs(before_mw) + _ROUNDING_MW
         loading = np.abs(after_mw) / grid.emergency_mw * is_raised * (binds | ~binds.any())[:, None]
         period, circuit = np.unravel_index(loading.argmax(), loading.shape)
-        worst = (inputs.periods.index[period], names[circuit], loading.max()) if loading.any() else ("", "", np.nan)
+        worst = (periods.index[period], names[circuit], loading.max()) if loading.any() else ("", "", np.nan)
         yield outages.stage + 1, names[lost], weight_h @ binds, weight_h @ moves, grid.is_split_by(lost), *worst
 
 
@@ -75,9 +88,11 @@ def outage_table(run: Run) -> pd.DataFrame:
     """
     rows: list[tuple[object, ...]] = []
     if run.result is not None and run.problem.case.settings.security is not None:
-        model = run.problem.build()
-        values = _shared_values(model, run.result)
+        # An outage's rows are the same in every period, so a model of the first has them all.
+        periods, flow_mw = periods_of(run), [each.flow_mw for each in grid_branches(run)]
+        first = replace(run.problem.solved_case, periods=periods.iloc[:1], prices=None)
+        model = Problem(first, run.problem.mode, demand_response=False).build()
         for stage in range(len(model.inputs.stages) if model.lacks_outages else 0):
-            outages = Outages.of(model, stage)
-            rows += _stage_rows(outages, values[outages.columns], grid_branches(run)[0].flow_mw[stage])
+            outages = _for_all_periods(Outages.of(model, stage), flow_mw[0][stage])
+            rows += _stage_rows(outages, periods, _shared_values(outages, run.result), flow_mw[0][stage])
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -1,6 +1,6 @@
 """Every number of the report, as the named tidy tables of `report --csv`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import xarray as xr
 from tdplan.case.sheets.formulas import without_formulas
 from tdplan.report import branches, networks, operation, outages, study, tables, technologies, year
 from tdplan.report.comparison import plan_difference_table, run_names, saving_table, security_price_table
+from tdplan.report.spans import spans
 from tdplan.results import findings
 from tdplan.results.run import Run
 
@@ -20,7 +21,10 @@ def _summary_table(run: Run) -> pd.DataFrame:
     summary = asdict(run.summary)
     verified = "not run" if run.verification is None else findings.outcome(run.verification)
     return pd.DataFrame(
-        [{key: summary[key] for key in (*_SUMMARY, "gap", "seconds", "commitment")} | {"verify": verified}]
+        [
+            {key: summary[key] for key in (*_SUMMARY, "gap", "seconds", "commitment")}
+            | {"verify": verified, "time_scope": summary["time_scope"]}
+        ]
     )
 
 
@@ -66,6 +70,8 @@ _OF_ALL_RUNS = {
     "security_prices": security_price_table,
     "plan_differences": plan_difference_table,
 }
+# These have rows for each period, so those of a long run are made a span at a time.
+_BY_PERIOD = ("link_flows", "feeder_flows", "voltages", "dispatch", "thermal_units", "batteries", "bus_prices")
 TABLE_NAMES = (*_OF_EACH_RUN, *_OF_ALL_RUNS)
 
 
@@ -76,19 +82,31 @@ def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part.dropna(axis=1, how="all") for part in filled], ignore_index=True).reindex(columns=columns)
 
 
+def _pieces(name: str, runs: Sequence[Run]) -> Iterator[pd.DataFrame]:
+    named = list(zip(run_names(runs), runs, strict=True))
+    if name in _OF_ALL_RUNS:
+        yield _OF_ALL_RUNS[name](runs)
+    elif name in _BY_PERIOD:
+        yield from (_OF_EACH_RUN[name](span).assign(run=label) for label, run in named for span in spans(run))
+    else:
+        yield _stacked([_OF_EACH_RUN[name](run).assign(run=label) for label, run in named])
+
+
+def table_pieces(name: str, runs: Sequence[Run]) -> Iterator[pd.DataFrame]:
+    """A table in pieces with the same columns, the first of which is `run`. A table without rows has no piece."""
+    return (piece[["run", *piece.columns.drop("run")]] for piece in _pieces(name, runs) if len(piece))
+
+
 def tidy_tables(runs: Sequence[Run]) -> dict[str, pd.DataFrame]:
-    """The tables that have rows. The first column of each is `run`."""
-    found = {}
-    for name, table in _OF_EACH_RUN.items():
-        parts = [table(run).assign(run=label) for label, run in zip(run_names(runs), runs, strict=True)]
-        found[name] = _stacked(parts)
-    found |= {name: table(runs) for name, table in _OF_ALL_RUNS.items()}
-    return {name: table[["run", *table.columns.drop("run")]] for name, table in found.items() if len(table)}
+    """The tables that have rows."""
+    return {name: _stacked(pieces) for name in TABLE_NAMES if (pieces := list(table_pieces(name, runs)))}
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    # Adding zero turns -0.0 into 0.0.
-    numbers = {name: column + 0.0 for name, column in table.items() if column.dtype.kind == "f"}
-    without_formulas(table.assign(**numbers)).to_csv(
-        path, index=False, lineterminator="\n", date_format="%Y-%m-%d %H:%M"
-    )
+def write_table(pieces: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, table in enumerate(pieces):
+            # Adding zero turns -0.0 into 0.0.
+            numbers = {name: column + 0.0 for name, column in table.items() if column.dtype.kind == "f"}
+            without_formulas(table.assign(**numbers)).to_csv(
+                file, index=False, header=not number, lineterminator="\n", date_format="%Y-%m-%d %H:%M"
+            )

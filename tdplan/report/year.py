@@ -13,14 +13,14 @@ from tdplan.results.run import Run
 _SAME_PU = 0.005
 
 
-def period_table(run: Run) -> pd.DataFrame:
+def period_table(run: Run, only: Sequence[str] | None = None) -> pd.DataFrame:
     """period, block, hour, weight_h, duration_h, profile and value_pu, for the periods that were solved on."""
     case = run.problem.solved_case
     assert case.periods is not None
     # The profiles go in by position, since a user may have named one `profile`.
     parts = [
         case.periods[list(PERIOD_COLUMNS)].assign(profile=name, value_pu=case.periods[name].to_numpy())
-        for name in case.used_profiles()
+        for name in (case.used_profiles() if only is None else only)
     ]
     empty = case.periods.iloc[:0][list(PERIOD_COLUMNS)].assign(profile="", value_pu=0.0)
     return pd.concat(parts or [empty]).rename_axis("period").reset_index()

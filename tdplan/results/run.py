@@ -18,7 +18,10 @@ from tdplan.results.summary import Summary
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Each part is read when first used. `result` and `plan` are None for a run that found no plan."""
+    """Each part is read when first used. `result` and `plan` are None for a run that found no plan.
+
+    The large variables of `result` stay in the file, and are read each time that they are used.
+    """
 
     folder: Path
     summary: Summary

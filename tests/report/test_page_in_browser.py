@@ -136,6 +136,20 @@ def test_several_runs_are_compared_and_then_shown_each(opened, full_run, unshift
         assert f"{saving_musd:.3f}" in page.locator("h3:text-is('Savings, M$') + div").inner_text()
 
 
+def test_a_long_run_has_duration_curves_and_weeks_to_choose(opened, year_run, shorter_weeks):
+    def periods_drawn():
+        return page.locator("figure[data-name=dispatch] .plot").evaluate("plot => plot.data[0].x")
+
+    with opened(year_run) as page:
+        assert "about the year, in cyclic blocks" in page.locator(".cards").inner_text()
+        assert page.locator("figure[data-name$=_duration]").count() == 4
+        first = periods_drawn()
+        page.locator("figure[data-name=prices] select[name=week]").select_option("1")
+        assert len(first) == len(periods_drawn()) == 12 and not set(first) & set(periods_drawn())
+        chosen = page.locator("select[name=period] option:checked").inner_text()
+        assert "2019-01-01 12:00 (peak load" in chosen
+
+
 def test_a_run_without_a_plan_shows_its_grid_and_how_to_go_on(opened, stopped_run):
     with opened(stopped_run) as page:
         assert "No plan was found" in page.locator(".card").first.inner_text()

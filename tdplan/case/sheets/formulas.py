@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 # Text that already starts with apostrophes gets one more, so that reading gives back exactly what was written.
@@ -27,6 +28,10 @@ def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     table = table.copy()
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
-            cells = pd.Series(map(_escaped, table.iloc[:, position]), index=table.index, dtype=object)
+            cells = table.iloc[:, position].to_numpy(object)
+            # Names repeat in a long table, so each is looked at once.
+            if risky := {text: safe for text in set(cells) if (safe := _escaped(text)) is not text}:
+                cells = np.array([risky.get(cell, cell) for cell in cells], object)
+            cells = pd.Series(cells, index=table.index, dtype=object)
             table.isetitem(position, cells.array)
     return table.set_axis(list(map(_escaped, table.columns)), axis="columns")

@@ -11,7 +11,7 @@ from tdplan.report.listings.blocks import Block, Listing, Note, warning
 from tdplan.report.listings.one_run import listed
 from tdplan.report.listings.verification import verdict
 from tdplan.report.money import Money
-from tdplan.report.study import OPERATION, asset_cost_table, energy_table, system_energy_table
+from tdplan.report.study import OPERATION, asset_cost_table, creates_energy, energy_table, system_energy_table
 from tdplan.report.tables import worded_additions
 from tdplan.results.run import Run
 
@@ -54,7 +54,11 @@ def _totals(run: Run, money: Money) -> pd.Series:
     parts = {label: money.text(summary.costs_usd[part]) for label, part in _ABBREVIATIONS.items()}
     ends = {"Total": money.text(summary.total_cost_usd), "Bound": money.text(summary.lower_bound_usd)}
     gap = "-" if summary.gap is None else f"{summary.gap:.3%}"
-    return pd.Series({"Mode": mode, "Periods": summary.periods, "Status": summary.status, **parts, **ends, "Gap": gap})
+    ends |= {
+        "Gap": gap,
+        "The gap is about": "the year, in cyclic blocks" if summary.time_scope == "year" else "its periods",
+    }
+    return pd.Series({"Mode": mode, "Periods": summary.periods, "Status": summary.status, **parts, **ends})
 
 
 def _built(run: Run) -> pd.Series:
@@ -160,7 +164,7 @@ def asset_costs(runs: Sequence[Run]) -> Iterator[Listing]:
 def energy(runs: Sequence[Run]) -> Iterator[Block]:
     yield from _side_by_side("Energy over the horizon, GWh", ["Energy"], runs, _energy)
     for name, run in zip(run_names(runs), runs, strict=True):
-        if energy_table(run)["quantity"].str.startswith("created").any():
+        if creates_energy(run) and energy_table(run)["quantity"].str.startswith("created").any():
             effect = "so batteries and shifting can create energy"
             yield warning(f"{name} has periods whose durations do not match their weights, {effect}")
 

@@ -13,7 +13,7 @@ from tdplan.report.listings.blocks import Tone
 from tdplan.report.listings.verification import verdict
 from tdplan.report.tables import addition_table
 from tdplan.results.dollars import dollars
-from tdplan.results.outcome import ENDINGS, SCOPES
+from tdplan.results.outcome import ENDINGS, SCOPES, TIME_SCOPES
 from tdplan.results.run import Run
 
 
@@ -62,6 +62,7 @@ def _nearness(run: Run) -> Card:
     bound = f"No plan costs less than {dollars(summary.lower_bound_usd)} ${SCOPES[summary.bound_scope]}."
     if summary.gap is None:
         return Card("Proven bound", _millions(summary.lower_bound_usd), bound)
+    bound += f" {TIME_SCOPES[summary.time_scope].replace('`', '')}"
     # Rounded up, so that "at most" is true.
     figure = f"At most {math.ceil(summary.gap * 1e5) / 1e3:.3f}%"
     if summary.gap <= summary.asked_gap or summary.status == "optimal":
@@ -74,10 +75,11 @@ def _nearness(run: Run) -> Card:
 def _verified(run: Run) -> Card:
     heading = "Over the year and under AC"
     if run.verification is None:
+        when = "every hour" if run.summary.time_scope == "year" else "its periods"
         return Card(
             heading,
             "Not verified",
-            "The plan holds in its periods, with linear flows. tdplan verify checks the rest.",
+            f"The plan holds in {when}, with linear flows. tdplan verify checks the rest.",
             "warning",
         )
     note = verdict(run.verification)

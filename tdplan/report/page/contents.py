@@ -3,18 +3,22 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tdplan.case.inventory import inventory
 from tdplan.report.comparison import run_names
 from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
 from tdplan.report.page import answer
+from tdplan.report.page.duration_charts import duration_charts
 from tdplan.report.page.feeder_map import feeder_map
 from tdplan.report.page.figure import Figure
 from tdplan.report.page.grid_map import grid_map
-from tdplan.report.page.period_charts import operation_charts
+from tdplan.report.page.period_charts import operation_charts, weekly_charts
 from tdplan.report.page.progress_charts import progress_charts
 from tdplan.report.page.technology_charts import capacity_chart, emission_chart, generation_chart
 from tdplan.report.page.total_charts import comparison_charts, cost_charts, energy_chart
 from tdplan.report.page.year_charts import verification_charts, year_charts
+from tdplan.report.spans import chosen_weeks, is_long, mapped_periods, period_names
 from tdplan.results.outcome import RELAXED
 from tdplan.results.run import Run
 
@@ -43,17 +47,17 @@ def _filled(sections: dict[str, Iterable[Item]]) -> dict[str, list[Item]]:
     return {title: items for title, each in sections.items() if (items := list(each))}
 
 
-def _controls(run: Run) -> dict[str, Control]:
+def _controls(run: Run, weeks: Iterable[str]) -> dict[str, Control]:
     """The page opens on the last stage, where the whole plan stands, and on the feeders' highest load."""
     stages, result = answer.stage_names(run), run.result
-    controls = {"stage": Control(stages, len(stages) - 1)}
+    controls = {"stage": Control(stages, len(stages) - 1), "week": Control(list(weeks))}
     if result is not None and "local_load" in result:
-        peak = int(result["local_load"].sum(["stage", "node"]).to_numpy().argmax())
+        (positions, peak), names, weight_h = mapped_periods(run), period_names(run), result["weight_h"].to_numpy()
         periods = [
-            f"{name} ({'peak load, ' * (number == peak)}{weight_h:.4g} h a year)"
-            for number, (name, weight_h) in enumerate(result["weight_h"].to_series().items())
+            f"{names[at]} ({'peak load, ' * (at == peak)}{weight_h[at]:.4g} h a year)" for at in positions.tolist()
         ]
-        controls |= {"system": Control(list(run.problem.case.systems.index)), "period": Control(periods, peak)}
+        controls["system"] = Control(list(run.problem.case.systems.index))
+        controls["period"] = Control(periods, positions.tolist().index(peak))
     return controls
 
 
@@ -77,6 +81,16 @@ def _plants(run: Run) -> Iterator[Item]:
     yield from plants.emissions([run])
 
 
+def _operation(run: Run, weeks: dict[str, np.ndarray]) -> Iterator[Item]:
+    if weeks:
+        yield from duration_charts(run)
+        yield from weekly_charts(run, weeks.values())
+    else:
+        yield from operation_charts(run)
+    yield from plants.starts([run])
+    yield from side_by_side.energy([run])
+
+
 def _verification(run: Run) -> Iterator[Item]:
     if run.verification is not None:
         *details, verdict = verification.findings(run.verification)
@@ -85,6 +99,7 @@ def _verification(run: Run) -> Iterator[Item]:
 
 def _run_part(run: Run, name: str, title: str) -> Part:
     case = Listing("Case", (), "wl", inventory(run.problem.case))
+    weeks = chosen_weeks(run) if run.result is not None and is_long(run) else {}
     sections: dict[str, Iterable[Item]] = {
         "The answer": _answer(run, name),
         "Capacity, energy and carbon": _plants(run),
@@ -92,12 +107,12 @@ def _run_part(run: Run, name: str, title: str) -> Part:
         "Outages": outages.binding(run),
         "Distribution systems": [*feeder_map(run), *energy_chart(run)],
         "Costs": [*one_run.costs(run), *cost_charts(run), *one_run.asset_costs(run)],
-        "Operation": [*operation_charts(run), *plants.starts([run]), *side_by_side.energy([run])],
+        "Operation": _operation(run, weeks),
         "The year and its periods": year_charts(run),
         "Verification": _verification(run),
         "The solve": [*progress_charts(run), one_run.status(run, name), case, *one_run.warnings(run)],
     }
-    return Part(title, one_run.options_in_words(run), _filled(sections), _controls(run))
+    return Part(title, one_run.options_in_words(run), _filled(sections), _controls(run, weeks))
 
 
 def _comparison_part(runs: Sequence[Run]) -> Part:

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Network
-from tdplan.report.networks import feeder_table, peaks_mw, standing_table, voltage_table
+from tdplan.report.networks import feeder_states, feeder_table, peaks_mw, standing_table, voltage_table
 from tdplan.report.page.drawing import Drawing, points
 from tdplan.report.page.figure import INK, ORANGE, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
 from tdplan.report.page.marks import MARKS_IN_WORDS, marked_assets
+from tdplan.report.spans import Span, mapped_periods, spans
 from tdplan.results.run import Run
 
 
@@ -31,17 +32,37 @@ def _topology(drawing: Drawing, closed: np.ndarray, stands: np.ndarray) -> list[
     return [*traces, points(drawing.middles(is_open), [], marker=cross, hoverinfo="skip")]
 
 
-def _feeders(drawing: Drawing, network: Network, flows: pd.DataFrame, assets: pd.DataFrame, periods: pd.Index) -> Json:
+def _feeder_tips(run: Run) -> dict[tuple[str, int, str], list[str]]:
+    """By system, stage and feeder, what all the run's periods say of it."""
+    result = run.result
+    if result is None or "feeder_flow" not in result:
+        return {}
+    loading, open_periods = np.full((result.sizes["stage"], result.sizes["feeder"]), np.nan), np.zeros((), int)
+    for span in spans(run):
+        assert span.result is not None
+        states = feeder_states(run.problem.case, span.result)
+        loading = np.fmax(loading, states["loading"].to_numpy().max(axis=1))
+        open_periods = open_periods + (states["closed"].to_numpy() == 0).sum(axis=1)
+    systems, names = result["feeder_system"].to_numpy(), result["feeder_name"].to_numpy()
+    return {
+        (systems[feeder], stage + 1, names[feeder]): [
+            "" if np.isnan(loading[stage, feeder]) else f"Highest loading {loading[stage, feeder]:.0%}",
+            f"Open in {count:,} of {result.sizes['period']:,} periods" if count else "",
+        ]
+        for (stage, feeder), count in np.ndenumerate(open_periods)
+    }
+
+
+def _feeders(
+    drawing: Drawing, network: Network, closed: np.ndarray, assets: pd.DataFrame, told: dict[str, list[str]]
+) -> Json:
     feeders, new = network.feeders, assets[assets["kind"] == "feeder"]
-    closed = _grid(flows, "feeder", "closed", periods, feeders.index)
-    stands, peak = ~np.isnan(closed[0]), flows.groupby("feeder")["loading"].max().dropna()
-    open_periods = pd.Series((closed == 0).sum(axis=0), feeders.index)
+    stands = ~np.isnan(closed[0])
     tips = [
         hover(
             f"Feeder {name}",
             feeders.loc[name, "replaces"] and f"Replaces {feeders.loc[name, 'replaces']}",
-            name in peak and f"Highest loading {peak[name]:.0%}",
-            open_periods[name] and f"Open in {open_periods[name]} of {len(periods)} periods",
+            *told[name],
         )
         for name in feeders.index[stands]
     ]
@@ -106,9 +127,10 @@ def feeder_map(run: Run) -> Iterator[Figure]:
     case, result = run.problem.case, run.result
     if result is None or "voltage" not in result:
         return
-    periods, standing = result.indexes["period"], standing_table(run)
-    all_flows, (marked, styles) = feeder_table(run), marked_assets(run)
-    flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(run)))
+    shown = Span.of(run, mapped_periods(run)[0])
+    periods, standing, tips = result.indexes["period"][shown.positions], standing_table(run), _feeder_tips(run)
+    all_flows, (marked, styles) = feeder_table(shown), marked_assets(run)
+    flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(shown)))
     views: Views = {}
     drawings = {}
     for number, (name, system) in enumerate(case.systems.iterrows()):
@@ -127,10 +149,14 @@ def feeder_map(run: Run) -> Iterator[Figure]:
             connected = ~np.isnan(voltage_pu[0])
             own_marks = marked[(marked["system"] == name) & (marked["stage"] == stage)]
             nodes = network.nodes.assign(peak_mw=pd.Series(peaks_mw(network, "node", stage)))
-            view = _feeders(drawing, network, own_flows[own_flows["stage"] == stage], assets, periods)
+            closed = _grid(own_flows[own_flows["stage"] == stage], "feeder", "closed", periods, network.feeders.index)
+            told = {feeder: tips[name, stage, feeder] for feeder in network.feeders.index}
+            view = _feeders(drawing, network, closed, assets, told)
             view["data"] += _nodes(drawing, nodes, system, connected, drawing.place_px + 3)
             view["data"] += [drawing.labels(), *drawing.marks(own_marks, styles)]
             view["voltages"] = [rounded(each.round(3)) for each in voltage_pu[:, connected]]
             views[number, stage - 1] = view | {"layout": layout}
     caption = f"Nodes are coloured by the linear model's voltage, and the square is the root. {MARKS_IN_WORDS}"
+    if len(periods) < result.sizes["period"]:
+        caption += " The periods are the days of the feeders' peak load, and of their highest and lowest import."
     yield Figure("feeders", "Switches, new assets and voltages", views, ("system", "stage", "period"), caption)

@@ -59,7 +59,7 @@ _LONGEST_LABEL = 26
 @dataclass(frozen=True)
 class Figure:
     """`views` has a plotly figure for each choice of the `controls`, such as ("stage", "system"), by the positions
-    of the choices. `layout` holds for all views, and `x` for every trace that has none."""
+    of the choices. `layout` holds for all views, and `x` for every trace and view that has none."""
 
     name: str
     title: str

@@ -33,9 +33,10 @@ function draw(element, figure) {
   const chosen = (control) => element.querySelector(`select[name=${control}]`).value;
   const view = figure.views[figure.controls.filter((control) => control !== "period").map(chosen).join()];
   const traces = view.topologies ? inPeriod(view, chosen("period")) : view.data;
-  const data = traces.map((trace) => (figure.x.length ? { x: figure.x, ...trace } : trace));
-  // A zoom outlasts a change of stage or period, but not of system.
-  const uirevision = figure.controls.includes("system") ? `system ${chosen("system")}` : "kept";
+  const x = view.x ?? figure.x;
+  const data = traces.map((trace) => (x.length ? { x, ...trace } : trace));
+  // A zoom outlasts a change of stage or period, but not of system or week.
+  const uirevision = `of ${figure.controls.filter((control) => ["system", "week"].includes(control)).map(chosen)}`;
   const layout = { template: TEMPLATE, height: 320, uirevision, ...figure.layout, ...view.layout };
   const plot = element.querySelector(".plot");
   plot.style.height = `${layout.height}px`;

@@ -1,7 +1,7 @@
 """Operation over the periods, one stage at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,11 @@ from tdplan.report.page.figure import (
     source_colours,
 )
 from tdplan.report.page.technology_charts import technology_colours
+from tdplan.report.spans import Span, periods_of
 from tdplan.report.technologies import technology_labels
 from tdplan.results.run import Run
 
-_NOISE = 1e-6
+NOISE = 1e-6
 _MOST_BLOCK_LINES = 40
 _DASHES = ("solid", "dash", "dot", "dashdot")
 Traces = Callable[[dict[str, np.ndarray]], list[Json]]
@@ -68,7 +69,7 @@ def _stack(series: dict[str, np.ndarray]) -> list[Json]:
 
 
 def _balance(series: dict[str, np.ndarray], colours: dict[str, str]) -> list[Json]:
-    used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > _NOISE}
+    used = {source: power_mw for source, power_mw in series.items() if np.abs(power_mw).max() > NOISE}
     load = [_steps("Load", -used.pop("load"), {"color": INK, "width": 1.4})] if "load" in used else []
     return [_bar(legend_name(source), power_mw, colours[source]) for source, power_mw in used.items()] + load
 
@@ -77,12 +78,11 @@ def _balance(series: dict[str, np.ndarray], colours: dict[str, str]) -> list[Jso
 class PeriodCharts:
     periods: pd.DataFrame
     stages: int
+    keep_blank: bool = False
 
     @classmethod
-    def of(cls, run: Run) -> "PeriodCharts":
-        case = run.problem.solved_case
-        assert case.periods is not None
-        return cls(case.periods, case.settings.horizon.stages)
+    def of(cls, run: Run, keep_blank: bool = False) -> "PeriodCharts":
+        return cls(periods_of(run), run.problem.case.settings.horizon.stages, keep_blank)
 
     @property
     def x(self) -> list[str]:
@@ -106,20 +106,21 @@ class PeriodCharts:
     ) -> Iterator[Figure]:
         """`table` has the columns stage, series and value, by position, with a row for every period."""
         table = table.set_axis(["stage", "series", "value"], axis=1)
-        if not (table["value"].abs() > _NOISE).any():
+        if not (self.keep_blank or (table["value"].abs() > NOISE).any()):
             return
         views: Views = {}
         for stage in range(self.stages):
             rows = table[table["stage"] == stage + 1].groupby("series", sort=False)["value"]
             nothing = [_steps("None stands", np.zeros(len(self.periods)), {"color": GREY})]
-            views[(stage,)] = {"data": traces({series: values.to_numpy(float) for series, values in rows}) or nothing}
+            series = {name: values.to_numpy(float) for name, values in rows}
+            views[(stage,)] = {"data": (series and traces(series)) or nothing}
         yield Figure(name, title, views, ("stage",), caption, self.layout(unit), self.x)
 
 
 def _by_technology(run: Run, dispatch: pd.DataFrame) -> pd.DataFrame:
     """stage, source and power_mw in each period, with the grid's plants split by technology."""
     plants, columns = fleet(run), ["stage", "source", "power_mw"]
-    rows = plants.rows.query("system == '' and kind != 'storage' and existing_mw + new_mw > @_NOISE")
+    rows = plants.rows.query("system == '' and kind != 'storage' and existing_mw + new_mw > @NOISE")
     if rows.empty:
         return dispatch[columns]
     others = dispatch.loc[~dispatch["source"].isin(["thermal", "wind", "other renewables"]), columns]
@@ -139,14 +140,26 @@ def _stored(run: Run) -> pd.DataFrame:
     return sums.sum().drop(columns="period")
 
 
-def operation_charts(run: Run) -> Iterator[Figure]:
-    chart, dispatch, systems = PeriodCharts.of(run).chart, dispatch_table(run), system_table(run)
+def dispatch_by_technology(run: Run) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table, and each source's colour."""
+    table = _by_technology(run, dispatch_table(run))
+    return table, source_colours(table["source"].unique()) | technology_colours(run)
+
+
+def bus_prices(run: Run, systems: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Where the prices are shown, and their stage, series and value."""
+    if len(systems):
+        return "interfaces", systems[["stage", "system", "usd_per_mwh"]]
+    return "buses", bus_price_table(run)[["stage", "bus", "usd_per_mwh"]]
+
+
+def operation_charts(run: Run, keep_blank: bool = False) -> Iterator[Figure]:
+    chart, dispatch, systems = PeriodCharts.of(run, keep_blank).chart, dispatch_table(run), system_table(run)
 
     def by_system(column: str) -> pd.DataFrame:
         return systems[["stage", "system", column]]
 
-    by_technology = _by_technology(run, dispatch)
-    colours = source_colours(by_technology["source"].unique()) | technology_colours(run)
+    by_technology, colours = dispatch_by_technology(run)
     caption = "Above zero feeds the grid, and below zero draws from it. All periods are drawn equally wide."
     yield from chart(
         "dispatch",
@@ -159,14 +172,24 @@ def operation_charts(run: Run) -> Iterator[Figure]:
     stored = _stored(run)
     yield from chart("batteries", "Energy in the batteries, at each period's end", "Energy, MWh", stored, lines)
     caption = "The cost of one more MWh at the bus, with all investments and commitments fixed."
-    if len(systems):
-        yield from chart("prices", "Prices at the interfaces", "Price, $/MWh", by_system("usd_per_mwh"), lines, caption)
-    else:
-        prices = bus_price_table(run)[["stage", "bus", "usd_per_mwh"]]
-        yield from chart("prices", "Prices at the buses", "Price, $/MWh", prices, lines, caption)
+    where, prices = bus_prices(run, systems)
+    yield from chart("prices", f"Prices at the {where}", "Price, $/MWh", prices, lines, caption)
     yield from chart("exchange", "Exchange at the interfaces", "Into the system, MW", by_system("exchange_mw"), lines)
     yield from chart("shift", "Load shifted by demand response", "Load added, MW", by_system("shift_mw"), _stack)
     charging = by_system("charging_mw").assign(system="System " + systems["system"])
     on_grid = dispatch[dispatch["source"] == "charging"]
     on_grid = pd.DataFrame({"stage": on_grid["stage"], "system": "Transmission", "charging_mw": -on_grid["power_mw"]})
     yield from chart("charging", "Taxi charging", "Power, MW", pd.concat([on_grid, charging]), _stack)
+
+
+def weekly_charts(run: Run, weeks: Iterable[np.ndarray]) -> Iterator[Figure]:
+    """The charts of operation, with a view for each week. One is left out only if no week has anything to show."""
+    each = [list(operation_charts(Span.of(run, week), keep_blank=True)) for week in weeks]
+    for figures in zip(*each, strict=True):
+        views: Views = {
+            (*stage, week): view | {"layout": figure.layout, "x": figure.x}
+            for week, figure in enumerate(figures)
+            for stage, view in figure.views.items()
+        }
+        if any(any(trace["y"]) for view in views.values() for trace in view["data"]):
+            yield replace(figures[0], views=views, controls=("stage", "week"), layout={}, x=())

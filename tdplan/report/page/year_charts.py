@@ -8,8 +8,10 @@ import xarray as xr
 
 from tdplan.case import at_stage
 from tdplan.periods.hours import HOURS_PER_YEAR
+from tdplan.report.page.duration_charts import duration_curve, duration_layout, duration_view
 from tdplan.report.page.figure import BLUE, RED, Figure, Json, Views, axis, plain, rounded
 from tdplan.report.page.period_charts import PeriodCharts, lines
+from tdplan.report.spans import is_long, periods_of
 from tdplan.report.year import hour_table, period_table
 from tdplan.results.findings import day_table
 from tdplan.results.run import Run
@@ -27,11 +29,11 @@ _PERIODS = {
 _CURVE = {"xaxis": "x2", "showlegend": False}
 
 
-def _profile(hours: pd.DataFrame, periods: pd.DataFrame) -> list[Json]:
+def _profile(hours: pd.DataFrame, periods: pd.DataFrame, are_many: bool) -> list[Json]:
     """The series on the left, and the duration curves on the right."""
     start, share = hours["time"].iloc[0], np.linspace(0, 1, _CURVE_POINTS)
     traces = [_HOURS | {"x0": f"{start:%Y-%m-%d %H:%M}", "dx": _HOUR_MS, "y": rounded(hours["value_pu"].round(3))}]
-    if hours["period"].notna().all():
+    if hours["period"].notna().all() and not are_many:
         first = np.flatnonzero(hours["period"] != hours["period"].shift())
         times = start + pd.to_timedelta([*first, len(hours)], unit="h")
         values = hours["period_pu"].iloc[[*first, -1]]
@@ -45,6 +47,9 @@ def _profile(hours: pd.DataFrame, periods: pd.DataFrame) -> list[Json]:
         "x": rounded([0, *ranked["weight_h"].cumsum()]),
         "y": rounded(ranked["value_pu"].iloc[[*range(len(ranked)), -1]]),
     }
+    if are_many:
+        curve_h, curve_pu = duration_curve(periods["value_pu"].to_numpy(), periods["weight_h"].to_numpy())
+        steps = {"x": rounded(curve_h), "y": rounded(curve_pu)}
     return [*traces, _PERIODS | _CURVE | steps | {"showlegend": True}]
 
 
@@ -60,7 +65,8 @@ def _largest_profiles(run: Run) -> list[str]:
 
 
 def year_charts(run: Run) -> Iterator[Figure]:
-    periods, hours = period_table(run), hour_table(run, _largest_profiles(run))
+    largest = _largest_profiles(run)
+    periods, hours = period_table(run, largest if is_long(run) else None), hour_table(run, largest)
     for number, (name, own) in enumerate(hours.groupby("profile", sort=False)):
         layout = {
             "xaxis": axis("Date", type="date", domain=[0, 0.68]),
@@ -68,14 +74,16 @@ def year_charts(run: Run) -> Iterator[Figure]:
             "yaxis": axis("Value, p.u."),
             "height": 270,
         }
-        view = {"data": _profile(own, periods[periods["profile"] == name])}
+        view: Json = {"data": _profile(own, periods[periods["profile"] == name], is_long(run))}
         yield Figure(f"year{number}", f"Profile: {name}", {(): view}, layout=layout)
     if len(periods) and (hours.empty or hours["period"].isna().all()):
-        charts = PeriodCharts.of(run)
-        view = {
-            "data": lines({name: own.to_numpy() for name, own in periods.groupby("profile", sort=False)["value_pu"]})
-        }
-        yield Figure("periods", "The periods' profiles", {(): view}, layout=charts.layout("Value, p.u."), x=charts.x)
+        series = {name: own.to_numpy() for name, own in periods.groupby("profile", sort=False)["value_pu"]}
+        if is_long(run):
+            view, layout = duration_view(series, periods_of(run)["weight_h"].to_numpy()), duration_layout("Value, p.u.")
+        else:
+            charts = PeriodCharts.of(run)
+            view, layout = {"data": lines(series), "x": charts.x}, charts.layout("Value, p.u.")
+        yield Figure("periods", "The periods' profiles", {(): view}, layout=layout)
 
 
 def verification_charts(found: xr.Dataset) -> Iterator[Figure]:
