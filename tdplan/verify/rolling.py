@@ -111,6 +111,13 @@ def _feeder(found: _Operated, owner: int, network: Network, loads: NodeLoads) ->
     )
 
 
+def _secure_windows(case: Case, hours: pd.DataFrame) -> SecureWindows | None:
+    if case.settings.security is None:
+        return None
+    grid_alone = Inputs.of(with_hours(case, hours.iloc[:1], linked=False), coordinated=False)
+    return SecureWindows(Outages.of(assemble(grid_alone, None), 0)) if len(grid_alone["outage"]) else None
+
+
 def operate_year(
     case: Case,
     hours: pd.DataFrame,
@@ -142,8 +149,7 @@ def operate_year(
     step_h = WINDOW_H * max(1, _COLUMNS_PER_MODEL // (WINDOW_H * max(len(trial.cost) // (2 * trial_h), 100)))
     grids: list[GridOperation] = []
     feeders: list[list[FeederOperation]] = []
-    grid_alone = Inputs.of(with_hours(case, hours.iloc[:1], linked=False), coordinated=False)
-    secure = SecureWindows(Outages.of(assemble(grid_alone, None), 0)) if len(grid_alone["outage"]) else None
+    secure = _secure_windows(case, hours)
     windows, start = Windows(reach, avoids_spill, secure), 0
     while start < len(hours):
         count = min(step_h, len(hours) - start)

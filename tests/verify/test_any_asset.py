@@ -2,7 +2,13 @@
 
 import pytest
 import tiny
-from test_verdicts import case_of, series, solve, verdicts, verified
+from hourly_cases import (
+    case_of,
+    series,
+    solve,
+    verdicts,
+    verified,
+)
 
 from tdplan.model import registry
 from tdplan.model.declarations import Component
@@ -18,26 +24,24 @@ def linked_case(folder, usd_per_mwh=10, **parts):
 
 def without_anything(folder):
     (folder / "plan.csv").write_text("system,kind,name,stage,amount\n")
-    return "--plan", folder / "plan.csv"
-
-
-def test_a_built_link_serves_the_peak(tmp_path):
-    case = linked_case(tmp_path)
-    verified(solve(case, tmp_path / "built"), code=0)
-    found, _ = verified(solve(case, tmp_path / "unbuilt", *without_anything(tmp_path)), code=1)
-    assert verdicts(found) == [["unserved load", "", True]]
-    assert found["unserved_load"].to_numpy().ravel() == pytest.approx(series(0, 20))
+    return folder / "plan.csv"
 
 
 @pytest.mark.parametrize(("usd_per_mwh", "lost_usd_per_mwh"), [(10, 1e10), (1e-7, 1e10), (1e-7, None)])
-def test_the_cost_is_right_at_any_prices(tmp_path, usd_per_mwh, lost_usd_per_mwh):
+def test_a_built_link_serves_the_peak_and_the_cost_is_right_at_any_prices(tmp_path, usd_per_mwh, lost_usd_per_mwh):
     operation = {"lost_load_usd_per_mwh": lost_usd_per_mwh} if lost_usd_per_mwh else {}
     case = linked_case(tmp_path, usd_per_mwh, operation=operation)
-    found, _ = verified(solve(case, tmp_path / "built"), code=0)
+    found = verified(solve(case, tmp_path / "built"), passed=True)
     assert float(found["operation_cost"][0]) == pytest.approx(8760 * usd_per_mwh * series(20, 25 + 2 * 25).mean())
     if usd_per_mwh == 10:
-        found, _ = verified(solve(case, tmp_path / "unbuilt", *without_anything(tmp_path)), code=0)
+        found = verified(solve(case, tmp_path / "unbuilt", plan=without_anything(tmp_path)), passed=True)
         assert float(found["operation_cost"][0]) == pytest.approx(8760 * series(400, 600 + 20e10).mean(), rel=1e-11)
+
+
+def test_without_the_link_the_peak_is_unserved(tmp_path):
+    found = verified(solve(linked_case(tmp_path), tmp_path / "run", plan=without_anything(tmp_path)), passed=False)
+    assert verdicts(found) == [["unserved load", "", True]]
+    assert found["unserved_load"].to_numpy().ravel() == pytest.approx(series(0, 20))
 
 
 @pytest.mark.parametrize("peak_h", [3, 12])
@@ -52,7 +56,7 @@ def test_a_family_that_reaches_three_hours_back_in_some_hours(tmp_path, monkeypa
     hours = slice(72, 72 + peak_h)  # From the first hour of a window.
     parts = {"buses": [tiny.bus("A", 50)], "generators": [tiny.unit("A", 10)]}
     case = case_of(tmp_path, {"load": series(0.4, 1, hours)}, tiny.period(0.4), **parts)
-    found, _ = verified(solve(case, tmp_path / "run"), code=1)
+    found = verified(solve(case, tmp_path / "run"), passed=False)
     if peak_h == 3:
         assert found["unserved_load"].to_numpy().ravel() == pytest.approx(series(0, 25, hours))
     else:

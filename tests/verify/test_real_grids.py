@@ -3,28 +3,31 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tiny
-from small_case import summary_of
-from test_verdicts import case_of, series, solve, verdicts, verified
+from hourly_cases import (
+    TIMES,
+    TWO_STAGES,
+    case_of,
+    far_end_pu,
+    long_feeder,
+    long_town,
+    series,
+    side_by_side,
+    solve,
+    verdicts,
+    verified,
+)
 
-from tdplan.api import open_run, verify_run, year_table
+from tdplan.api import verify_run, year_table
 from tdplan.model import ABSENT
+from tdplan.report.listings.verification import verdict
 from tdplan.verify.spans import NeededStores
 
-TWO_STAGES = {"horizon": {"stages": 2}}
 
-
-def far_end_pu(root_pu, r_pu, load_mw):
-    """At the end of a resistance, V² − V₀·V + r·P = 0."""
-    return (root_pu + np.sqrt(root_pu**2 - 4 * r_pu * load_mw)) / 2
-
-
-def long_feeder(folder, profile, period=0.5, feeders=(), peak_mw=1, **parts):
-    """0.1 p.u. of resistance, so 0.9 MW is all that arrives at 0.9 p.u."""
-    feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0), *feeders]
-    town = tiny.town([tiny.node("r"), tiny.node("a", peak_mw)], feeders, **parts)
-    return case_of(folder, profile if isinstance(profile, dict) else {"load": profile}, tiny.period(period), **town)
+def failing_systems(found):
+    return {system for _, system, fails in verdicts(found) if fails}
 
 
 def test_a_retirement_and_a_staged_load_fail_only_their_stage(tmp_path):
@@ -34,7 +37,7 @@ def test_a_retirement_and_a_staged_load_fail_only_their_stage(tmp_path):
     ]
     parts = {"buses": [tiny.bus("A", 50)], "generators": units, "loads": [tiny.load("A", 0) | {"peak_mw@2": 10}]}
     case = case_of(tmp_path, {"load": series(0.5, 1)}, tiny.period(0.5), **parts, **TWO_STAGES)
-    found, _ = verified(solve(case, tmp_path / "run"), code=1)
+    found = verified(solve(case, tmp_path / "run"), passed=False)
     assert found["unserved_load"].to_numpy()[..., 0] == pytest.approx(np.array([series(0, 0), series(0, 60 - 40)]))
     assert found["operation_cost"].to_numpy() / 8760 == pytest.approx(
         [series(250, 500).mean(), series(300, 600).mean()]
@@ -46,7 +49,7 @@ def test_a_start_is_paid_once_and_the_minimum_time_crosses_windows(tmp_path, min
     peaker = tiny.unit("A", 30, 20, p_min_mw=20, start_usd=500, min_up_h=min_up_h, min_down_h=50)
     parts = {"buses": [tiny.bus("A", 50)], "generators": [tiny.unit("A", 10, 30), peaker]}
     load = series(0.5, 1, slice(44, 50))
-    found, _ = verified(solve(case_of(tmp_path, {"load": load}, tiny.period(0.5), **parts), tmp_path / "run"), code=0)
+    found = verified(solve(case_of(tmp_path, {"load": load}, tiny.period(0.5), **parts), tmp_path / "run"), passed=True)
     # The first window ends at hour 48, so it starts the unit at 44, however long that must then stay on.
     extra_usd = 500 + max(6, min_up_h) * 20 * 20
     assert float(found["operation_cost"][0]) == pytest.approx((500 * load.sum() + extra_usd) * 8760 / len(load))
@@ -58,32 +61,34 @@ def test_the_year_heeds_the_carbon_cap_at_its_price_and_says_when_it_is_over(tmp
     policy = {"co2_usd_per_t": [0, 5], "co2_cap_t": [1e9, 4 * 8760]}
     parts = {"buses": [tiny.bus("A", 50)], "generators": units, "policy": policy}
     case = case_of(tmp_path, {"load": series(1, 0.2)}, tiny.period(0.6), **parts, **TWO_STAGES)
-    found, shown = verified(solve(case, tmp_path / "run"), code=0)
+    found = verified(solve(case, tmp_path / "run"), passed=True)
     years = year_table(found)
     assert years["co2_cap_usd_per_t"].tolist() == pytest.approx([0, 25])
     assert years["co2_t_per_year"].tolist() == pytest.approx([8760 * 10, 8760 * series(10, 0).mean()])
     assert years["operation_usd"][1] == pytest.approx(8760 * series(150 + 400 + 800, 200).mean())
-    assert "over the cap by 48,180 t in stage 2" in shown
+    assert "over the cap by 48,180 t in stage 2" in verdict(found).text
 
 
-@pytest.mark.parametrize(("tap_pu", "code"), [(0, 1), (0.005, 1), (0.03, 0)])
-def test_the_tap_lifts_the_hours_that_need_it(tmp_path, tap_pu, code):
-    case = long_feeder(tmp_path, series(0.5, 1), interface={"tap_pu": tap_pu})
-    found, _ = verified(solve(case, tmp_path / "run"), code)
-    if code == 0:
-        expected_pu = series(far_end_pu(1, 0.1, 0.5), far_end_pu(1.03, 0.1, 1))
-        assert found["lowest_voltage"][0, :, 1].to_numpy() == pytest.approx(expected_pu, abs=1e-6)
-        assert found["redispatched"].sum() == 0
+def test_the_tap_lifts_the_hours_that_need_it(tmp_path):
+    parts = side_by_side(*(long_town(interface={"tap_pu": tap_pu}) for tap_pu in (0, 0.005, 0.03)))
+    case = case_of(tmp_path, {"load": series(0.5, 1)}, tiny.period(0.5), **parts)
+    found = verified(solve(case, tmp_path / "run"), passed=False)
+    assert failing_systems(found) == {"system1", "system2"}
+    expected_pu = series(far_end_pu(1, 0.1, 0.5), far_end_pu(1.03, 0.1, 1))
+    assert found["lowest_voltage"][0, :, 3].to_numpy() == pytest.approx(expected_pu, abs=1e-6)
+    assert found["redispatched"][0, :, 3].sum() == 0
 
 
-@pytest.mark.parametrize(("energy_mwh", "code"), [(0.3, 1), (1, 0)])
-@pytest.mark.parametrize("hours", [slice(60, 66), slice(114, 120)], ids=["mid-year", "at the end"])
-def test_a_feeder_battery_carries_the_hours_that_break_a_limit(tmp_path, energy_mwh, code, hours):
-    """Six hours need 0.1 MW each, less the tolerance."""
-    battery = tiny.battery("a", 0.3, energy_mwh, existing=1, charge_efficiency=0.9)
-    case = long_feeder(tmp_path, series(0.5, 1, hours), local={"storage": [battery]})
-    found, _ = verified(solve(case, tmp_path / "run"), code)
-    assert code or float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.03)
+def test_a_feeder_battery_carries_the_hours_that_break_a_limit(tmp_path):
+    """Six hours need 0.1 MW each, less the tolerance: in the middle of the year, and then at its end."""
+    batteries = [tiny.battery("a", 0.3, energy_mwh, existing=1, charge_efficiency=0.9) for energy_mwh in (0.3, 1)]
+    parts = side_by_side(*(long_town(local={"storage": [battery]}) for battery in batteries))
+    run = solve(case_of(tmp_path, {"load": series(0.5, 1)}, tiny.period(0.5), **parts), tmp_path / "run")
+    pd.DataFrame({"load": series(0.5, 1, slice(114, 120))}, TIMES).to_csv(tmp_path / "late.csv", index_label="time")
+    for profiles in ((), tmp_path / "late.csv"):
+        found = verified(run, passed=False, profiles=profiles)
+        assert failing_systems(found) == {"system1"}
+        assert float(found["lowest_voltage"][..., 2].min()) == pytest.approx(0.9, abs=0.03)
 
 
 def test_a_feeder_battery_mends_the_solved_periods_too(tmp_path):
@@ -91,18 +96,16 @@ def test_a_feeder_battery_mends_the_solved_periods_too(tmp_path):
     feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)]
     town = tiny.town([tiny.node("r"), tiny.node("a", 1)], feeders, local={"storage": [battery]})
     case = tiny.write_case(tmp_path / "case", periods=[tiny.period(0.5), tiny.period(0.94)], **town)
-    found, _ = verified(solve(case, tmp_path / "run"), code=0)
+    found = verified(solve(case, tmp_path / "run"), passed=True)
     assert found["redispatched"].sum() == 2 and float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
 
 
-@pytest.mark.parametrize("curtailable", [0, 1])
-def test_only_a_curtailable_row_gives_way_to_the_voltage(tmp_path, curtailable):
-    park = tiny.renewable("a", "solar", profile="wind", existing_mw=3, curtailable=curtailable)
-    feeders = [tiny.feeder("r", "a", r_ohm=10, x_ohm=0)]
-    town = tiny.town([tiny.node("r"), tiny.node("a")], feeders, local={"renewables": [park]}, buses=[tiny.bus("A", 9)])
-    case = case_of(tmp_path, {"wind": series(0.1, 1)}, tiny.period(wind=0.1), **town)
-    found, _ = verified(solve(case, tmp_path / "run"), code=1 - curtailable)
-    assert verdicts(found) == [["spilled power", "system1", True]][curtailable:]
+def test_only_a_curtailable_row_gives_way_to_the_voltage(tmp_path):
+    parks = [tiny.renewable("a", "solar", profile="wind", existing_mw=3, curtailable=may) for may in (0, 1)]
+    towns = [long_town(peak_mw=0, local={"renewables": [park]}, buses=[tiny.bus("A", 9)]) for park in parks]
+    case = case_of(tmp_path, {"wind": series(0.1, 1)}, tiny.period(wind=0.1), **side_by_side(*towns))
+    found = verified(solve(case, tmp_path / "run"), passed=False)
+    assert verdicts(found) == [["spilled power", "system1", True]]
     assert float(found["curtailed"].sum()) == 0
 
 
@@ -110,9 +113,9 @@ def test_secure_reconductors_in_the_stage_that_needs_it(tmp_path):
     thicker = tiny.new_feeder("r", "a", 1000, r_ohm=4, x_ohm=0, replaces="feeder1")
     local = {"loads": [tiny.local_load("a", 0) | {"peak_mw@2": 0.5}], "transformers": [tiny.transformer(1, 10)]}
     parts = {"feeders": [thicker], "local": local, "interface": {"import_mw": 0.8}, **TWO_STAGES}
-    run = solve(long_feeder(tmp_path, series(0.5, 1), peak_mw=0.5, **parts), tmp_path / "run", "--secure")
-    assert summary_of(run)["secure"]["passed"]
-    plan, found = open_run(run).plan, open_run(run).verification
+    run = solve(long_feeder(tmp_path, series(0.5, 1), peak_mw=0.5, **parts), tmp_path / "run", secure=True)
+    assert run.summary.secure["passed"]
+    plan, found = run.plan, run.verification
     assert sorted(plan[["kind", "stage"]].to_numpy().tolist()) == [["feeder", 2], ["transformer", 2]]
     lowest_pu = found["lowest_voltage"].min(["step", "area"]).to_numpy()
     assert lowest_pu == pytest.approx([far_end_pu(1, 0.1, 0.5), far_end_pu(1, 0.04, 1)], abs=1e-6)
@@ -123,14 +126,14 @@ def test_secure_adds_the_whole_day_when_only_a_battery_can_serve_the_peak(tmp_pa
     battery = tiny.battery("a", 0.1, 1, max_new=3, cost_usd_per_mw=1000, cost_usd_per_mwh=1000)
     parts = {"local": {"storage": [battery]}, "interface": {"import_mw": 0.3}}
     case = long_feeder(tmp_path, series(0.5, 1, slice(60, 62)), peak_mw=0.5, **parts)
-    run = open_run(solve(case, tmp_path / "run", "--secure"))
+    run = solve(case, tmp_path / "run", secure=True)
     assert run.summary.secure["passed"] and "for the batteries" in run.summary.secure["rounds"][0]["added"][-1]
     assert run.plan["amount"].tolist() == [2]
 
 
 @pytest.mark.parametrize("name", ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"])
 def test_the_bundled_cases_verify_near_their_predicted_cost(tmp_path, name):
-    found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", "--gap", 0.02), workers=1)
+    found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", gap=0.02), workers=1)
     assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy(), rel=0.02)
 
 

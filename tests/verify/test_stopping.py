@@ -7,8 +7,14 @@ import time
 import pytest
 import tiny
 import xarray as xr
+from hourly_cases import (
+    TIMES,
+    by_command,
+    case_of,
+    series,
+    solve,
+)
 from small_case import tdplan
-from test_verdicts import TIMES, case_of, series, solve, verified
 
 from tdplan.api import open_run, verify_run, year_table
 from tdplan.solve.stop import current_stop
@@ -21,7 +27,7 @@ def solved(tmp_path_factory):
     """Stage 2, which is checked first, holds. Stage 1 lacks 10 MW in six hours."""
     folder, units = tmp_path_factory.mktemp("stopping"), [tiny.unit("A", 10, 40) | {"existing@2": 2}]
     parts = {"buses": [tiny.bus("A", 50)], "generators": units, "horizon": {"stages": 2}}
-    return solve(case_of(folder, {"load": series(0.5, 1)}, tiny.period(0.5), **parts), folder / "run")
+    return solve(case_of(folder, {"load": series(0.5, 1)}, tiny.period(0.5), **parts), folder / "run").folder
 
 
 @pytest.fixture
@@ -54,17 +60,17 @@ def watch_stages(monkeypatch, before_stage_1=lambda: None):
 @pytest.mark.parametrize(("stop", "code", "status"), [(out_of_time, 4, "time_limit"), (ctrl_c, 130, "interrupted")])
 def test_a_finished_stage_is_kept_and_not_done_again(run, monkeypatch, stop, code, status):
     watch_stages(monkeypatch, stop)
-    found, shown = verified(run, code)
+    found, shown = by_command(run, code=code)
     assert (found.attrs["status"], found.attrs["passed"]) == (status, 0)
     assert "incomplete" in shown and f"finished {len(TIMES)} in stage 2" in shown and "passed" not in shown
     assert year_table(found)["stage"].tolist() == [2]
 
     monkeypatch.undo()
     begun = watch_stages(monkeypatch)
-    resumed, _ = verified(run, code=1)
+    resumed, _ = by_command(run, code=1)
     assert begun == [1]
     (run / "verify.nc").write_text("damaged")
-    xr.testing.assert_identical(resumed, verified(run, code=1)[0])
+    xr.testing.assert_identical(resumed, by_command(run, code=1)[0])
 
 
 def test_other_settings_start_again(run, monkeypatch):
@@ -85,7 +91,7 @@ def test_a_failure_in_an_unfinished_stage_still_fails(run, monkeypatch):
         return grid, feeders
 
     monkeypatch.setattr(stage_check, "operate_year", then_out_of_time)
-    found, shown = verified(run, code=1)
+    found, shown = by_command(run, code=1)
     assert not found["checked"][0].any() and "fails verify: unserved load" in shown and "incomplete" in shown
 
 

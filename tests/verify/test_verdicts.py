@@ -1,68 +1,49 @@
 """Power that cannot get out, and AC flows with no solution, from the solve to the report."""
 
 import numpy as np
-import pandas as pd
 import pytest
-import small_case
 import tiny
 import xarray as xr
-from small_case import summary_of, tdplan
+from hourly_cases import (
+    GALE,
+    TIMES,
+    by_command,
+    case_of,
+    series,
+    side_by_side,
+    solve,
+    verdicts,
+    verified,
+)
+from small_case import tdplan
 
-from tdplan.api import ac_table, finding_table, open_run, worst_hour_table
-
-TIMES = pd.date_range("2030-01-01", periods=120, freq="h").strftime("%Y-%m-%d %H:%M")
-GALE = slice(60, 66)
-
-
-def solve(case, run, *options):
-    return small_case.solve(case, run, "--method", "monolithic", *options)
-
-
-def series(usual, unusual, hours=GALE):
-    values = np.full(len(TIMES), float(usual))
-    values[hours] = unusual
-    return values
+from tdplan.api import ac_table, open_run, worst_hour_table
 
 
-def case_of(folder, profiles, period, **parts):
-    case = tiny.write_case(folder / "case", periods=[period | {"weight_h": 8760}], **parts)
-    pd.DataFrame({"load": 1.0, "wind": 0.0} | profiles, TIMES).to_csv(case / "profiles.csv", index_label="time")
-    return case
-
-
-def verified(run, code):
-    answer = tdplan("verify", run, "--workers", 1)
-    assert answer.code == code, answer
-    return open_run(run).verification, " ".join(answer.out.split())
-
-
-def verdicts(found):
-    return finding_table(found)[["check", "system", "fails"]].to_numpy().tolist()
-
-
-def windy_town(folder, rating_mva=100, export_mw=100, grid_mw=100, **settings):
+def windy_town(rating_mva=100, export_mw=100, grid_mw=100):
     """20 MW of wind that pays, beside 1 MW of load. The period has 0.4 of it, and six hours have all."""
     nodes = [tiny.node("r"), tiny.node("a", 1)]
     feeders = [tiny.feeder("r", "a", r_ohm=0.01, x_ohm=0.01, rating_mva=rating_mva)]
     parts = tiny.town(nodes, feeders, wind=[{"site": "farm", "node": "a", "max_mw": 20, "cost_usd_per_mw": 1}])
     system = parts["systems"][0] | {"export_mw": export_mw, "bus": "A"}
-    parts |= {"systems": [system], "buses": [tiny.bus("A", grid_mw)], "generators": [tiny.unit("A", 10)]}
-    case = case_of(folder, {"wind": series(0.4, 1)}, tiny.period(1, wind=0.4), **parts, **settings)
-    return case, "system1"
+    return parts | {"systems": [system], "buses": [tiny.bus("A", grid_mw)], "generators": [tiny.unit("A", 10)]}
 
 
-@pytest.mark.parametrize("limit", ["rating_mva", "export_mw", "grid_mw"])
-def test_wind_that_cannot_get_out_fails_and_secure_builds_less(tmp_path, limit):
-    case, system = windy_town(tmp_path, **{limit: 10}, operation={"lost_load_usd_per_mwh": 1000})
-    found, shown = verified(solve(case, tmp_path / "run"), code=1)
-    area = "" if limit == "grid_mw" else system
-    assert verdicts(found) == [["spilled power", area, True]]
-    assert found["spilled"].sel(area=area)[0].to_numpy() == pytest.approx(series(0, 20 - 1 - 10), abs=1e-4)
+@pytest.mark.parametrize("limits", [("rating_mva", "export_mw"), ("grid_mw",)], ids=["systems", "grid"])
+def test_wind_that_cannot_get_out_fails_and_secure_builds_less(tmp_path, limits):
+    parts = side_by_side(*(windy_town(**{limit: 10}) for limit in limits))
+    operation = {"lost_load_usd_per_mwh": 1000}
+    case = case_of(tmp_path, {"wind": series(0.4, 1)}, tiny.period(1, wind=0.4), **parts, operation=operation)
+    found, shown = by_command(solve(case, tmp_path / "run").folder, code=1)
+    areas = [""] if "grid_mw" in limits else ["system1", "system2"]
+    assert verdicts(found) == [["spilled power", area, True] for area in areas]
+    for area in areas:
+        assert found["spilled"].sel(area=area)[0].to_numpy() == pytest.approx(series(0, 20 - 1 - 10), abs=1e-4)
     assert all(time in shown for time in TIMES[GALE])
 
-    secure = solve(case, tmp_path / "secure", "--secure")
-    assert f"for spilled power, the hours {TIMES[60]}" in summary_of(secure)["secure"]["rounds"][0]["added"][0]
-    assert open_run(secure).plan["amount"].tolist() == pytest.approx([1 + 10], abs=1e-3)
+    secure = solve(case, tmp_path / "secure", secure=True)
+    assert f"for spilled power, the hours {TIMES[60]}" in secure.summary.secure["rounds"][0]["added"][0]
+    assert secure.plan["amount"].tolist() == pytest.approx([1 + 10] * len(limits), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +60,8 @@ def test_a_negative_load_fails_only_by_what_no_operation_takes(tmp_path, energy_
     case = case_of(tmp_path, {"load": series(usual, 0.5, hours), "steady": 1}, tiny.period(2, steady=1), **parts)
     if energy_mwh:
         (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n")
-    run = solve(case, tmp_path / "run", *(["--plan", tmp_path / "plan.csv"] if energy_mwh else []))
-    found, _ = verified(run, code=int(spilled_mwh > 0))
+    run = solve(case, tmp_path / "run", plan=tmp_path / "plan.csv" if energy_mwh else None)
+    found = verified(run, passed=spilled_mwh == 0)
     assert float(found["spilled"].sum()) == pytest.approx(spilled_mwh, abs=1e-4)
     if energy_mwh in (40, 400):
         assert verdicts(found) == [["avoidable spill", "", False]]
@@ -95,13 +76,13 @@ def collapsing_town(folder, **parts):
 
 def test_a_flow_with_no_solution_is_its_own_failure(tmp_path):
     case, system = collapsing_town(tmp_path, generators=[tiny.local_unit("a", 50, 1, 1000)])
-    run = solve(case, tmp_path / "run")
-    found, shown = verified(run, code=1)
+    run = solve(case, tmp_path / "run").folder
+    found, shown = by_command(run, code=1)
     assert "no AC solution" in shown and "low voltage" not in shown
     assert found["no_ac_solution"].sel(area=system)[0].to_numpy().tolist() == series(0, 1).tolist()
 
     # As it was stored before it had a variable of its own.
-    earlier = found.drop_vars(["no_ac_solution", "avoidable_spill"])
+    earlier = found.drop_vars(["no_ac_solution", "avoidable_spill", "checked"])
     for name in ("lowest_voltage", "highest_voltage", "loading", "losses", "linear_error"):
         earlier[name] = earlier[name].where(found["no_ac_solution"] != 1, 0)
     earlier["spilled"] = earlier["spilled"].copy(data=np.ones(found["spilled"].shape) * [1, 0])
@@ -118,6 +99,6 @@ def test_a_flow_with_no_solution_is_its_own_failure(tmp_path):
     assert tdplan("report", run, "--html", tmp_path / "page.html").code == 0
     assert "Systems with no AC solution" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
-    secure = solve(case, tmp_path / "secure", "--secure")
-    assert summary_of(secure)["secure"]["rounds"][0]["failed"] == ["no AC solution"]
-    assert open_run(secure).plan["kind"].tolist() == ["generator"]
+    secure = solve(case, tmp_path / "secure", secure=True)
+    assert secure.summary.secure["rounds"][0]["failed"] == ["no AC solution"]
+    assert secure.plan["kind"].tolist() == ["generator"]

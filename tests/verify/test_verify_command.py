@@ -3,8 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import small_case
 import tiny
-from small_case import solve, summary_of, tdplan, write_small_case
+from hourly_cases import (
+    by_command,
+    solve,
+    verified,
+)
+from small_case import summary_of, tdplan, write_small_case
 
 from tdplan.api import ac_table, finding_table, open_run, worst_hour_table, year_table
 
@@ -26,12 +32,6 @@ def case_with_hours(folder, hours, **parts):
     return case
 
 
-def verified(run, *options, code):
-    answer = tdplan("verify", run, *options)
-    assert answer.code == code, answer
-    return open_run(run).verification
-
-
 CORRIDOR = {
     "buses": [tiny.bus("A"), tiny.bus("B", 100)],
     "generators": [tiny.unit("A", 10)],
@@ -41,8 +41,9 @@ CORRIDOR = {
 
 def test_periods_that_lack_the_peak_fail_and_secure_mends_them(tmp_path):
     case = case_with_hours(tmp_path, {"peak_load": 1}, **CORRIDOR)
-    run = solve(case, tmp_path / "run")
-    found = verified(run, code=1)
+    run = small_case.solve(case, tmp_path / "run", "--secure", "--secure-rounds", 1, code=4)
+    assert summary_of(run)["status"] == "stalled"
+    found, _ = by_command(run, code=1)
     assert worst_hour_table(found).to_numpy().tolist() == [
         ["unserved load", 1, PEAK, "", "bus B", pytest.approx(20), "MW"]
     ]
@@ -51,29 +52,28 @@ def test_periods_that_lack_the_peak_fail_and_secure_mends_them(tmp_path):
     assert costs_usd == pytest.approx([10 * (71 * 50 + 80) * 8760 / HOURS, 10 * 50 * 8760])
     assert PEAK in " ".join(tdplan("report", run).out.split())
 
-    verified(run, "--tolerance-mw", 21, code=0)
-    verified(run, "--profiles", write_hours(tmp_path / "mild.csv", peak_load=0.7), code=0)
+    by_command(run, "--tolerance-mw", 21, code=0)
+    by_command(run, "--profiles", write_hours(tmp_path / "mild.csv", peak_load=0.7), code=0)
 
-    secure = summary_of(solve(case, tmp_path / "secure", "--secure"))
+    secure = summary_of(small_case.solve(case, tmp_path / "secure", "--secure"))
     assert (secure["bound_scope"], secure["secure"]["passed"]) == ("secure", True)
     assert secure["total_cost_usd"] == pytest.approx(10 * 50 * 8760 + 1e5, rel=1e-5)
     assert PEAK in secure["secure"]["rounds"][0]["added"][0]
     assert float(open_run(tmp_path / "secure").result["weight_h"].sum()) == pytest.approx(8760)
-    verified(tmp_path / "secure", code=0)
+    by_command(tmp_path / "secure", code=0)
     assert tdplan("solve", tmp_path / "secure", "--resume").code == 0
-    assert summary_of(solve(case, tmp_path / "once", "--secure", "--secure-rounds", 1, code=4))["status"] == "stalled"
 
 
 def test_a_year_that_no_plan_serves_keeps_the_last_plan_and_says_why(tmp_path):
     case = case_with_hours(tmp_path, {"peak_load": 1}, **CORRIDOR | {"lines": [tiny.line("A", "B", rating_mw=80)]})
-    summary = summary_of(solve(case, tmp_path / "run", "--secure", code=4))
+    summary = summary_of(small_case.solve(case, tmp_path / "run", "--secure", code=4))
     assert summary["total_cost_usd"] == pytest.approx(10 * 50 * 8760)
     assert PEAK in " ".join(summary["reasons"])
 
 
 def test_priced_lost_load_is_reported_and_allowed(tmp_path):
     case = case_with_hours(tmp_path, {"peak_load": 1}, operation={"lost_load_usd_per_mwh": 20}, **CORRIDOR)
-    found = verified(solve(case, tmp_path / "run"), code=0)
+    found = verified(solve(case, tmp_path / "run"), passed=True)
     assert finding_table(found)[["check", "fails"]].to_numpy().tolist() == [["unserved load", False]]
 
 
@@ -82,7 +82,7 @@ def test_a_battery_carries_its_energy_from_window_to_window(tmp_path):
     parts = CORRIDOR | {"lines": [tiny.line("A", "B", rating_mw=51)], "storage": [tiny.battery("B", 50, 40)]}
     case = case_with_hours(tmp_path, {"peak_load": 0.92}, **parts)
     (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n")
-    found = verified(solve(case, tmp_path / "run", "--plan", tmp_path / "plan.csv"), code=1)
+    found = verified(solve(case, tmp_path / "run", plan=tmp_path / "plan.csv"), passed=False)
     assert float(found["unserved_load"].sum()) == pytest.approx(92 - 51 - 40)
 
 
@@ -96,7 +96,7 @@ def test_batteries_at_one_bus_give_what_each_can(tmp_path, sizes, given_mw):
     parts = CORRIDOR | {"lines": [tiny.line("A", "B", rating_mw=60)], "storage": batteries}
     case = case_with_hours(tmp_path, {"peak_load": 0.92}, **parts)
     (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n,storage,storage2,1,1\n")
-    found = verified(solve(case, tmp_path / "run", "--plan", tmp_path / "plan.csv"), code=1)
+    found = verified(solve(case, tmp_path / "run", plan=tmp_path / "plan.csv"), passed=False)
     assert float(found["unserved_load"].sum()) == pytest.approx(92 - 60 - given_mw)
 
 
@@ -104,7 +104,7 @@ def test_charging_and_reserve_are_measured(tmp_path):
     stations = [tiny.station("A", 3, 10), tiny.station("A", 3, 10)]
     parts = {"buses": [tiny.bus("A", 100)], "generators": [tiny.unit("A", 10, 105)], "stations": stations}
     case = case_with_hours(tmp_path, {"peak_load": 1, "peak_ev": 1}, operation={"reserve_load": 0.1}, **parts)
-    worst = worst_hour_table(verified(solve(case, tmp_path / "run"), code=1)).set_index("check")["value"]
+    worst = worst_hour_table(verified(solve(case, tmp_path / "run"), passed=False)).set_index("check")["value"]
     assert worst.to_dict() == pytest.approx({"unmet charging": 0.2, "unmet reserve": 10 - 4.7}, abs=1e-4)
 
 
@@ -116,13 +116,13 @@ def weak_town(**parts):
 
 def test_ac_finds_what_the_linear_model_misses_and_secure_tightens_it(tmp_path):
     case = case_with_hours(tmp_path, {}, **weak_town(generators=[tiny.local_unit("a", 50, 1, 1000)]))
-    found = verified(solve(case, tmp_path / "run"), code=1)
+    found = verified(solve(case, tmp_path / "run"), passed=False)
     assert finding_table(found)["check"].tolist() == ["low voltage"]
     assert ac_table(found)["lowest_voltage_pu"][0] == pytest.approx((1 + np.sqrt(1 - 4 * 0.095)) / 2, abs=1e-5)
 
-    secure = solve(case, tmp_path / "secure", "--secure")
-    assert "v_min_pu" in " ".join(summary_of(secure)["secure"]["rounds"][0]["added"])
-    assert open_run(secure).plan["kind"].tolist() == ["generator"]
+    secure = solve(case, tmp_path / "secure", secure=True)
+    assert "v_min_pu" in " ".join(secure.summary.secure["rounds"][0]["added"])
+    assert secure.plan["kind"].tolist() == ["generator"]
 
 
 @pytest.mark.parametrize("has_hours", [True, False])
@@ -131,18 +131,18 @@ def test_a_plan_that_sits_on_a_linear_limit_is_operated_with_a_margin(tmp_path, 
     case = case_with_hours(tmp_path, {"load": 0.7}, **parts)
     if not has_hours:
         (case / "profiles.csv").unlink()
-    found = ac_table(verified(solve(case, tmp_path / "run"), code=0)).iloc[0]
+    found = ac_table(verified(solve(case, tmp_path / "run"), passed=True)).iloc[0]
     assert found["redispatched_hours"] > 0
     assert found["lowest_voltage_pu"] == pytest.approx(0.9, abs=0.003)
 
 
 @pytest.mark.parametrize("mode", ["coordinated", "uncoordinated"])
 def test_a_case_with_no_profiles_is_verified_on_its_periods(tmp_path, mode):
-    found = verified(solve(write_small_case(tmp_path / "case"), tmp_path / "run", "--mode", mode), code=0)
+    found = verified(solve(write_small_case(tmp_path / "case"), tmp_path / "run", mode=mode), passed=True)
     assert found.attrs["steps"] == "periods"
     assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy())
 
 
 def test_a_run_with_no_plan_is_bad_input(tmp_path):
-    run = solve(write_small_case(tmp_path / "case"), tmp_path / "run", "--time-limit", 0, code=4)
+    run = small_case.solve(write_small_case(tmp_path / "case"), tmp_path / "run", "--time-limit", 0, code=4)
     assert "no plan" in tdplan("verify", run).err

@@ -3,47 +3,50 @@
 import numpy as np
 import pandas as pd
 import pytest
-import small_case
 import tiny
 import xarray as xr
-from small_case import summary_of, tdplan
-from test_real_grids import TWO_STAGES, far_end_pu, long_feeder
-from test_verdicts import TIMES, series, verdicts, verified
+from hourly_cases import (
+    TIMES,
+    TWO_STAGES,
+    by_command,
+    case_of,
+    far_end_pu,
+    long_feeder,
+    long_town,
+    series,
+    solve,
+    verdicts,
+    verified,
+)
+from small_case import tdplan
 
-from tdplan.api import open_run, verify_run, worst_hour_table
+from tdplan.api import verify_run, worst_hour_table
 from tdplan.results import problem
 from tdplan.results.shelf import FolderShelf
 from tdplan.verify import verification
 
-PEAK = slice(30, 33)
+PEAK = slice(90, 93)
+# At 0.94 MW the linear voltage is over 0.9 p.u., and under AC it is 0.895.
+LOAD = series(0.5, 0.94, PEAK)
 
 
-def on_year(case, run, *options, block_hours=24):
-    return small_case.solve(case, run, "--year", "--block-hours", block_hours, "--gap", 0.05, *options)
+def on_year(case, folder, block_hours, **options):
+    return solve(case, folder, year=True, block_hours=block_hours, gap=0.05, **options)
 
 
-@pytest.fixture(params=["whole", "by blocks"])
-def either_job(request, monkeypatch):
-    if request.param == "by blocks":
-        monkeypatch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
-
-
-def weak_town(folder, **parts):
-    """At 0.94 MW the linear voltage is over 0.9 p.u., and under AC it is 0.895."""
-    return long_feeder(folder, series(0.5, 0.94, PEAK), **parts)
-
-
-def test_the_own_operation_fails_under_ac_and_secure_tightens_the_limit(tmp_path, either_job):
-    case = weak_town(tmp_path, generators=[tiny.local_unit("a", 50, 1, 1000)])
-    secure = open_run(on_year(case, tmp_path / "secure", "--secure", block_hours=48))
-    first, last = summary_of(secure.folder)["secure"]["rounds"]
+@pytest.mark.parametrize("method", ["monolithic", "benders"], ids=["whole", "by blocks"])
+def test_secure_tightens_what_the_own_operation_breaks_under_ac(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
+    case = long_feeder(tmp_path, LOAD, generators=[tiny.local_unit("a", 50, 1, 1000)])
+    run = on_year(case, tmp_path / "run", 60, secure=True, method=method)
+    first, last = run.summary.secure["rounds"]
     assert (first["failed"], last["failed"]) == (["low voltage"], [])
     assert [added.split()[0] for added in first["added"]] == ["v_min_pu"]
-    assert secure.plan["kind"].tolist() == ["generator"] and secure.summary.time_scope == "year"
-    assert secure.result.sizes["period"] == len(TIMES)
+    assert run.plan["kind"].tolist() == ["generator"]
+    assert (run.summary.time_scope, run.result.sizes["period"]) == ("year", len(TIMES))
     # Every block is the tightened case's: its own operation holds under AC, with no hour redone.
-    assert (secure.verification["redispatched"] == 1).sum() == 0
-    assert float(secure.verification["lowest_voltage"].min()) >= 0.899
+    assert run.verification["redispatched"].sum() == 0
+    assert float(run.verification["lowest_voltage"].min()) >= 0.899
 
 
 def test_a_shelf_serves_only_its_own_problem(tmp_path):
@@ -58,19 +61,17 @@ def test_a_shelf_serves_only_its_own_problem(tmp_path):
 
 def test_parts_find_what_the_whole_does_and_other_hours_are_operated_anew(tmp_path, monkeypatch):
     """In stage 2 the line's two circuits carry up to 9.94 MW, and one alone is rated at 6."""
-    grid = {"buses": [tiny.bus("G"), tiny.bus("A") | {"peak_mw@2": 9 / 0.94}], "generators": [tiny.unit("G", 10)]}
-    case = weak_town(tmp_path, **TWO_STAGES)
-    tiny.write_case(tmp_path / "grid", lines=[tiny.line("G", "A", existing=2, rating_mw=6)], **grid)
-    for name in ("buses.csv", "lines.csv", "generators.csv"):
-        (tmp_path / "grid" / name).replace(case / name)
-    run = on_year(case, tmp_path / "run")
-    whole, shown = verified(run, code=1)
+    grid = {"buses": [tiny.bus("G"), tiny.bus("A") | {"peak_mw@2": 9 / 0.94}]}
+    lines = [tiny.line("G", "A", existing=2, rating_mw=6)]
+    parts = long_town(lines=lines, **grid, **TWO_STAGES) | {"generators": [tiny.unit("G", 10)]}
+    run = on_year(case_of(tmp_path, {"load": LOAD}, tiny.period(), **parts), tmp_path / "run", 30).folder
+    whole, shown = by_command(run, code=1)
     assert "the run's own operation" in shown and whole.attrs["steps"] == "hours"
     assert verdicts(whole) == [["low voltage", "system1", True]] * 2
     assert set(worst_hour_table(whole)["time"]) == set(TIMES[PEAK])
-    assert whole["lowest_voltage"][1, :, 1].to_numpy() == pytest.approx(far_end_pu(1, 0.1, series(0.5, 0.94, PEAK)))
+    assert whole["lowest_voltage"][1, :, 1].to_numpy() == pytest.approx(far_end_pu(1, 0.1, LOAD))
     assert whole["operation_cost"].to_numpy() == pytest.approx(whole["predicted_operation_cost"].to_numpy())
-    assert (whole["outage_step"].item(), whole["outage_loading"].item()) == (30, pytest.approx(9.94 / 6))
+    assert (whole["outage_step"].item(), whole["outage_loading"].item()) == (90, pytest.approx(9.94 / 6))
 
     (run / "verify.nc").unlink()
     monkeypatch.setattr(verification, "_PLACE_HOURS_PER_PART", 2 * len(TIMES))
@@ -84,10 +85,7 @@ def test_parts_find_what_the_whole_does_and_other_hours_are_operated_anew(tmp_pa
 def test_a_battery_is_scheduled_again_across_the_end_of_a_long_block(tmp_path):
     """The block's first hour needs 0.03 MW from a battery that must have charged in the block's last hours."""
     battery = tiny.battery("a", 0.3, 0.05, existing=1, charge_efficiency=0.9)
-    load = np.append(0.94, np.full(119, 0.5))
-    case = long_feeder(tmp_path, {"load": 0.5}, local={"storage": [battery]})
-    hours = pd.date_range("2030-01-01", periods=len(load), freq="h")
-    pd.DataFrame({"load": load, "wind": 0.0}, hours).to_csv(case / "profiles.csv", index_label="time")
-    found, _ = verified(on_year(case, tmp_path / "run", block_hours=120), code=0)
+    case = long_feeder(tmp_path, series(0.5, 0.94, 0), local={"storage": [battery]})
+    found = verified(on_year(case, tmp_path / "run", len(TIMES)), passed=True)
     assert np.flatnonzero(found["redispatched"][0, :, 1]).tolist() == [*range(25), *range(96, 120)]
     assert float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
