@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from tdplan.case import Case, is_bundled, read_case
 from tdplan.case.folder import find_entry
 from tdplan.case.reader import PROFILES_REMEDY
-from tdplan.case.timeseries import ProfileOptions, read_profiles
+from tdplan.case.timeseries import FileReading, ProfileOptions, TimeSeries, read_profiles, read_series
 from tdplan.errors import Fault, InputError
 from tdplan.periods import Clustering, check_request, make_periods, write_tables
 from tdplan.periods.hours import HOURS_PER_YEAR
@@ -26,6 +24,7 @@ class ClusterResult:
     periods_path: Path
     profiles_path: Path | None
     warnings: tuple[Fault, ...]
+    files_read: tuple[FileReading, ...] = ()
 
 
 def cluster_case(
@@ -58,10 +57,11 @@ def cluster_case(
     _check_outputs([periods_path, *filter(None, [profiles_path])], files, force)
 
     warnings = list(read.warnings)
-    hours = None
+    hours, files_read = None, []
     if files:
-        hours, notices = read_used_profiles(read, files, options)
-        warnings += notices
+        series = read_used_profiles(read, files, options)
+        hours, files_read = series.hours, series.files
+        warnings += series.notices
     clustering = make_periods(
         read,
         method=method,
@@ -82,19 +82,17 @@ def cluster_case(
         is_current = {os.path.realpath(path) for path in (*files, *filter(None, [profiles_path]))}
         for own in own_files:
             warnings += _own_profile_warnings(read, own, os.path.realpath(own) in is_current)
-    return ClusterResult(clustering, periods_path, profiles_path, tuple(warnings))
+    return ClusterResult(clustering, periods_path, profiles_path, tuple(warnings), tuple(files_read))
 
 
-def read_used_profiles(
-    case: Case, files: Sequence[Path], options: ProfileOptions | None = None
-) -> tuple[pd.DataFrame, list[Fault]]:
+def read_used_profiles(case: Case, files: Sequence[Path], options: ProfileOptions | None = None) -> TimeSeries:
     """The profiles that the case uses, from `files`. They may lack `ev`, which can be drawn."""
     used = case.used_profiles()
     if unknown := [name for name in (options.columns if options else ()) if name not in (*used, "time")]:
         raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {_first(used)}")
     drawn = [name for name in used if name == "ev"]
     wanted = [name for name in used if name not in drawn]
-    return read_profiles(files, options, wanted=wanted, optional=drawn, reactive=case.reactive_only_profiles())
+    return read_series(files, options, wanted=wanted, optional=drawn, reactive=case.reactive_only_profiles())
 
 
 def _own_profile_warnings(case: Case, path: Path, is_clustered: bool) -> list[Fault]:

@@ -98,8 +98,9 @@ def verify_run(
         raise InputError(Fault(f"has no plan to verify: its status is {run.summary.status}", str(run.folder)))
     files, given = [Path(file) for file in ([profiles] if isinstance(profiles, Path | str) else profiles)], None
     if files:
-        given, notices = read_used_profiles(run.problem.case, files, options)
-        for notice in notices:
+        series = read_used_profiles(run.problem.case, files, options)
+        given = series.hours
+        for notice in series.notices:
             if on_warning:
                 on_warning(str(notice))
     hours = hours_of(run, given, seed)

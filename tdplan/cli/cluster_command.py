@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tdplan.cli.console import out, say, warn
-from tdplan.cli.profile_options import Bases, Columns, DayFirst, MaxGap, ProfileFiles, Timezone, profile_options
+from tdplan.cli.profile_options import (
+    Bases,
+    Columns,
+    DayFirst,
+    MaxGap,
+    ProfileFiles,
+    StampSides,
+    Step,
+    Timezone,
+    profile_options,
+)
 
 if TYPE_CHECKING:
     from tdplan.periods import Clustering, ProfileError
@@ -50,6 +60,8 @@ def command(
     timezone: Timezone = None,
     day_first: DayFirst = None,
     max_gap_h: MaxGap = None,
+    stamps: StampSides = None,
+    step_min: Step = None,
     write_profiles: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also save the cleaned hours, in per unit, as a profiles.csv.")
     ] = None,
@@ -65,7 +77,7 @@ def command(
         unit_steps=unit_steps,
         seed=seed,
         profiles=profiles or (),
-        options=profile_options(columns, bases, timezone, day_first, max_gap_h),
+        options=profile_options(columns, bases, timezone, day_first, max_gap_h, stamps, step_min),
         output=output,
         profiles_output=write_profiles,
         force=force,
@@ -76,6 +88,8 @@ def command(
     say(f"Wrote {result.periods_path}")
     if result.profiles_path:
         say(f"Wrote {result.profiles_path}")
+    for reading in result.files_read:
+        say(str(reading))
 
 
 def _show(clustering: "Clustering") -> None:

@@ -1,7 +1,8 @@
 """The options of every command that reads hourly profiles."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -31,7 +32,7 @@ Bases = Annotated[
     typer.Option(
         "--base",
         metavar="PROFILE=MW",
-        help="The value that is 1 per unit, such as the installed wind capacity. Series in MW default to their peak.",
+        help="What is 1 per unit, such as the installed wind: 2300, 2.3GW or peak. Series in MW default to their peak.",
     ),
 ]
 Timezone = Annotated[
@@ -50,10 +51,28 @@ MaxGap = Annotated[
     int | None,
     typer.Option("--max-gap", metavar="HOURS", help="The longest gap that is filled.  [default: 6]"),
 ]
+StampSides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--stamps",
+        metavar="start|end",
+        help="The end of its interval that a time marks, where the file leaves it open. For one file: load=end.",
+    ),
+]
+Step = Annotated[
+    int | None,
+    typer.Option("--step", metavar="MINUTES", help="The time between rows that are only numbered.  [default: 60]"),
+]
 
 
 def profile_options(
-    columns: Columns, bases: Bases, timezone: Timezone, day_first: DayFirst, max_gap_h: MaxGap
+    columns: Columns,
+    bases: Bases,
+    timezone: Timezone,
+    day_first: DayFirst,
+    max_gap_h: MaxGap,
+    stamps: StampSides,
+    step_min: Step,
 ) -> "ProfileOptions":
     from tdplan.case.timeseries import ProfileOptions
 
@@ -63,7 +82,16 @@ def profile_options(
         timezone=timezone,
         day_first=day_first,
         max_gap_h=ProfileOptions.max_gap_h if max_gap_h is None else max_gap_h,
+        stamps=_sides(stamps or []),
+        step_min=step_min,
     )
+
+
+def _sides(texts: list[str]) -> Any:
+    """`ProfileOptions` checks the words."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0].lower()
+    return {name: side.lower() for name, side in _pairs("--stamps", "start|end", texts).items()} or None
 
 
 def _pairs(option: str, meaning: str, texts: list[str] | None) -> dict[str, str]:
@@ -84,7 +112,8 @@ def _pairs(option: str, meaning: str, texts: list[str] | None) -> dict[str, str]
 def _base(name: str, text: str) -> float | Literal["peak"]:
     if text.lower() == "peak":
         return "peak"
+    number, unit = re.sub(r"(?i)[kmg]w$", "", text), text[-2:].lower()
     try:
-        return float(text)
+        return float(number) * {"kw": 1e-3, "gw": 1e3}.get(unit, 1)
     except ValueError:
-        raise InputError(f"--base {name} must be a plain number like 2284.5, or peak, not '{text}'") from None
+        raise InputError(f"--base {name} must be a plain number like 2284.5 or 2.3GW, or peak, not '{text}'") from None

@@ -18,6 +18,8 @@ def command(
     timezone: series.Timezone = None,
     day_first: series.DayFirst = None,
     max_gap: series.MaxGap = None,
+    stamps: series.StampSides = None,
+    step_min: series.Step = None,
     seed: Annotated[int, typer.Option(help="Seeds the draws of taxi demand.")] = 0,
     tolerance_mw: arguments.ToleranceMw = Tolerances.unserved_mw,
     tolerance_pu: arguments.TolerancePu = Tolerances.voltage_pu,
@@ -39,7 +41,7 @@ def command(
         found = verify_run(
             folder,
             profiles=profiles or (),
-            options=series.profile_options(columns, bases, timezone, day_first, max_gap),
+            options=series.profile_options(columns, bases, timezone, day_first, max_gap, stamps, step_min),
             seed=seed,
             tolerances=Tolerances(tolerance_mw, tolerance_pu, tolerance_loading),
             workers=workers,

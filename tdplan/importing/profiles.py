@@ -13,6 +13,7 @@ from tdplan.case.folder import find_entry
 from tdplan.case.sheets.cells import column_key
 from tdplan.case.timeseries.clock import read_clock
 from tdplan.case.timeseries.columns import IMPORTED_MARK, words
+from tdplan.case.timeseries.long_layout import series_keys
 from tdplan.case.timeseries.per_unit import POWER_UNIT
 from tdplan.case.timeseries.sheet import PER_CENT, Sheet, read_sheet
 from tdplan.errors import Fault, InputError
@@ -70,6 +71,10 @@ def merge_profiles(
         return MergedProfiles()
     if hourly.empty and path and not kept:
         return MergedProfiles(removed=(Path(path.name),))
+
+    if sheet and series_keys(sheet):
+        cause = "has a row for each time and series, so no column can be added"
+        raise InputError(Fault(f"{cause}; replace it with what `tdplan cluster --write-profiles` saves", sheet.file))
 
     rows = np.array([])
     if sheet and kept and not hourly.empty:
@@ -139,13 +144,13 @@ def _named_columns(
 
 def _standard_times(sheet: Sheet, headers: Iterable[str]) -> tuple[np.ndarray, pd.DatetimeIndex]:
     """The numbers of the rows that hold values, and the hour in which each lies, without summer time."""
-    stamps, _ = sheet.stamps(None)
+    stamps, _ = sheet.stamps()
     filled = np.zeros(len(sheet.rows), dtype=bool)
     for header in headers:
         if not filled.all():
             filled |= [any(map(str.isdigit, cell)) for cell in sheet.cells[header]]
     places = np.flatnonzero(filled if filled.any() else ~filled)
-    if np.sign(np.diff(stamps.clock_s)).sum() < 0:
+    if stamps.is_newest_first:
         places = places[::-1]
     clock, _ = read_clock(stamps.select(places), None)
     standard_s = clock.even_s + (clock.offset_s.min() if clock.is_utc else 0)

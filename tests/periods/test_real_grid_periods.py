@@ -165,8 +165,8 @@ def test_the_quick_reader_agrees_with_the_careful_one_or_declines(tmp_path, seed
     assert quick or seed
     if quick:
         careful = read_sheet(path, path.name, None)
-        assert (quick.headers, quick.time_texts) == (careful.headers, careful.time_texts)
-        assert all(quick.numbers(name).tobytes() == careful.numbers(name).tobytes() for name in quick.headers)
+        assert (quick.headers, quick.time) == (careful.headers, careful.time)
+        assert all(quick.numbers(name)[0].tobytes() == careful.numbers(name)[0].tobytes() for name in quick.headers)
 
 
 @pytest.fixture(scope="module")

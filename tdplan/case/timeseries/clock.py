@@ -1,13 +1,14 @@
 """From what the clock showed to time that runs evenly, and back: local time skips an hour and doubles one."""
 
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from tdplan.case.timeseries.stamps import HOUR_S, Stamps
+from tdplan.case.timeseries.zones import show_offset
 from tdplan.errors import Fault
 
 # One zone for each widespread set of dates and hours at which clocks change.
@@ -34,6 +35,13 @@ class Clock:
     is_utc: bool
     zone: tzinfo | None = None
 
+    def __str__(self) -> str:
+        offsets_s = np.unique(self.offset_s).tolist()
+        named = " and ".join(map(show_offset, offsets_s))
+        if len(offsets_s) == 1:
+            return named if self.is_utc else "local time"
+        return "local time with summer time" + (f" ({named})" if self.is_utc else "")
+
     def wall_s(self, even_s: np.ndarray) -> np.ndarray:
         """What this file's clock showed at other times."""
         if self.zone is None:
@@ -44,7 +52,7 @@ class Clock:
 
 
 def wall_s(utc_s: np.ndarray, zone: tzinfo) -> np.ndarray:
-    return _as_times(utc_s).tz_localize("UTC").tz_convert(zone).tz_localize(None).as_unit("s").asi8
+    return as_times(utc_s).tz_localize("UTC").tz_convert(zone).tz_localize(None).as_unit("s").asi8
 
 
 def read_clock(stamps: Stamps, local_zone: tzinfo | None) -> tuple[Clock, list[Fault]]:
@@ -52,12 +60,14 @@ def read_clock(stamps: Stamps, local_zone: tzinfo | None) -> tuple[Clock, list[F
     clock_s = stamps.clock_s
     if stamps.offset_s is not None:
         return Clock(clock_s - stamps.offset_s, stamps.offset_s, is_utc=True), []
-    zone = stamps.zone or local_zone
+    zone = zone_of(stamps, local_zone)
     changes = zone is not None and not isinstance(zone, timezone)
     if zone is not None and changes and (utc_s := _to_utc_s(clock_s, zone)) is not None:
         return Clock(utc_s, clock_s - utc_s, is_utc=True, zone=zone), []
 
-    rules = None if isinstance(stamps.zone, timezone) else _summer_time_rules(clock_s)
+    # A fixed zone in a header is doubted only if an hour comes twice, or if it is a name such as EST.
+    is_fixed = isinstance(stamps.zone, timezone) and str(stamps.zone).startswith("UTC")
+    rules = None if is_fixed and len(np.unique(clock_s)) == len(clock_s) else _summer_time_rules(clock_s)
     notices = []
     standard_s = clock_s
     if rules is not None:
@@ -72,27 +82,53 @@ def read_clock(stamps: Stamps, local_zone: tzinfo | None) -> tuple[Clock, list[F
     return Clock(utc_s, clock_s - utc_s, is_utc=True), notices
 
 
+def zone_of(stamps: Stamps, local_zone: tzinfo | None) -> tzinfo | None:
+    """The file's zone, or else the case's. CST is China's time too, so the case's zone settles such a name."""
+    if isinstance(stamps.zone, timezone) and isinstance(local_zone, ZoneInfo):
+        for month in (1, 7):
+            day = datetime(2020, month, 15, tzinfo=local_zone)
+            if day.tzname() == str(stamps.zone) != "UTC":
+                return timezone(day.utcoffset() or timedelta(), str(stamps.zone))
+    return stamps.zone or local_zone
+
+
+def likely_zones(zone: tzinfo | None) -> list[tzinfo]:
+    """The zones by whose rules a clock may change."""
+    return [zone] if isinstance(zone, ZoneInfo) else list(map(ZoneInfo, SUMMER_TIME_RULES))
+
+
+def changes_explained(clock_s: np.ndarray, zone: tzinfo) -> tuple[int, np.ndarray]:
+    """How many skipped and doubled times the zone's changes explain, and the stamps in UTC if they explain any."""
+    steps_s = np.diff(clock_s)
+    if not len(steps_s) or (steps_s == steps_s[0]).all() or (utc_s := _to_utc_s(clock_s, zone)) is None:
+        return 0, clock_s
+    order = np.argsort(utc_s)
+    skipped = (np.diff((clock_s - utc_s)[order]) > 0) & (np.diff(utc_s[order]) <= HOUR_S)
+    return int(skipped.sum()) + len(np.unique(utc_s)) - len(np.unique(clock_s)), utc_s
+
+
+def on_clock_of(clock: Clock, local: Clock) -> Clock:
+    """Place a clock of unknown zone, given that it shows the same time as `local`."""
+    own_s, other_s = clock.even_s + clock.offset_s, local.even_s + local.offset_s
+    own = (own_s >= other_s.min()) & (own_s <= other_s.max())
+    other = (other_s >= own_s.min()) & (other_s <= own_s.max())
+    if not (own.any() and other.any()):
+        own[:], other[:] = True, True
+    # The least offsets are those of standard time, which a file without summer time keeps all year.
+    ahead_s = local.offset_s[other].min() - clock.offset_s[own].min()
+    return Clock(clock.even_s - ahead_s, clock.offset_s + ahead_s, is_utc=True)
+
+
 def _summer_time_rules(clock_s: np.ndarray) -> tuple[tzinfo, np.ndarray] | None:
     """The zone whose changes explain most of the skipped and doubled times, and the stamps in UTC by it."""
-    steps_s = np.diff(clock_s)
-    if not len(steps_s) or (steps_s == steps_s[0]).all():
-        return None
-    best, most_explained = None, 0
-    for zone in map(ZoneInfo, SUMMER_TIME_RULES):
-        utc_s = _to_utc_s(clock_s, zone)
-        if utc_s is None:
-            continue
-        order = np.argsort(utc_s)
-        skipped = (np.diff((clock_s - utc_s)[order]) > 0) & (np.diff(utc_s[order]) <= HOUR_S)
-        explained = int(skipped.sum()) + len(np.unique(utc_s)) - len(np.unique(clock_s))
-        if explained > most_explained:
-            best, most_explained = (zone, utc_s), explained
-    return best
+    tried = [(zone, *changes_explained(clock_s, zone)) for zone in likely_zones(None)]
+    zone, explained, utc_s = max(tried, key=lambda each: each[1])
+    return (zone, utc_s) if explained else None
 
 
 def _to_utc_s(clock_s: np.ndarray, zone: tzinfo) -> np.ndarray | None:
     """None if the zone's clocks never showed one of the times. Of a doubled time, the first is summer time."""
-    times = _as_times(clock_s)
+    times = as_times(clock_s)
     placed = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
     return None if placed.hasnans else placed.as_unit("s").asi8
 
@@ -103,5 +139,5 @@ def _standard_offset_s(zone: tzinfo, around_s: int) -> int:
     return int(min(offsets).total_seconds())
 
 
-def _as_times(seconds: np.ndarray) -> pd.DatetimeIndex:
+def as_times(seconds: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"))

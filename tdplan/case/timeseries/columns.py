@@ -7,7 +7,7 @@ from tdplan.case.sheets.rows import column_key
 from tdplan.case.timeseries.sheet import Sheet
 from tdplan.errors import Fault, InputError
 
-SYNONYMS = {"load": {"load", "demand"}, "solar": {"solar", "pv"}, "ev": {"ev", "taxi", "taxis"}}
+SYNONYMS = {"load": {"load", "demand", "totaldemand"}, "solar": {"solar", "pv"}, "ev": {"ev", "taxi", "taxis"}}
 USUAL_PROFILES = ("load", "wind", "ev")
 NOT_MEASURED = {"forecast", "capacity", "price", "speed", "direction", "mvar", "std"}
 MOST_LISTED = 12
@@ -43,7 +43,7 @@ def choose_columns(
     for name in names:
         guessed = not chosen[name] and name not in named
         sources = _obvious(free, name) if guessed else chosen[name]
-        rivals = [source for source in sources if sum(other[0] is source[0] for other in sources) > 1]
+        rivals = [source for source in sources if sum(other[0].file == source[0].file for other in sources) > 1]
         if rivals and not (guessed and wanted is None):
             faults.append(_ambiguous(name, rivals))
         elif not sources and name in named:
@@ -67,18 +67,21 @@ def choose_columns(
 
 
 def words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|MW)", " ", text).casefold())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[KMG]W)", " ", text).casefold())
 
 
 def _exact(columns: list[Source], name: str) -> list[Source]:
     same = [source for source in columns if source[1] == name]
     alike = [source for source in columns if words(source[1]) == words(name)]
-    return [source for source in alike if source in same or all(source[0] is not sheet for sheet, _ in same)]
+    return [source for source in alike if source in same or all(source[0].file != s.file for s, _ in same)]
 
 
 def _named(columns: list[Source], text: str) -> list[Source]:
     part = " ".join(words(text))
-    return _exact(columns, text) or [source for source in columns if part and part in " ".join(words(source[1]))]
+    partly = [source for source in columns if part and part in " ".join(words(source[1]))]
+    wholly = [source for source in partly if f" {part} " in f" {' '.join(words(source[1]))} "]
+    files = {sheet.file for sheet, _ in wholly}
+    return _exact(columns, text) or [source for source in partly if source in wholly or source[0].file not in files]
 
 
 def _obvious(columns: list[Source], name: str) -> list[Source]:
@@ -100,7 +103,7 @@ def _ambiguous(name: str, rivals: list[Source]) -> Fault:
 
 def _absent(name: str, text: str | None, sheets: Sequence[Sheet]) -> Fault:
     headers = list(dict.fromkeys(header for sheet in sheets for header in sheet.headers))
-    files = ", ".join(sheet.file for sheet in sheets)
+    files = ", ".join(dict.fromkeys(sheet.file for sheet in sheets))
     if text is not None:
         return Fault(f"no column is called '{text}', as --column {name} asks; there are {_listed(headers)}", files)
     fix = f'name it with --column {name}="HEADER", or add its file with another --profiles'

@@ -3,20 +3,40 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
 from tdplan.errors import Fault, InputError
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# How each month's name begins in English, German, French, Spanish, Portuguese, Italian and Dutch.
+MONTHS = (
+    ("jan", "ene", "gen"),
+    ("feb", "fev", "fév"),
+    ("mar", "mär", "mrz", "mrt", "maart"),
+    ("apr", "avr", "abr"),
+    ("may", "mai", "mag", "mei"),
+    ("jun", "juin", "giu"),
+    ("jul", "juil", "lug"),
+    ("aug", "aoû", "aou", "ago"),
+    ("sep", "set"),
+    ("oct", "okt", "ott", "out"),
+    ("nov",),
+    ("dec", "dez", "déc", "dic"),
+)
+LEAP_YEAR = 2000
 EPOCH = date(1970, 1, 1).toordinal()
 YEARS = range(1900, 2200)
 COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 
 
 def parse_dates(texts: Sequence[str], day_first: bool | None, file: str) -> tuple[list[int | None], list[Fault]]:
-    """Days since 1970 for each of a file's distinct dates, None where it is no date, and notices."""
-    by_day = [parse_date(text, day_first=True) for text in texts]
-    by_month = [parse_date(text, day_first=False) for text in texts]
+    """Days since 1970 for each of a file's distinct dates, None where it is no date, and notices.
+
+    If the first has no year, all are read as days of `LEAP_YEAR`.
+    """
+    year = f" {LEAP_YEAR}" if lacks_year(texts[0]) else ""
+    by_day = [parse_date(text + year, day_first=True) for text in texts]
+    by_month = [parse_date(text + year, day_first=False) for text in texts]
     if day_first is not None or by_day == by_month:
         return (by_day if day_first else by_month), []
     if by_day.count(None) != by_month.count(None):
@@ -28,10 +48,21 @@ def parse_dates(texts: Sequence[str], day_first: bool | None, file: str) -> tupl
     return days, [Fault(f"dates like '{example}' are read {first} first, which makes them consecutive", file)]
 
 
+@lru_cache(maxsize=1024)
+def is_date(text: str) -> bool:
+    return parse_date(text) is not None or parse_date(text, day_first=False) is not None
+
+
+def lacks_year(text: str) -> bool:
+    """Whether the text is a day and a month, and no more."""
+    return ":" not in text and not re.search(r"\d{3}", text) and not is_date(text) and is_date(f"{text} {LEAP_YEAR}")
+
+
 def parse_date(text: str, day_first: bool = True) -> int | None:
     compact = COMPACT.fullmatch(text)
     numbers = list(compact.groups()) if compact else re.findall(r"\d+", text)
-    named = [MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]+", text.lower()) if word[:3] in MONTHS]
+    words = re.findall(r"[^\W\d_]+", text.lower())
+    named = [month for word in words for month, names in enumerate(MONTHS, 1) if word.startswith(names)]
     if len(numbers) + len(named) != 3 or len(named) > 1 or max(map(len, numbers)) > 4:
         return None
     year_first = len(numbers[0]) == 4

@@ -9,8 +9,12 @@ import numpy as np
 from tdplan.case import limits
 from tdplan.case.sheets.decoding import read_bytes
 from tdplan.case.sheets.rows import Row, Spreadsheet
+from tdplan.case.timeseries.long_layout import LEAST_REPEATED_SHARE
+from tdplan.case.timeseries.notes import Notes
 from tdplan.case.timeseries.sheet import Sheet
 from tdplan.case.timeseries.time_columns import ROWS_SAMPLED, find_time_columns
+from tdplan.case.timeseries.times import TimeCells
+from tdplan.errors import Fault
 
 _HEADER = re.compile(rb"time(?:,\w(?:[\w:. -]*\w)?)+")
 _TIME = re.compile(rb"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?,(?=.)")
@@ -26,8 +30,8 @@ class PlainSheet(Sheet):
     def has_numbers(self, header: str) -> bool:
         return header in self.values
 
-    def numbers(self, header: str) -> np.ndarray:
-        return self.values[header]
+    def numbers(self, header: str) -> tuple[np.ndarray, list[Fault]]:
+        return self.values[header], []
 
 
 def read_plain_sheet(path: Path, label: str, time_header: str | None) -> Sheet | None:
@@ -45,10 +49,11 @@ def read_plain_sheet(path: Path, label: str, time_header: str | None) -> Sheet |
     if time.ignored != {0}:
         return None
     times, names = [line.partition(b",")[0].decode() for line in body], header[1:]
+    if len(set(times)) < (1 - LEAST_REPEATED_SHARE) * len(times):
+        return None
     rows, columns = np.arange(2, len(lines) + 1), dict(zip(names, values.T, strict=True))
-    return PlainSheet(
-        label, rows, time.header, times, dict.fromkeys(names, ()), dict.fromkeys(names, ""), ".", [], columns
-    )
+    cells, units = dict.fromkeys(names, ()), dict.fromkeys(names, "")
+    return PlainSheet(label, rows, TimeCells("time", "time", times), cells, units, ",", Notes(), [], columns)
 
 
 def _numbers(body: list[bytes], width: int) -> np.ndarray | None:

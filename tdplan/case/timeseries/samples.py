@@ -13,14 +13,19 @@ MOST_GAPS_LISTED = 5
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Cells that hold a value. `source` is each one's place in `sources`, a list of files and columns."""
+    """Cells that hold a value. `source` is each one's place in `sources`, a list of files and columns.
+
+    The values are in MW if the columns name `units`. `wall_s` is the time on the file's own clock.
+    """
 
     profile: str
     sources: list[tuple[str, str]]
     is_percent: bool
+    units: list[str]
     source: np.ndarray
     rows: np.ndarray
     even_s: np.ndarray
+    wall_s: np.ndarray
     values: np.ndarray
 
     def fault(self, cause: str, at: int | None = None) -> Fault:
@@ -28,7 +33,7 @@ class Samples:
         return Fault(cause, file, None if at is None else int(self.rows[at]), column)
 
     def select(self, which: np.ndarray) -> "Samples":
-        arrays = {name: getattr(self, name)[which] for name in ("source", "rows", "even_s", "values")}
+        arrays = {name: getattr(self, name)[which] for name in ("source", "rows", "even_s", "wall_s", "values")}
         return replace(self, **arrays)
 
 

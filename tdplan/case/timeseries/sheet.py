@@ -1,7 +1,7 @@
 """One file of time series: which columns tell the time, and the numbers in the others."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,11 +9,15 @@ import numpy as np
 
 from tdplan.case.sheets.cells import decimal_mark
 from tdplan.case.sheets.rows import Row, is_number, parse_number, read_spreadsheet
-from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps, parse_stamps
+from tdplan.case.timeseries.notes import Notes
+from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps
+from tdplan.case.timeseries.thousands import likely_decimal
 from tdplan.case.timeseries.time_columns import TimeColumns, find_time_columns
+from tdplan.case.timeseries.times import TimeCells, TimeHints, read_times
+from tdplan.case.timeseries.units import Unit, find_unit
 from tdplan.errors import Fault, InputError
 
-KNOWN_HEADERS = ("time", "timestamp", "load", "wind", "ev")
+KNOWN_HEADERS = ("time", "timestamp", "time_utc", "minute", "load", "wind", "ev")
 NO_VALUE = {"", "-", "–", "—", "--", ".", "?", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 PER_CENT = re.compile(r"%|(?<![a-z])(?:per ?cent|pct)(?![a-z])", re.IGNORECASE)
 
@@ -24,11 +28,11 @@ class Sheet:
 
     file: str
     rows: np.ndarray
-    time_header: str
-    time_texts: list[str]
-    cells: dict[str, Sequence[str]]
+    time: TimeCells
+    cells: Mapping[str, Sequence[str]]
     units: dict[str, str]
-    usual_decimal: str | None
+    separator: str
+    notes: Notes
     notices: list[Fault]
 
     @property
@@ -42,15 +46,33 @@ class Sheet:
         """Whether the header says so. Cells that say so themselves are fractions once parsed."""
         return bool(PER_CENT.search(f"{header} {self.units[header]}")) and "%" not in "".join(self.cells[header])
 
-    def stamps(self, day_first: bool | None) -> tuple[Stamps, list[Fault]]:
-        return parse_stamps(self.time_texts, self.rows, self.file, self.time_header, day_first)
+    def unit(self, header: str) -> Unit | None:
+        """The unit of power or energy that stands in the header or under it."""
+        return find_unit(header) or find_unit(self.units[header])
 
-    def numbers(self, header: str) -> np.ndarray:
-        """The column's values, NaN where it has none."""
+    def stamps(self, hints: TimeHints | None = None) -> tuple[Stamps, list[Fault]]:
+        return read_times(self.time, self.rows, self.file, self.notes, hints or TimeHints())
+
+    def decimal(self, header: str) -> tuple[str | None, list[Fault]]:
+        """The column's decimal mark, and a notice if nothing in the file proves it."""
+        distinct = set(self.cells[header])
+        if decimal := decimal_mark(distinct, "." if self.separator in (",", "xlsx") else None):
+            return decimal, []
+        every = {cell for other in self.cells.values() for cell in other}
+        if decimal := decimal_mark(every):
+            return decimal, []
+        unit = self.unit(header)
+        decimal, example = likely_decimal(distinct, every, self.separator, is_large_unit=bool(unit and unit.mega > 1))
+        if decimal is None:
+            return None, []
+        cause = f"numbers like '{example}' are read as {parse_number(example, decimal):g}"
+        return decimal, [Fault(cause, self.file, column=header)]
+
+    def numbers(self, header: str) -> tuple[np.ndarray, list[Fault]]:
+        """The column's values, NaN where it has none, and notices."""
         cells = self.cells[header]
         distinct = set(cells)
-        decimal = decimal_mark(distinct, self.usual_decimal)
-        decimal = decimal or decimal_mark({cell for other in self.cells.values() for cell in other})
+        decimal, notices = self.decimal(header)
         values, causes = {}, {}
         for text in distinct:
             try:
@@ -66,7 +88,7 @@ class Sheet:
         numbers = np.array([values[text] for text in cells])
         if np.isnan(numbers).all():
             raise InputError(Fault("has no values", self.file, column=header))
-        return numbers
+        return numbers, notices
 
 
 def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
@@ -78,7 +100,10 @@ def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
     time = find_time_columns(spreadsheet, time_header)
     first, end = _body(rows, time)
     notices = list(spreadsheet.notices)
-    notices += [Fault("has no time, and is skipped", label, row.number) for row in rows[end:][:MOST_FAULTS]]
+    if below := rows[end:]:
+        more = f", as are the {len(below) - 1:,} below it" if len(below) > 1 else ""
+        notices.append(Fault(f"has no time, and is skipped{more}", label, below[0].number))
+    under = [" ".join(row.cells[place] for row in rows[:first]).strip() for place in range(len(spreadsheet.header))]
     columns = list(zip(*(row.cells for row in rows[first:end]), strict=True))
 
     cells: dict[str, Sequence[str]] = {}
@@ -91,16 +116,18 @@ def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
         if header and place not in time.ignored:
             if cells.setdefault(header, columns[place]) != columns[place]:
                 raise InputError(Fault("two columns have this header", label, spreadsheet.header_row, header))
-            units[header] = " ".join(row.cells[place] for row in rows[:first])
+            units[header] = under[place]
     numbers = np.array([row.number for row in rows[first:end]])
-    return Sheet(label, numbers, time.header, time.texts(columns), cells, units, spreadsheet.usual_decimal, notices)
+    notes = Notes([row.cells for row in (*spreadsheet.preamble, *below)], spreadsheet.header)
+    times = time.cells(spreadsheet.header, columns, under)
+    return Sheet(label, numbers, times, cells, units, spreadsheet.separator, notes, notices)
 
 
 def _body(rows: list[Row], time: TimeColumns) -> tuple[int, int]:
     """Where the series starts and ends, between rows of units above and totals or notes below."""
 
     def is_aside(row: Row) -> bool:
-        return not any(character.isdigit() for character in row.cells[time.places[0]])
+        return not any(character.isdigit() for place in time.places for character in row.cells[place])
 
     def has_values(row: Row) -> bool:
         return any(is_number(cell) for place, cell in enumerate(row.cells) if place not in time.ignored)

@@ -3,8 +3,10 @@
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from difflib import get_close_matches
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
+from tdplan.case.timeseries.labels import spaced
 from tdplan.errors import InputError
 
 # Exports say "CET" whether or not they change to summer time, so the stamps themselves decide that.
@@ -12,7 +14,16 @@ LABELLED_ZONES = {
     **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Berlin"),
     **dict.fromkeys(("eet", "eest"), "Europe/Athens"),
     **dict.fromkeys(("wet", "bst"), "Europe/London"),
+    **dict.fromkeys(("ept", "edt"), "America/New_York"),
+    **dict.fromkeys(("cpt", "cdt"), "America/Chicago"),
+    **dict.fromkeys(("mpt", "mdt"), "America/Denver"),
+    **dict.fromkeys(("ppt", "pdt"), "America/Los_Angeles"),
+    "aedt": "Australia/Sydney",
+    "nzdt": "Pacific/Auckland",
 }
+STANDARD_H = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "awst": 8, "nzst": 12, "jst": 9}
+UTC_WORDS = ("utc", "gmt", "z", "zulu", "universal", "greenwich", "weltzeit")
+ZONE_HEADERS = ("time_zone", "timezone", "tz", "zeitzone", "utc_offset", "offset_utc", "gmt_offset")
 OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d{1,2}):?([0-5]\d)?|z|utc|gmt", re.IGNORECASE)
 LARGEST_OFFSET_H = 14
 
@@ -26,20 +37,47 @@ def parse_offset_s(text: str) -> int | None:
 
 
 def labelled_zone(text: str) -> tzinfo | None:
-    """The zone that a header or a stamp names, as in `Time (CET/CEST)` or `time_utc`."""
-    for word in re.findall(r"(?:utc|gmt)\s*[+-][\d:]+|[a-z]+", text.lower()):
-        if word in LABELLED_ZONES:
-            return ZoneInfo(LABELLED_ZONES[word])
-        if (offset_s := parse_offset_s(word)) is not None:
-            return timezone(timedelta(seconds=offset_s)) if offset_s else UTC
-    return None
+    """The zone that a header or a stamp names, as in `Time (CET/CEST)`, `HourUTC` or `Europe/Oslo`."""
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
+        if name in _zone_names():
+            return ZoneInfo(name)
+    signed = re.sub(r"[ _]*minus[ _]*|[−–]", "-", re.sub(r"[ _]*plus[ _]*", "+", spaced(text)))
+    found = re.findall(r"(?:utc|gmt)\s*[+-]\s*[\d:]+|[a-z]+", signed)
+    offsets_s = [parse_offset_s(word.replace(" ", "")) for word in found if not word.isalpha()]
+    zones = [
+        *(timezone(timedelta(seconds=offset_s)) for offset_s in offsets_s if offset_s is not None),
+        *(ZoneInfo(LABELLED_ZONES[word]) for word in found if word in LABELLED_ZONES),
+        *(timezone(timedelta(hours=STANDARD_H[word]), word.upper()) for word in found if word in STANDARD_H),
+        *(UTC for word in found if word in UTC_WORDS),
+    ]
+    return zones[0] if zones else None
+
+
+def zone_of_cell(text: str) -> tzinfo | None:
+    """The zone in a cell that is known to hold one, where a bare number is hours ahead of UTC."""
+    if re.fullmatch(r"[+-]?\d\d?(?:\.\d+)?", text):
+        return timezone(timedelta(minutes=round(60 * float(text)))) if abs(float(text)) <= LARGEST_OFFSET_H else None
+    offset_s = parse_offset_s(text)
+    return labelled_zone(text) if offset_s is None else timezone(timedelta(seconds=offset_s))
+
+
+def show_offset(offset_s: int) -> str:
+    hours, minutes = divmod(abs(offset_s) // 60, 60)
+    return (
+        "UTC" + (f"{'-' if offset_s < 0 else '+'}{hours}" if offset_s else "") + (f":{minutes:02}" if minutes else "")
+    )
+
+
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones()
 
 
 def named_zone(name: str) -> tzinfo:
     """The zone of `--timezone`."""
     if (offset_s := parse_offset_s(name.strip())) is not None:
         return timezone(timedelta(seconds=offset_s))
-    known = {zone.lower(): zone for zone in available_timezones()}
+    known = {zone.lower(): zone for zone in _zone_names()}
     wanted = name.strip().lower().replace(" ", "_")
     if wanted in known:
         return ZoneInfo(known[wanted])

@@ -5,6 +5,7 @@ import pandas as pd
 
 from tdplan.case import limits
 from tdplan.case.timeseries.clock import read_clock
+from tdplan.case.timeseries.intervals import to_starts
 from tdplan.case.timeseries.stamps import HOUR_S, parse_stamps, show
 from tdplan.errors import Fault, InputError
 from tdplan.importing.pandapower.file import Element, Frame, Net
@@ -98,7 +99,7 @@ class Profiles:
             raise InputError(Fault("has no column time, with stamps like 31.01.2016 23:45", frame.label))
         texts = ["" if cell is None else str(cell) for cell in frame.column("time")]
         stamps, _ = parse_stamps(texts, np.arange(1, len(texts) + 1), frame.label, "time", day_first=True)
-        clock, _ = read_clock(stamps, None)
+        clock, _ = read_clock(to_starts(stamps, None), None)
         standard_s = clock.even_s + (clock.offset_s.min() if clock.is_utc else 0)
         steps_s = np.diff(standard_s)
         step_s = int(steps_s[0]) if len(steps_s) else HOUR_S
