@@ -15,7 +15,7 @@ HEADER = "| Work | Asked gap | Time | … solving | Peak memory | Gap | Cost, M$
 @dataclass(frozen=True)
 class Work:
     """`case` may be a function that writes one. `baseline` has further options for another commit's run of the row,
-    and is None where it has none."""
+    and is None where it has none. With `verifies`, a row for `tdplan verify` of the run follows."""
 
     name: str
     case: str | Path | Callable[[], Path]
@@ -24,6 +24,20 @@ class Work:
     limit_s: float | None = None
     baseline: tuple[str, ...] | None = ()
     has_rivals: bool = False
+    verifies: bool = False
+
+
+def _wait(process: subprocess.Popen) -> tuple[int, float]:
+    """Its exit code, and its peak memory in GB."""
+    _, status, usage = os.wait4(process.pid, 0)
+    return os.waitstatus_to_exitcode(status), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def time_verify(folder: Path) -> None:
+    began, command = time.monotonic(), [sys.executable, "-m", "tdplan", "verify", str(folder)]
+    code, memory_gb = _wait(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+    seconds = time.monotonic() - began
+    print(f"| … `verify`, exit {code} | | {seconds:.0f} s | | {memory_gb:.2f} GB | | | |", flush=True)
 
 
 class Running:
@@ -37,9 +51,8 @@ class Running:
 
     def finish(self) -> float:
         """Wait, print the row, and give its seconds."""
-        usage = os.wait4(self.process.pid, 0)[2]
+        memory_gb = _wait(self.process)[1]
         seconds = time.monotonic() - self.began
-        memory_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
         summary = json.loads((self.folder / "summary.json").read_text())
         figures = (("gap", 100, "{:.3f}%"), ("total_cost_usd", 1e-6, "{:,.2f}"), ("lower_bound_usd", 1e-6, "{:,.2f}"))
         cells = [self.work.name, f"{self.work.gap:.2%}", f"{seconds:.0f} s", f"{summary['seconds']:.1f} s"]
