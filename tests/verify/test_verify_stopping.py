@@ -16,7 +16,8 @@ from hourly_cases import (
 )
 from small_case import tdplan
 
-from tdplan.api import open_run, verify_run, year_table
+from tdplan.api import open_run, solve_case, verify_run, year_table
+from tdplan.api.job import Job
 from tdplan.solve.stop import current_stop
 from tdplan.verify import stage_check
 from tdplan.verify.stage_check import StageCheck
@@ -103,3 +104,13 @@ def test_the_report_shows_a_check_that_finished_nothing(run, tmp_path):
     assert "Incomplete" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "incomplete" in (tmp_path / "tables" / "summary.csv").read_text(encoding="utf-8")
     assert year_table(open_run(run).verification).empty
+
+
+@pytest.mark.parametrize(("stop", "status"), [(lambda: None, "stalled"), (out_of_time, "time_limit")])
+def test_secure_verifies_a_stalled_plan_and_passes_only_a_whole_check(tmp_path, monkeypatch, stop, status):
+    monkeypatch.setattr(Job, "_status", lambda *_: "stalled")
+    watch_stages(monkeypatch, stop)
+    case = tiny.write_case(tmp_path / "case", buses=[tiny.bus("A", 5)], generators=[tiny.unit("A", 10)])
+    run = solve_case(case, tmp_path / "run", method="monolithic", secure=True, workers=1)
+    assert run.summary.status == status
+    assert run.summary.secure["passed"] == run.verification.attrs["passed"] == (status == "stalled")
