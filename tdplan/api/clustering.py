@@ -12,6 +12,7 @@ from tdplan.case.timeseries import FileReading, ProfileOptions, TimeSeries, read
 from tdplan.errors import Fault, InputError
 from tdplan.periods import Clustering, check_request, make_periods, write_tables
 from tdplan.periods.hours import HOURS_PER_YEAR
+from tdplan.periods.suitability import group_warnings
 
 PERIODS_FILE = "periods.csv"
 YEAR_TOLERANCE = 0.05
@@ -75,6 +76,7 @@ def cluster_case(
     write_tables({periods_path: clustering.periods} | ({profiles_path: hours} if profiles_path else {}))
 
     warnings += _part_year(len(clustering.hours)) + _left_out(clustering)
+    warnings += group_warnings(read) if method == "groups" else []
     if periods_path.resolve() == (folder / PERIODS_FILE).resolve():
         cause = "was made for the earlier periods; make it match the new ones, or remove it"
         warnings += [Fault(cause, file.name) for file in _table_files(folder, "prices")]

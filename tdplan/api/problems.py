@@ -4,11 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from tdplan.case import Case, check_periods, read_case
 from tdplan.case.folder import find_entry
 from tdplan.errors import Fault, InputError
 from tdplan.options import Mode, one_of
 from tdplan.periods import hourly_profiles, make_periods
+from tdplan.periods.clustering import FEWEST_GROUPS, MOST_PERIODS
+from tdplan.periods.suitability import group_warnings
 from tdplan.periods.whole_year import BLOCK_HOURS, covers_year, year_periods
 from tdplan.results.folder import RunFolder
 from tdplan.results.plan import read_plan
@@ -37,15 +41,32 @@ def _with_periods(case: Case) -> Case:
     )
 
 
-def _on_year(case: Case, block_hours: int) -> Case:
-    periods = year_periods(hourly_profiles(case), block_hours)
-    case = replace(case, periods=periods, prices=None, periods_file=f"the year in blocks of {block_hours} h")
+def _on_other_periods(case: Case, periods: pd.DataFrame, name: str, option: str) -> Case:
+    case = replace(case, periods=periods, prices=None, periods_file=name)
     if faults := check_periods(case):
         raise InputError(faults)
     if case.folder is not None and any(find_entry(case.folder, f"prices{suffix}") for suffix in (".csv", ".xlsx")):
-        unused = Fault("is for the case's own periods, so --year does not read it", "prices.csv")
+        unused = Fault(f"is for the case's own periods, so {option} does not read it", "prices.csv")
         return replace(case, warnings=(*case.warnings, unused))
     return case
+
+
+def _on_year(case: Case, block_hours: int) -> Case:
+    periods = year_periods(hourly_profiles(case), block_hours)
+    return _on_other_periods(case, periods, f"the year in blocks of {block_hours} h", "--year")
+
+
+def _groups_name(count: int) -> str:
+    return f"{count} groups of like hours"
+
+
+def _on_groups(case: Case, count: int) -> Case:
+    most = min(len(hourly_profiles(case)), MOST_PERIODS)
+    if not FEWEST_GROUPS <= count <= most:
+        raise InputError(f"--groups is {count:,}; it must be from {FEWEST_GROUPS} to {most:,} for these profiles")
+    periods = make_periods(case, method="groups", count=count).periods
+    case = replace(case, warnings=(*case.warnings, *group_warnings(case)))
+    return _on_other_periods(case, periods, _groups_name(count), "--groups")
 
 
 def _stored(folder: RunFolder, periods: str | Path | None, overrides: Mapping[str, object], **asked: object) -> Problem:
@@ -82,10 +103,13 @@ def make_problem(
     overrides: Mapping[str, object] | None = None,
     year: bool = False,
     block_hours: int | None = None,
+    groups: int | None = None,
 ) -> Problem:
     """An option left at None has its default, or for a run the value that it was built with."""
     if year and periods is not None:
         raise InputError("--year makes a period of every hour, and --periods names others; give one of the two")
+    if groups is not None and (year or periods is not None):
+        raise InputError(f"--groups and {'--year' if year else '--periods'} each set the periods; give one of the two")
     if block_hours is not None and not year:
         raise InputError("--block-hours is for --year; a periods file has its own blocks")
     mode = None if mode is None else one_of(Mode, mode, "--mode")
@@ -95,13 +119,20 @@ def make_problem(
         fixed = None if plan is None else read_plan(Path(plan), folder.read_problem().case)[0]
         if year:
             _check_on_year(folder, block_hours)
+        periods = periods if groups is None else _groups_name(groups)
         return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
     if isinstance(source, Case) and (periods is not None or overrides):
         raise InputError("give periods and overrides to read_case, not beside a case that has been read")
+    # No load can shift within a block of one period.
+    demand_response = False if groups is not None else demand_response
     if not isinstance(source, Case):
         may_respond = demand_response is not False and mode != Mode.UNCOORDINATED
-        source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond, read_periods=not year)
-    case = _on_year(source, BLOCK_HOURS if block_hours is None else block_hours) if year else _with_periods(source)
+        own = not year and groups is None
+        source = read_case(source, periods=periods, overrides=overrides, read_prices=may_respond, read_periods=own)
+    if year:
+        case = _on_year(source, BLOCK_HOURS if block_hours is None else block_hours)
+    else:
+        case = _with_periods(source) if groups is None else _on_groups(source, groups)
     fixed, warnings = (None, []) if plan is None else read_plan(Path(plan), case)
     case = replace(case, warnings=(*case.warnings, *warnings))
     if fixed is not None and mode == Mode.UNCOORDINATED:

@@ -57,6 +57,7 @@ def solve_case(
     tolerances: Tolerances | None = None,
     year: bool = False,
     block_hours: int | None = None,
+    groups: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> Run:
@@ -75,6 +76,7 @@ def solve_case(
         overrides=overrides,
         year=year,
         block_hours=block_hours,
+        groups=groups,
     )
     folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem

@@ -18,6 +18,9 @@ def command(
     gap: arguments.Gap = Effort.gap,
     time_limit: arguments.TimeLimit = None,
     periods: arguments.Periods = None,
+    groups: Annotated[
+        int | None, typer.Option(metavar="N", help="Plan on N groups of like hours, made from the profiles.")
+    ] = None,
     year: Annotated[bool, typer.Option("--year", help="Plan on every hour of the profiles, not on periods.")] = False,
     block_hours: Annotated[
         int | None, typer.Option(metavar="N", help="With --year, the hours in a cyclic block. Default: 168.")
@@ -55,6 +58,7 @@ def command(
             periods=periods,
             year=year,
             block_hours=block_hours,
+            groups=groups,
             mode=mode,
             demand_response=False if no_demand_response else None,
             plan=plan,

@@ -18,6 +18,7 @@ from tdplan.periods.whole_year import BLOCK_HOURS, year_periods
 
 METHODS = ("ctpc", "days", "groups", "year")
 MOST_PERIODS = 366 * HOURS_PER_DAY
+FEWEST_GROUPS = 3
 PROFILE_DECIMALS = 6
 WEIGHT_DECIMALS = 9
 
@@ -52,7 +53,7 @@ def check_request(method: str, count: int, extremes: bool, block_hours: int | No
         raise InputError(f"--count is in periods, so with days it must be a multiple of 24 (96 is 4 days), not {count}")
     if method == "days" and extremes and count == HOURS_PER_DAY:
         raise InputError("--count 24 leaves room only for the peak day; give 48 or more, or --no-extremes")
-    if method == "groups" and extremes and count < 3:
+    if method == "groups" and extremes and count < FEWEST_GROUPS:
         raise InputError(f"--count {count} leaves no room beside the two extremes; give 3 or more, or --no-extremes")
 
 

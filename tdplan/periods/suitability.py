@@ -29,6 +29,21 @@ def period_warnings(case: Case) -> list[Fault]:
     return [Fault(cause, case.periods_file)]
 
 
+def group_warnings(case: Case) -> list[Fault]:
+    """One warning that names what the case has and groups of like hours cannot show, or none."""
+    finders = {
+        "batteries": _batteries(case, np.inf),
+        "ramp limits": _ramps(case, np.inf),
+        "starts": _starts(case, np.inf),
+        "minimum times": _minimum_times(case, np.inf),
+        "demand response": _can_shift(case),
+    }
+    if not (lost := [name for name, found in finders.items() if found]):
+        return []
+    cause = f"groups of like hours follow no order in time, so these play no part in the plan: {', '.join(lost)}"
+    return [Fault(f"{cause}. `solve --year` counts them")]
+
+
 def _batteries(case: Case, median_h: float) -> str | None:
     tables = (level.table("storage") for level in levels_of(case))
     batteries = [table[(table["power_mw"] > 0) & (schema.STORAGE.most_units(table) > 0)] for table in tables]
@@ -57,10 +72,15 @@ def _minimum_times(case: Case, median_h: float) -> str | None:
     return f"the minimum times of {units} of the generators seldom bind" if units else None
 
 
-def _shifting(case: Case, median_h: float) -> str | None:
+def _can_shift(case: Case) -> bool:
     response = case.settings.demand_response
     responsive = any(case.networks[name].nodes["responsive"].any() for name in case.systems["network"])
-    if response is None or case.periods is None or not responsive or not response.elasticity:
+    return response is not None and responsive and bool(response.elasticity)
+
+
+def _shifting(case: Case, median_h: float) -> str | None:
+    response = case.settings.demand_response
+    if response is None or case.periods is None or not _can_shift(case):
         return None
     farthest_places = min(response.window, case.periods.groupby("block").size().max() // 2)
     reach_h = farthest_places * median_h

@@ -9,6 +9,7 @@ import pytest
 from tdplan.api.problems import make_problem
 from tdplan.case import check_periods, read_case
 from tdplan.cli.app import run
+from tdplan.errors import InputError
 from tdplan.periods import make_periods
 from tdplan.periods.whole_year import covers_year
 
@@ -56,3 +57,16 @@ def test_the_written_year_is_that_of_solve(case, tmp_path):
     written = read_case("ieee24-4x33", periods=path)
     assert covers_year(written)
     pd.testing.assert_frame_equal(written.periods, make_problem(case, year=True, block_hours=24).case.periods)
+
+
+def test_solve_makes_the_groups_of_cluster_and_says_what_they_leave_out(case):
+    problem = make_problem(case, groups=24)
+    pd.testing.assert_frame_equal(problem.case.periods, make_periods(case, method="groups", count=24).periods)
+    assert not problem.responds
+    assert "batteries" in str(problem.case.warnings) and "starts" not in str(problem.case.warnings)
+
+
+@pytest.mark.parametrize("options", [{"groups": 2}, {"groups": 9000}, {"year": True}, {"periods": "periods.csv"}])
+def test_groups_that_cannot_be_made_are_refused(case, options):
+    with pytest.raises(InputError, match="--groups"):
+        make_problem(case, **{"groups": 24} | options)
