@@ -19,6 +19,7 @@ from tdplan.results.plan import read_plan
 from tdplan.results.problem import Problem
 
 Source = Case | str | Path
+_MOST_MARGIN_PU = 0.1
 
 
 def as_run(source: Source) -> RunFolder | None:
@@ -104,6 +105,7 @@ def make_problem(
     year: bool = False,
     block_hours: int | None = None,
     groups: int | None = None,
+    voltage_margin_pu: float | None = None,
 ) -> Problem:
     """An option left at None has its default, or for a run the value that it was built with."""
     if year and periods is not None:
@@ -112,6 +114,8 @@ def make_problem(
         raise InputError(f"--groups and {'--year' if year else '--periods'} each set the periods; give one of the two")
     if block_hours is not None and not year:
         raise InputError("--block-hours is for --year; a periods file has its own blocks")
+    if voltage_margin_pu is not None and not 0 <= voltage_margin_pu <= _MOST_MARGIN_PU:
+        raise InputError(f"--voltage-margin is {voltage_margin_pu:g}; it is in p.u., from 0 to {_MOST_MARGIN_PU:g}")
     mode = None if mode is None else one_of(Mode, mode, "--mode")
     if plan is not None and mode == Mode.SEQUENTIAL:
         raise InputError("--plan fixes the investments, and --mode sequential chooses them; give one of the two")
@@ -120,7 +124,8 @@ def make_problem(
         if year:
             _check_on_year(folder, block_hours)
         periods = periods if groups is None else _groups_name(groups)
-        return _stored(folder, periods, overrides or {}, mode=mode, demand_response=demand_response, plan=fixed)
+        asked = {"mode": mode, "demand_response": demand_response, "voltage_margin_pu": voltage_margin_pu}
+        return _stored(folder, periods, overrides or {}, plan=fixed, **asked)
     if isinstance(source, Case) and (periods is not None or overrides):
         raise InputError("give periods and overrides to read_case, not beside a case that has been read")
     # No load can shift within a block of one period.
@@ -137,4 +142,4 @@ def make_problem(
     case = replace(case, warnings=(*case.warnings, *warnings))
     if fixed is not None and mode == Mode.UNCOORDINATED:
         fixed = fixed[fixed["system"] == ""]
-    return Problem(case, mode or Mode.COORDINATED, demand_response is not False, fixed)
+    return Problem(case, mode or Mode.COORDINATED, demand_response is not False, fixed, None, voltage_margin_pu or 0.0)

@@ -31,6 +31,8 @@ def _secured(problem: Problem, rounds: int) -> Problem:
         raise InputError(
             "--secure changes the plan, so it cannot go with --plan or --mode sequential; use `tdplan verify`"
         )
+    if problem.voltage_margin_pu:
+        raise InputError("--secure finds its own margins, and --voltage-margin sets one; give one of the two")
     if rounds < 1:
         raise InputError(f"--secure-rounds is {rounds}; it must be 1 or more")
     return replace(problem, secure=problem.secure or Tightening())
@@ -58,6 +60,7 @@ def solve_case(
     year: bool = False,
     block_hours: int | None = None,
     groups: int | None = None,
+    voltage_margin_pu: float | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> Run:
@@ -77,6 +80,7 @@ def solve_case(
         year=year,
         block_hours=block_hours,
         groups=groups,
+        voltage_margin_pu=voltage_margin_pu,
     )
     folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem

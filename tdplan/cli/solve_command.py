@@ -35,6 +35,9 @@ def command(
     scheduler: arguments.Scheduler = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the run's cuts and best plan.")] = False,
     force: arguments.Force = False,
+    voltage_margin: Annotated[
+        float | None, typer.Option(metavar="PU", help="Plan this far above each v_min_pu, to leave room for AC losses.")
+    ] = None,
     secure: Annotated[bool, typer.Option("--secure", help="Solve again, tightened, until verify passes.")] = False,
     secure_rounds: Annotated[
         int, typer.Option(metavar="N", help="The most solves that --secure makes.")
@@ -59,6 +62,7 @@ def command(
             year=year,
             block_hours=block_hours,
             groups=groups,
+            voltage_margin_pu=voltage_margin,
             mode=mode,
             demand_response=False if no_demand_response else None,
             plan=plan,

@@ -8,22 +8,35 @@ import pandas as pd
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.periods.extremes import find_extremes, hours_to_keep
 from tdplan.periods.hours import HOURS_PER_DAY
-from tdplan.periods.megawatts import following_mw, levels_of, net_load_mw
+from tdplan.periods.megawatts import fleet_mw, following_mw, levels_of, net_load_mw
 
 # Candidate renewables count as if they were built up to this share of the peak load.
 _LIKELY_SHARE = 0.25
 
 
+def _worst_of_each_pattern(stations: pd.DataFrame, hours: pd.DataFrame, demand: np.ndarray) -> list[int]:
+    """For each set of the stations that are open together, the row of the highest demand."""
+    opens, closes, hour = stations["opens_h"].to_numpy(), stations["closes_h"].to_numpy(), np.c_[:HOURS_PER_DAY]
+    is_open = np.where(opens < closes, (hour >= opens) & (hour < closes), (hour >= opens) | (hour < closes))
+    pattern = np.unique(is_open, axis=0, return_inverse=True)[1].ravel()[hours["hour"].to_numpy(int)]
+    return pd.Series(demand).groupby(pattern).idxmax().tolist()
+
+
 def worst_charging_hours(case: Case, hours: pd.DataFrame) -> list[int]:
-    """For each fleet and each set of its stations that are open together, the row with the most taxi demand."""
-    rows, hour = set[int](), np.arange(HOURS_PER_DAY)[:, None]
+    """For each fleet and opening pattern, the row with the most taxi demand. Then, since it matters to a network where
+    its taxis charge, each pattern's row of the highest net load with them, without and with new renewables."""
+    busiest, heaviest, series = set[int](), set[int](), hours[case.used_profiles()]
     for level in levels_of(case):
         if len(stations := level.table("stations")):
-            opens, closes = stations["opens_h"].to_numpy(), stations["closes_h"].to_numpy()
-            is_open = np.where(opens < closes, (hour >= opens) & (hour < closes), (hour >= opens) | (hour < closes))
-            pattern = np.unique(is_open, axis=0, return_inverse=True)[1].ravel()[hours["hour"].to_numpy(int)]
-            rows.update(pd.Series(hours["ev"].to_numpy()).groupby(pattern).idxmax())
-    return sorted(rows)
+            busiest.update(_worst_of_each_pattern(stations, hours, hours["ev"].to_numpy()))
+    for name, taxis in case.systems.groupby("network")["taxis"].max().items():
+        network = case.networks[str(name)]
+        for built in (False, True) if taxis and len(network.stations) else ():
+            net_mw = (
+                net_load_mw(case, [network], series, built=built)[-1] + fleet_mw(case, taxis) * hours["ev"].to_numpy()
+            )
+            heaviest.update(_worst_of_each_pattern(network.stations, hours, net_mw))
+    return [*sorted(busiest), *sorted(heaviest - busiest)]
 
 
 def hardest_hours(case: Case, hours: pd.DataFrame, count: int) -> list[int]:

@@ -71,6 +71,12 @@ def _followers(case: Case, level: Level) -> Iterator[tuple[pd.Series, np.ndarray
     yield level.renewables["profile"], _renewable_mw(case, level, built=True)
 
 
+def fleet_mw(case: Case, taxis: float) -> float:
+    """What a fleet draws for each per unit of `ev`, in the stage in which it is largest."""
+    ev = case.settings.ev
+    return taxis * (1 + max(ev.growth, default=0)) * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
+
+
 def following_mw(case: Case, hours: pd.DataFrame) -> pd.Series:
     """For each column of `hours`, the load and capacity that follow it, in the stage in which they are greatest."""
     size_mw = np.zeros((case.settings.horizon.stages, hours.shape[1]))
@@ -78,7 +84,5 @@ def following_mw(case: Case, hours: pd.DataFrame) -> pd.Series:
         for names, row_mw in _followers(case, level):
             size_mw += _by_profile(hours, names, np.abs(row_mw))
         if len(level.table("stations")):
-            ev = case.settings.ev
-            fleet_mw = taxis * (1 + max(ev.growth, default=0)) * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
-            size_mw[:, hours.columns == "ev"] += fleet_mw
+            size_mw[:, hours.columns == "ev"] += fleet_mw(case, taxis)
     return pd.Series(size_mw.max(axis=0), hours.columns)

@@ -43,8 +43,10 @@ def unlike(first: Run, second: Run, but_security: bool = False) -> list[str]:
     causes = []
     if (first.summary.mode == Mode.UNCOORDINATED) != (second.summary.mode == Mode.UNCOORDINATED):
         causes.append("an uncoordinated run has no distribution costs, taxis or demand response")
-    if (first.summary.bound_scope == "secure") != (second.summary.bound_scope == "secure"):
+    if (first.problem.secure is None) != (second.problem.secure is None):
         causes.append("one was tightened by --secure")
+    if first.problem.voltage_margin_pu != second.problem.voltage_margin_pu:
+        causes.append("they have different voltage margins")
     one, other = (replace(run.problem.case, prices=None, profiles=None, ev_pattern=None) for run in (first, second))
     if but_security:
         other = replace(other, settings=replace(other.settings, security=one.settings.security))

@@ -14,7 +14,7 @@ from tdplan.options import Mode
 from tdplan.periods.whole_year import covers_year
 from tdplan.results.netcdf import check_format
 from tdplan.results.plan import PLAN_COLUMNS, standing_values
-from tdplan.results.tightening import Tightening
+from tdplan.results.tightening import Tightening, with_voltage_margin
 
 FORMAT_VERSION = 1
 _SMALL_YEAR_COLUMNS, _HUGE_COLUMNS = 300_000, 10_000_000
@@ -22,17 +22,20 @@ _SMALL_YEAR_COLUMNS, _HUGE_COLUMNS = 300_000, 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`case` has its periods and overrides applied. `plan` fixes the investments, and `secure` tightens the case."""
+    """`case` has its periods and overrides applied. `plan` fixes the investments, and the last two tighten it."""
 
     case: Case
     mode: str = Mode.COORDINATED
     demand_response: bool = True
     plan: pd.DataFrame | None = None
     secure: Tightening | None = None
+    voltage_margin_pu: float = 0.0
 
     @property
     def solved_case(self) -> Case:
-        return self.case if self.secure is None else self.secure.applied_to(self.case)
+        if self.secure is not None:
+            return self.secure.applied_to(self.case)
+        return with_voltage_margin(self.case, self.voltage_margin_pu) if self.voltage_margin_pu else self.case
 
     @property
     def responds(self) -> bool:
@@ -47,7 +50,7 @@ class Problem:
     def bound_scope(self) -> str:
         if self.plan is not None or self.mode == Mode.SEQUENTIAL:
             return "plan"
-        if self.secure is not None:
+        if self.secure is not None or self.voltage_margin_pu:
             return "secure"
         return "prices" if self.finds_prices else "case"
 
@@ -80,6 +83,8 @@ class Problem:
             changes.append("--plan is not the same")
         if (self.secure is None) != (earlier.secure is None):
             changes.append(f"--secure was {'not ' if earlier.secure is None else ''}given")
+        if self.voltage_margin_pu != earlier.voltage_margin_pu:
+            changes.append(f"--voltage-margin was {earlier.voltage_margin_pu:g}")
         return changes
 
     def _plan_rows(self) -> list[list[object]] | None:
@@ -92,6 +97,8 @@ class Problem:
             "plan": self._plan_rows(),
         }
         options["secure"] = self.secure and asdict(self.secure)
+        if self.voltage_margin_pu:
+            options["voltage_margin_pu"] = self.voltage_margin_pu
         return json.dumps({"format_version": FORMAT_VERSION, **options, "case": case_to_json(self.case)})
 
     @classmethod
@@ -101,6 +108,7 @@ class Problem:
             check_format(stored.get("format_version"), FORMAT_VERSION, source)
             plan = None if stored["plan"] is None else pd.DataFrame(stored["plan"], columns=PLAN_COLUMNS)
             secure = stored.get("secure") and Tightening(**stored["secure"])
-            return cls(case_from_json(stored["case"]), stored["mode"], stored["demand_response"], plan, secure)
+            case, margin_pu = case_from_json(stored["case"]), float(stored.get("voltage_margin_pu", 0))
+            return cls(case, stored["mode"], stored["demand_response"], plan, secure, margin_pu)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(Fault(f"is damaged: {error}", str(source))) from error

@@ -1,4 +1,4 @@
-"""What `--secure` has added to a case: hours that failed, and limits moved inwards."""
+"""What `--secure` or a margin adds to a case: hours that failed, and limits moved inwards."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +14,14 @@ ADDED_WEIGHT_H = 0.01
 
 def day_of(time: str) -> str:
     return time.partition(" ")[0]
+
+
+def with_voltage_margin(case: Case, margin_pu: float) -> Case:
+    """Only the lower limits move, since linear voltages lie above those of AC. The root's voltage stays in reach."""
+    systems = case.systems
+    furthest_pu = np.minimum(systems["v_root_pu"] + systems["tap_pu"], systems["v_max_pu"])
+    raised_pu = np.maximum(systems["v_min_pu"], np.minimum(systems["v_min_pu"] + margin_pu, furthest_pu))
+    return replace(case, systems=systems.assign(v_min_pu=raised_pu))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from tdplan.api.problems import make_problem
 from tdplan.case import check_periods, read_case
 from tdplan.cli.app import run
 from tdplan.errors import InputError
-from tdplan.periods import make_periods
+from tdplan.periods import hourly_profiles, make_periods
+from tdplan.periods.groups import hardest_hours
 from tdplan.periods.whole_year import covers_year
 
 
@@ -70,3 +71,10 @@ def test_solve_makes_the_groups_of_cluster_and_says_what_they_leave_out(case):
 def test_groups_that_cannot_be_made_are_refused(case, options):
     with pytest.raises(InputError, match="--groups"):
         make_problem(case, **{"groups": 24} | options)
+
+
+def test_groups_keep_the_hour_in_which_load_and_taxis_peak_together(case):
+    profiles = case.profiles[:96].assign(load=np.linspace(0.5, 0.6, 96), wind=0.2, ev=0.1)
+    # All at 11:00. The last has neither the highest load nor the most taxis.
+    profiles.iloc[[11, 35, 59], profiles.columns.get_indexer(["load", "ev"])] = [[1, 0.1], [0.5, 1], [0.99, 0.9]]
+    assert 59 in hardest_hours(case, hourly_profiles(case, profiles), 96)

@@ -21,6 +21,7 @@ def options_in_words(run: Run) -> str:
     summary = run.summary
     options = [summary.mode, f"{'with' if summary.demand_response else 'no'} demand response", summary.periods]
     options += ["N-1"] * (run.problem.case.settings.security is not None)
+    options += [f"--voltage-margin {run.problem.voltage_margin_pu:g}"] * bool(run.problem.voltage_margin_pu)
     options += ["relaxed commitment"] * (summary.commitment == "relaxed")
     return ", ".join(options + [f"--set {assignment(key, value)}" for key, value in summary.overrides.items()])
 
