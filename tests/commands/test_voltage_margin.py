@@ -12,7 +12,7 @@ from tdplan.results.tightening import with_voltage_margin
 @pytest.fixture
 def case(tmp_path):
     """1 MW over 9 ohm at 10 kV leaves a squared voltage of 1 − 2 × 0.09, or 0.9055 p.u. AC gives 0.9."""
-    nodes, feeders = [tiny.node("n1"), tiny.node("n2", 1)], [tiny.feeder("n1", "n2", r_ohm=9, x_ohm=0.001)]
+    nodes, feeders = [tiny.node("r"), tiny.node("n2", 1)], [tiny.feeder("r", "n2", r_ohm=9, x_ohm=0.001)]
     interface = {"base_kv": 10, "v_root_pu": 1, "v_min_pu": 0.904, "v_max_pu": 1.1}
     parts = tiny.town(nodes, feeders, [tiny.local_unit("n2", 500, 1, 1000)], interface=interface)
     return tiny.write_case(tmp_path / "case", **parts)
