@@ -12,6 +12,7 @@ from tdplan.periods.megawatts import fleet_mw, following_mw, levels_of, net_load
 
 # Candidate renewables count as if they were built up to this share of the peak load.
 _LIKELY_SHARE = 0.25
+_MOST_COMPONENTS, _DIRECTIONS = 6, 2000
 
 
 def _worst_of_each_pattern(stations: pd.DataFrame, hours: pd.DataFrame, demand: np.ndarray) -> list[int]:
@@ -53,6 +54,16 @@ def _features_mw(case: Case, series: pd.DataFrame) -> np.ndarray:
     likely = min(1.0, _LIKELY_SHARE * standing_mw.clip(min=0).sum() / (candidate_mw.sum() or 1.0))
     size_mw, values = following_mw(case, series).to_numpy() - (1 - likely) * candidate_mw, series.to_numpy()
     return np.column_stack([values * size_mw, values @ (standing_mw - likely * candidate_mw)])
+
+
+def outlying_hours(case: Case, hours: pd.DataFrame, count: int) -> list[int]:
+    """The rows at the most marked corners of the profiles' convex hull. An LP that serves all corners serves all."""
+    features_mw = _features_mw(case, hours[case.used_profiles()])
+    components, sizes, _ = np.linalg.svd(features_mw - features_mw.mean(axis=0), full_matrices=False)
+    components = components[:, sizes > 1e-9 * sizes[0]][:, :_MOST_COMPONENTS]
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, components.shape[1]))
+    furthest = pd.Series([(components @ direction).argmax() for direction in directions])
+    return furthest.value_counts().index[:count].tolist()
 
 
 def like_hours(case: Case, hours: pd.DataFrame, count: int, alone: list[int], seed: int = 0) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from tdplan.model import Program
 from tdplan.solve.check import TOLERANCE
 from tdplan.solve.lp.branching import PeriodMips
+from tdplan.solve.lp.slack import SLACK
 
 
 def by_period(period: np.ndarray, count: int) -> list[np.ndarray]:
@@ -28,13 +29,19 @@ def _windows(program: Program, windows: list[np.ndarray], values: np.ndarray) ->
 
 
 def reoptimise(program: Program, values: np.ndarray, windows: list[np.ndarray], gap_usd: float) -> np.ndarray | None:
-    """Solve each window of columns as a MILP in turn, with the rest held. Every row stays met throughout."""
+    """Solve each window of columns as a MILP in turn, with the rest held. Every row stays met throughout.
+
+    A little slack can cost less than starting a unit, so a window that takes any is tried again without.
+    """
     values, mips = values.copy(), PeriodMips()
     for columns, window in _windows(program, windows, values):
         found = mips.solve(window, gap_usd)
         if found.values is None:
             return None
-        values[columns] = found.values
+        values[columns], slack = found.values, window.columns.of(SLACK)
+        if found.values[slack].max(initial=0) > TOLERANCE / 10:
+            strict = mips.solve(window.bounded(slack, 0, 0), gap_usd).values
+            values[columns] = found.values if strict is None else strict
     return values
 
 

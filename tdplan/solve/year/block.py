@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tdplan.model import TRANSMISSION, Inputs, PlanningModel
+from tdplan.model import TRANSMISSION, Inputs, PlanningModel, Program
 from tdplan.model.planning_model import assemble
 from tdplan.solve.benders.cuts import FEASIBILITY, Cut
 from tdplan.solve.parallel.threads import InlineWorkers
@@ -38,7 +38,8 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`figures` is None where the block failed, in `hours` of the year, or by feasibility `cuts`.
+    """`figures` is None where the block failed, in `hours` of the year, or by feasibility `cuts`. If no units could
+    be committed, `uncommitted` has those hours' programs, in which the investments are numbered as in the cuts.
 
     Its `planes` are the block's part of each stage's cut: a constant, and a slope for each investment.
     """
@@ -47,6 +48,7 @@ class Outcome:
     packed: bytes = b""
     hours: list[int] = field(default_factory=list)
     cuts: list[Cut] = field(default_factory=list)
+    uncommitted: list[Program] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ class YearBlock:
         evaluations, tolerance_usd = plan.evaluate(task.point), task.tolerance_usd * self.share
         if not all(evaluation.feasible for evaluation in evaluations):
             cuts = [self._counted(plan, cut) for each in evaluations for cut in each.cuts if cut.kind == FEASIBILITY]
-            hours = [int(self.hours[period]) for each in evaluations for period in each.short_periods[:1]]
+            hours = [int(self.hours[period]) for each in evaluations for period in each.short_periods]
             return Outcome(None, hours=hours, cuts=cuts)
 
         prices, used = caps.payable(task.prices), dict[int, float]()
@@ -125,7 +127,8 @@ class YearBlock:
 
         failed = plan.operate(task.topologies, tolerance_usd, insists)
         if (best := plan.search.best) is None:
-            return Outcome(None, hours=self.hours[failed].tolist())
+            alone = [self._numbered(plan, period) for period in plan.uncommitted]
+            return Outcome(None, hours=self.hours[failed].tolist(), uncommitted=alone)
         spent_usd = true.program.cost * best.values * ~built
         figures |= {
             "operation_usd": np.bincount(true.program.columns.system != TRANSMISSION, spent_usd, 2),
@@ -140,6 +143,12 @@ class YearBlock:
     @staticmethod
     def _counted(plan: FixedPlan, cut: Cut) -> Cut:
         return replace(cut, columns=np.searchsorted(plan.master.columns.origin, cut.columns), load_usd=None)
+
+    @staticmethod
+    def _numbered(plan: FixedPlan, period: Program) -> Program:
+        number = np.searchsorted(plan.master.columns.origin, period.columns.origin)
+        origin = np.where(period.is_investment, number, period.columns.origin)
+        return replace(period, columns=replace(period.columns, origin=origin))
 
     def _planes(self, plan: FixedPlan, cuts: list[Cut], task: Task) -> np.ndarray:
         """For each stage, the cut that is highest at the point."""

@@ -55,19 +55,21 @@ class Year:
         program = hour.program.bounded(np.arange(len(hour.program.cost)), 0, ~hour.program.is_investment)
         return first_cap_usd(hour.with_program(program)) * self.cap_factor
 
+    def _block(self, periods: pd.DataFrame, hours: np.ndarray, usd_per_mwh: np.ndarray | None) -> YearBlock:
+        program = self.frame.program
+        limits = np.array([program.lower, program.upper])[:, program.is_investment]
+        return YearBlock(self.inputs_for(periods), hours, usd_per_mwh, limits, self.most_usd)
+
+    def apart(self, hours: np.ndarray) -> YearBlock:
+        """These hours, each alone, with no shift of load. It is neither a relaxation nor a part of the year."""
+        prices = None if self.usd_per_mwh is None else 0 * self.usd_per_mwh[:, hours]
+        return self._block(self.inputs.periods.iloc[hours].assign(block=hours.astype(str)), hours, prices)
+
     @cached_property
     def blocks(self) -> list[YearBlock]:
-        program, prices = self.frame.program, self.usd_per_mwh
-        limits = np.array([program.lower, program.upper])[:, program.is_investment]
+        periods, prices = self.inputs.periods, self.usd_per_mwh
         return [
-            YearBlock(
-                self.inputs_for(self.inputs.periods.iloc[hours]),
-                hours,
-                None if prices is None else prices[:, hours],
-                limits,
-                self.most_usd,
-            )
-            for hours in self.inputs.blocks
+            self._block(periods.iloc[at], at, None if prices is None else prices[:, at]) for at in self.inputs.blocks
         ]
 
     @cached_property

@@ -11,6 +11,7 @@ from tdplan.solve.year.groups import Groups
 from tdplan.solve.year.passes import Passed, Passes
 from tdplan.solve.year.relaxation import Design, Relaxation
 from tdplan.solve.year.search import YearSearch
+from tdplan.solve.year.trials import Trials
 
 _PLAN, _CUT, _LIFT = "plan", "cut", "lift"
 _MOST_MENDINGS, _MOST_FAILURES = 12, 200
@@ -23,6 +24,7 @@ class YearLoop:
         self.search, self._workers, self._year = search, workers, search.year
         self._groups = Groups(self._year, workers, search.status)
         self._passes = Passes(search, self._year, workers, search.shelf)
+        self._trials = Trials(self._year, workers)
         self._passes.put_first(self._year.block_of_hour[self._groups.hard].tolist())
         program = search.model.program
         self._investment_usd, self._relaxation = program.cost[program.is_investment], list[Relaxation]()
@@ -59,14 +61,27 @@ class YearLoop:
         prices = self.relaxation.cap_prices(point) if self._prices is None else self._prices
         return Task(point, prices, self._tolerance_usd)
 
-    def _learn(self, block: int, outcome: Outcome) -> bool:
-        """Take in a block's failure. Says whether the relaxation now knows more."""
+    def _learn(self, block: int | None, outcome: Outcome) -> bool:
+        """Take in a failure. Says whether the relaxation now knows more."""
         self._failures += 1
-        self._blamed = block
+        self._blamed = self._blamed if block is None else block
         if is_new := self._groups.add(outcome.hours):
             self._relaxation.clear()
             self._done_steps.clear()
         return is_new or bool(outcome.cuts)
+
+    def _mended(self, point: np.ndarray, block: int, outcome: Outcome) -> np.ndarray | None:
+        """Investments to try next. None if the relaxation should choose again, or there can be none."""
+        if outcome.uncommitted and (stronger := self._trials.reinforced(point, outcome.uncommitted)) is not point:
+            return stronger
+        if self._learn(block, outcome):
+            return None
+        self.search.status.activity = f"mending the plan on block {block + 1}"
+        [mended] = self._workers.each(YearBlock.mended, [self._year.blocks[block]], [point])
+        if mended is None:
+            self.search.prove(math.inf)
+        self._passes.stubborn.add(block)
+        return mended
 
     def _operate(self, task: Task) -> None:
         """Operate the year, and mend the investments on any block that fails for a reason which cuts cannot tell."""
@@ -74,27 +89,27 @@ class YearLoop:
         for _ in range(_MOST_MENDINGS):
             search.shelf.put(f"pending-{search.round}", {"point": task.point, "prices": task.prices})
             passed = self._pass(replace(task, pack=search.shelf.pack))
-            search.shelf.put(f"pending-{search.round}", {})
             if passed.failure is None:
                 if (solution := search.solution(task.point, passed.names)) is not None:
                     search.keep(solution)
                     if search.best is solution:
                         self._planned_usd = self._investment_usd @ task.point + passed.relaxed_usd
                 search.record()
-                return
-            if self._learn(*passed.failure):
-                return
-            block = passed.failure[0]
-            search.status.activity = f"mending the plan on block {block + 1}"
-            [mended] = self._workers.each(YearBlock.mended, [self._year.blocks[block]], [task.point])
-            if mended is None:
-                search.prove(math.inf)
-                return
-            self._passes.stubborn.add(block)
-            task = replace(task, point=mended)
+                break
+            if (point := self._mended(task.point, *passed.failure)) is None:
+                break
+            task = replace(task, point=point)
+        search.shelf.put(f"pending-{search.round}", {})
 
     def _plan(self, design: Design) -> None:
-        self._operate(replace(self._task(design.point), topologies=design.topologies))
+        """The outlying hours go first. What fails there joins the relaxation, or else has its block tried first."""
+        self.search.status.activity = "trying the plan in the hardest hours"
+        task = replace(self._task(self._trials.reinforced(design.point, [])), topologies=design.topologies)
+        failures = self._trials.failures(task)
+        self._passes.put_first([int(self._year.block_of_hour[hour]) for each in failures for hour in each.hours])
+        hours = [hour for each in failures if not each.uncommitted for hour in each.hours]
+        if not (hours and self._learn(None, Outcome(None, hours=hours))):
+            self._operate(task)
 
     def _step(self, point: np.ndarray) -> bool:
         """The gap is what integers add to the best plan, what a better plan would save, and what the LPs' cuts lack.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tdplan.model import Program
 from tdplan.solve.benders.two_levels import TwoLevels
 from tdplan.solve.parallel.threads import InlineWorkers
 from tdplan.solve.rounds import solve_round
@@ -15,9 +16,11 @@ _EXACT_GAP = 0.01
 
 
 class FixedPlan(TwoLevels):
+    """`uncommitted` has the periods that were found to have no integer dispatch, each alone."""
+
     def __init__(self, search: Search, point: np.ndarray) -> None:
         super().__init__(search, InlineWorkers())
-        self._point = point
+        self._point, self.uncommitted = point, list[Program]()
 
     def operate(self, topologies: list[Topologies], tolerance_usd: float, insists: bool) -> list[int]:
         """Offer the search an operation. Failing that, give the periods that were in the way, if any are known."""
@@ -35,8 +38,8 @@ class FixedPlan(TwoLevels):
         committed = self._commit_stages(self.stages, self._shares(self._point), tolerance_usd)
         dispatches = [each for each in committed if isinstance(each, Dispatched)]
         if len(dispatches) < len(committed):
-            failed = (period for each in committed if isinstance(each, list) for period in each)
-            return [int(period.columns.period.max()) for period in failed]
+            self.uncommitted = [period for each in committed if isinstance(each, list) for period in each]
+            return [int(period.columns.period.max()) for period in self.uncommitted]
         values = np.zeros(len(self.program.cost))
         for stage, dispatch in zip(self.stages, dispatches, strict=True):
             values[stage.program.columns.origin] = dispatch.values
