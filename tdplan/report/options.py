@@ -33,7 +33,7 @@ def unlike_any_reference(run: Run) -> Iterator[str]:
     if run.problem.plan is not None:
         yield "was made with --plan, so its bound says nothing of the case's optimum"
     if run.summary.bound_scope == "secure":
-        yield f"was made with {'--secure' if run.problem.secure else '--voltage-margin'}, so it solves a tighter case"
+        yield f"was made with {'--voltage-margin' if run.problem.voltage_margin_pu else '--secure'}, so it solves a tighter case"
 
 
 @dataclass(frozen=True)
