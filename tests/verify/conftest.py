@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from tdplan.api.job import Job
@@ -7,3 +9,12 @@ from tdplan.api.job import Job
 def without_model_file(monkeypatch):
     """Writing model.nc is almost half of a tiny solve, and `verify` never reads it."""
     monkeypatch.setattr(Job, "_save_model", lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def with_fewer_collections():
+    """Tiny models make many small objects, and collecting them at the usual rate takes 7% of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    yield
+    gc.set_threshold(*usual)

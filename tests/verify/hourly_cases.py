@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import tiny
 from small_case import tdplan
 
-from tdplan.api import finding_table, open_run, solve_case, verify_run
+from tdplan.api import finding_table, open_run, securing, solve_case, verify_run
 from tdplan.report.listings.verification import verdict
 
 TIMES = pd.date_range("2030-01-01", periods=120, freq="h").strftime("%Y-%m-%d %H:%M")
@@ -57,6 +58,16 @@ def verified(run, passed, **options):
     found = verify_run(run, workers=1, **options)
     assert (found.attrs["status"], found.attrs["passed"]) == ("complete", passed), verdict(found)
     return found
+
+
+def secured(case, folder):
+    """What verify found in the first round of `--secure`, which solves the case as given, and the mended run."""
+    rounds, verify_and_save = [], securing.verify_and_save
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(securing, "verify_and_save", lambda *given: rounds.append(verify_and_save(*given)) or rounds[-1])
+        run = solve(case, folder, secure=True)
+    assert not rounds[0].attrs["passed"] and run.summary.secure["passed"]
+    return rounds[0], run
 
 
 def by_command(folder, *options, code):

@@ -7,8 +7,8 @@ import xarray as xr
 from hourly_cases import (
     GALE,
     TIMES,
-    by_command,
     case_of,
+    secured,
     series,
     side_by_side,
     solve,
@@ -18,6 +18,7 @@ from hourly_cases import (
 from small_case import tdplan
 
 from tdplan.api import ac_table, open_run, worst_hour_table
+from tdplan.report.listings.verification import findings
 
 
 def windy_town(rating_mva=100, export_mw=100, grid_mw=100):
@@ -34,14 +35,14 @@ def test_wind_that_cannot_get_out_fails_and_secure_builds_less(tmp_path, limits)
     parts = side_by_side(*(windy_town(**{limit: 10}) for limit in limits))
     operation = {"lost_load_usd_per_mwh": 1000}
     case = case_of(tmp_path, {"wind": series(0.4, 1)}, tiny.period(1, wind=0.4), **parts, operation=operation)
-    found, shown = by_command(solve(case, tmp_path / "run").folder, code=1)
+    found, secure = secured(case, tmp_path / "run")
     areas = [""] if "grid_mw" in limits else ["system1", "system2"]
     assert verdicts(found) == [["spilled power", area, True] for area in areas]
     for area in areas:
         assert found["spilled"].sel(area=area)[0].to_numpy() == pytest.approx(series(0, 20 - 1 - 10), abs=1e-4)
+    shown = str(list(findings(found)))
     assert all(time in shown for time in TIMES[GALE])
 
-    secure = solve(case, tmp_path / "secure", secure=True)
     assert f"for spilled power, the hours {TIMES[60]}" in secure.summary.secure["rounds"][0]["added"][0]
     assert secure.plan["amount"].tolist() == pytest.approx([1 + 10] * len(limits), abs=1e-3)
 
@@ -76,8 +77,8 @@ def collapsing_town(folder, **parts):
 
 def test_a_flow_with_no_solution_is_its_own_failure(tmp_path):
     case, system = collapsing_town(tmp_path, generators=[tiny.local_unit("a", 50, 1, 1000)])
-    run = solve(case, tmp_path / "run").folder
-    found, shown = by_command(run, code=1)
+    found, secure = secured(case, tmp_path / "run")
+    run, shown = secure.folder, str(list(findings(found)))
     assert "no AC solution" in shown and "low voltage" not in shown
     assert found["no_ac_solution"].sel(area=system)[0].to_numpy().tolist() == series(0, 1).tolist()
 
@@ -99,6 +100,5 @@ def test_a_flow_with_no_solution_is_its_own_failure(tmp_path):
     assert tdplan("report", run, "--html", tmp_path / "page.html").code == 0
     assert "Systems with no AC solution" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
-    secure = solve(case, tmp_path / "secure", secure=True)
     assert secure.summary.secure["rounds"][0]["failed"] == ["no AC solution"]
     assert secure.plan["kind"].tolist() == ["generator"]

@@ -7,6 +7,7 @@ import small_case
 import tiny
 from hourly_cases import (
     by_command,
+    secured,
     solve,
     verified,
 )
@@ -116,11 +117,10 @@ def weak_town(**parts):
 
 def test_ac_finds_what_the_linear_model_misses_and_secure_tightens_it(tmp_path):
     case = case_with_hours(tmp_path, {}, **weak_town(generators=[tiny.local_unit("a", 50, 1, 1000)]))
-    found = verified(solve(case, tmp_path / "run"), passed=False)
+    found, secure = secured(case, tmp_path / "run")
     assert finding_table(found)["check"].tolist() == ["low voltage"]
     assert ac_table(found)["lowest_voltage_pu"][0] == pytest.approx((1 + np.sqrt(1 - 4 * 0.095)) / 2, abs=1e-5)
 
-    secure = solve(case, tmp_path / "secure", secure=True)
     assert "v_min_pu" in " ".join(secure.summary.secure["rounds"][0]["added"])
     assert secure.plan["kind"].tolist() == ["generator"]
 

@@ -7,6 +7,7 @@ from hourly_cases import (
     TIMES,
     by_command,
     case_of,
+    secured,
     series,
     solve,
     verdicts,
@@ -36,12 +37,11 @@ def year_usd(peak_usd_per_h):
 
 def test_a_plan_that_an_outage_breaks_fails_and_secure_adds_a_circuit(tmp_path):
     case = corridor(tmp_path, line={"max_new": 2, "cost_usd": 1000})
-    found = verified(solve(case, tmp_path / "run"), passed=False)
+    found, secure = secured(case, tmp_path / "run")
     assert verdicts(found) == [["unserved load", "", True], ["insecure operation", "", True]]
     assert found["insecure"][0, :, 0].to_numpy() == pytest.approx(series(0, 100 - 60), abs=1e-4)
     assert f"does not survive the loss of line1 at {TIMES[GALE][0]} in stage 1" in verdict(found).text
 
-    secure = solve(case, tmp_path / "secure", secure=True)
     assert "insecure operation" in secure.summary.secure["rounds"][0]["failed"]
     assert secure.plan["amount"].tolist() == [1]
 

@@ -31,6 +31,14 @@ def solved(tmp_path_factory):
     return solve(case_of(folder, {"load": series(0.5, 1)}, tiny.period(0.5), **parts), folder / "run").folder
 
 
+@pytest.fixture(scope="module")
+def in_one_go(solved, tmp_path_factory):
+    """It also replaces a damaged file."""
+    folder = shutil.copytree(solved, tmp_path_factory.mktemp("whole") / "run")
+    (folder / "verify.nc").write_text("damaged")
+    return verify_run(folder, workers=1)
+
+
 @pytest.fixture
 def run(solved, tmp_path):
     return shutil.copytree(solved, tmp_path / "run")
@@ -59,7 +67,7 @@ def watch_stages(monkeypatch, before_stage_1=lambda: None):
 
 
 @pytest.mark.parametrize(("stop", "code", "status"), [(out_of_time, 4, "time_limit"), (ctrl_c, 130, "interrupted")])
-def test_a_finished_stage_is_kept_and_not_done_again(run, monkeypatch, stop, code, status):
+def test_a_finished_stage_is_kept_and_not_done_again(run, in_one_go, monkeypatch, stop, code, status):
     watch_stages(monkeypatch, stop)
     found, shown = by_command(run, code=code)
     assert (found.attrs["status"], found.attrs["passed"]) == (status, 0)
@@ -68,10 +76,8 @@ def test_a_finished_stage_is_kept_and_not_done_again(run, monkeypatch, stop, cod
 
     monkeypatch.undo()
     begun = watch_stages(monkeypatch)
-    resumed, _ = by_command(run, code=1)
+    xr.testing.assert_identical(verify_run(run, workers=1), in_one_go)
     assert begun == [1]
-    (run / "verify.nc").write_text("damaged")
-    xr.testing.assert_identical(resumed, by_command(run, code=1)[0])
 
 
 def test_other_settings_start_again(run, monkeypatch):
