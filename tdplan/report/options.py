@@ -33,7 +33,8 @@ def unlike_any_reference(run: Run) -> Iterator[str]:
     if run.problem.plan is not None:
         yield "was made with --plan, so its bound says nothing of the case's optimum"
     if run.summary.bound_scope == "secure":
-        yield f"was made with {'--voltage-margin' if run.problem.voltage_margin_pu else '--secure'}, so it solves a tighter case"
+        option = "--voltage-margin" if run.problem.voltage_margin_pu else "--secure"
+        yield f"was made with {option}, so it solves a tighter case"
 
 
 @dataclass(frozen=True)
