@@ -219,6 +219,8 @@ def test_ends_that_only_the_stamps_show(save):
     assert_hours(frame, steps[::12], values)
     assert "read as the end of its interval" in said(notices)
     times = days_from("2023-11-03", "America/New_York")
+    numbered = save({"time": plain(steps[::12] + HOUR), "Hour Ending": counted(steps[::12]), "load": values})
+    assert_hours(read_profiles(numbered, BASE)[0], steps[::12], values)
     late = save({"Datetime": plain(times.tz_localize(None) + HOUR), "load": load_mw(97)})
     assert_hours(read_profiles(late, BASE)[0], times, load_mw(97))
 
@@ -371,7 +373,7 @@ def test_a_long_table(save, names, columns, by_time):
     values = load_mw(97)
     series = [(values / 1e3, "GW"), (values[::-1], "megawatthours"), (values / 2, "MW")]
     table = pd.concat(
-        pd.DataFrame({"time": plain(times), **name, "value": column, "units": unit, "verified": values % 2 == 0})
+        pd.DataFrame({"StartTime": plain(times), **name, "value": column, "units": unit, "verified": values % 2 == 0})
         for name, (column, unit) in zip(names, series, strict=False)
     )
     path = save(table.sort_index(kind="stable") if by_time else table)
@@ -379,6 +381,14 @@ def test_a_long_table(save, names, columns, by_time):
     frame, _ = read_profiles(path, options, wanted=["load", "wind"])
     assert_hours(frame, times, values)
     assert_hours(frame, times, values[::-1], "wind")
+
+
+@pytest.mark.parametrize("areas", [["load"], ["load", "other"]])
+def test_a_long_table_with_other_numbers_in_its_rows(save, areas):
+    times, values = days_from("2023-01-13"), load_mw(96)
+    numbers = {"OPR_HR": counted(times), "GROUP": times.day, "value": values}
+    table = pd.concat(pd.DataFrame({"start": times, "area": area} | numbers) for area in areas)
+    assert_hours(read_profiles(save(table.sample(frac=1, random_state=0)), BASE, wanted=["load"])[0], times, values)
 
 
 def test_a_long_table_names_its_rival_series_and_its_bad_rows(save):

@@ -1,5 +1,6 @@
 """How long each row's interval lasts, and where it starts if its stamp marks its end."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case.timeseries.clock import changes_explained, likely_zones, wall_s
+from tdplan.case.timeseries.labels import Side
 from tdplan.case.timeseries.stamps import DAY_S, HOUR_S, Stamps, show
 from tdplan.errors import Fault
 
@@ -23,6 +25,16 @@ def lengths_s(starts_s: np.ndarray) -> np.ndarray:
     run = steps_s.groupby(steps_s.diff().ne(0).cumsum()).transform("size")
     steady_s = steps_s.where(run >= SHORTEST_RUN).ffill().bfill().fillna(steps_s.mode()[0]).to_numpy(dtype=np.int64)
     return np.append(steady_s, steady_s[-1]).clip(max=HOUR_S)[place]
+
+
+def side_by_hours(stamps: Stamps, hours: Sequence[str] | None) -> Side | None:
+    """Where a column numbers the hours from 1 to 24, hour 1 is stamped 00:00 at its start or 01:00 at its end."""
+    if hours is None or "24" not in hours:
+        return None
+    numbers = pd.to_numeric(pd.Series(hours), errors="coerce").to_numpy()
+    if np.mean(numbers == stamps.clock_s % DAY_S // HOUR_S + 1) > 0.99:
+        return "start"
+    return "end" if np.mean(numbers == (stamps.clock_s - 1) % DAY_S // HOUR_S + 1) > 0.99 else None
 
 
 def guess_side(stamps: Stamps, zone: tzinfo | None) -> tuple[Stamps, list[Fault]]:

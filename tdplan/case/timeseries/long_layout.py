@@ -9,6 +9,7 @@ import pandas as pd
 
 from tdplan.case.sheets.rows import column_key, is_number
 from tdplan.case.timeseries.sheet import NO_VALUE, Sheet
+from tdplan.case.timeseries.units import find_unit
 from tdplan.errors import Fault, InputError
 
 # Summer time and overlapping downloads repeat a few times too.
@@ -24,7 +25,7 @@ def split_series(sheet: Sheet) -> list[Sheet]:
     units = [header for header in units if not sheet.has_numbers(header)][:1]
     keys = series_keys(sheet)
     if not keys:
-        return [_with_unit(sheet, *units) if units else sheet]
+        return [_named_by_its_rows(_with_unit(sheet, *units) if units else sheet, units)]
     groups = pd.DataFrame({key: sheet.cells[key] for key in keys}).groupby(keys, sort=False).indices.values()
     if len(groups) > MOST_SERIES:
         raise InputError(Fault(f"names more than {MOST_SERIES:,} series", sheet.file, column=keys[0]))
@@ -35,6 +36,8 @@ def split_series(sheet: Sheet) -> list[Sheet]:
 
     numeric = [header for header in sheet.headers if header not in keys and _is_numeric(sheet.cells[header])]
     values = [header for header in numeric if not describes_series(header)] or numeric
+    # Beside a column called just `value` or `MW`, other numbers only describe the row.
+    values = [header for header in values if VALUE_HEADER.fullmatch(column_key(header)) or _is_unit(header)] or values
     names = [
         header
         for header in sheet.headers
@@ -49,9 +52,27 @@ def split_series(sheet: Sheet) -> list[Sheet]:
             header: name if name and VALUE_HEADER.fullmatch(column_key(header)) else f"{name} {header}".strip()
             for header in values
         }
-        cells = {new: part.cells[old] for old, new in renamed.items()}
-        sheets.append(replace(part, cells=cells, units={new: part.units[old] for old, new in renamed.items()}))
+        sheets.append(_renamed(part, renamed))
     return sheets
+
+
+def _named_by_its_rows(sheet: Sheet, units: list[str]) -> Sheet:
+    """A long table of one series, whose `value` is whatever all its rows say."""
+    values = [header for header in sheet.headers if VALUE_HEADER.fullmatch(column_key(header))]
+    if len(values) != 1:
+        return sheet
+    said = [cells[0] for header, cells in sheet.cells.items() if header not in units and len(set(cells)) == 1]
+    name = " ".join([*(text for text in said if text and not is_number(text)), *values])
+    return _renamed(sheet, {header: name if header in values else header for header in sheet.headers})
+
+
+def _renamed(sheet: Sheet, names: dict[str, str]) -> Sheet:
+    cells = {new: sheet.cells[old] for old, new in names.items()}
+    return replace(sheet, cells=cells, units={new: sheet.units[old] for old, new in names.items()})
+
+
+def _is_unit(header: str) -> bool:
+    return header.isalpha() and len(header) <= 3 and find_unit(header) is not None
 
 
 def series_keys(sheet: Sheet) -> list[str]:

@@ -10,14 +10,15 @@ import numpy as np
 from tdplan.case.sheets.cells import decimal_mark
 from tdplan.case.sheets.rows import Row, is_number, parse_number, read_spreadsheet
 from tdplan.case.timeseries.notes import Notes
-from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps
+from tdplan.case.timeseries.stamps import MOST_FAULTS, Stamps, is_stamp
 from tdplan.case.timeseries.thousands import likely_decimal
 from tdplan.case.timeseries.time_columns import TimeColumns, find_time_columns
 from tdplan.case.timeseries.times import TimeCells, TimeHints, read_times
 from tdplan.case.timeseries.units import Unit, find_unit
 from tdplan.errors import Fault, InputError
 
-KNOWN_HEADERS = ("time", "timestamp", "time_utc", "minute", "load", "wind", "ev")
+TIME_HEADERS = ("time", "timestamp", "time_utc", "minute")
+KNOWN_HEADERS = (*TIME_HEADERS, "load", "wind", "ev")
 NO_VALUE = {"", "-", "–", "—", "--", ".", "?", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a", "#nv"}
 PER_CENT = re.compile(r"%|(?<![a-z])(?:per ?cent|pct)(?![a-z])", re.IGNORECASE)
 
@@ -93,6 +94,9 @@ class Sheet:
 
 def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
     spreadsheet = read_spreadsheet(path, known=KNOWN_HEADERS, label=label)
+    if spreadsheet.preamble and any(map(is_stamp, spreadsheet.header)):
+        # In a long table, `load` and `wind` stand in the rows.
+        spreadsheet = read_spreadsheet(path, known=TIME_HEADERS, label=label)
     # Files pasted below each other repeat their header.
     rows = [row for row in spreadsheet.rows if row.cells != spreadsheet.header]
     if not rows:
@@ -101,7 +105,7 @@ def read_sheet(path: Path, label: str, time_header: str | None) -> Sheet:
     first, end = _body(rows, time)
     notices = list(spreadsheet.notices)
     if below := rows[end:]:
-        more = f", as are the {len(below) - 1:,} below it" if len(below) > 1 else ""
+        more = f" with {len(below) - 1:,} more below it" if len(below) > 1 else ""
         notices.append(Fault(f"has no time, and is skipped{more}", label, below[0].number))
     under = [" ".join(row.cells[place] for row in rows[:first]).strip() for place in range(len(spreadsheet.header))]
     columns = list(zip(*(row.cells for row in rows[first:end]), strict=True))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 HOURS_PER_YEAR = 8760
 MOST_COLUMNS = 4
+PLANTS = ("wind", "solar", "pv", "hydro", "shore")
 _SIDES = {"start": "stamped at their start", "end": "stamped at their end", "number": "numbered"}
 
 
@@ -22,8 +23,8 @@ class ColumnReading:
 
     def __str__(self) -> str:
         source = self.profile if self.header == self.profile else f"{self.profile} from '{self.header}'"
-        is_demand = self.is_reactive or any(word in self.profile for word in ("load", "demand")) or self.profile == "ev"
-        result = f"mean {self.mean:.3f}" if is_demand else f"capacity factor {self.mean:.1%}"
+        is_plant = not self.is_reactive and any(word in self.profile for word in PLANTS)
+        result = f"capacity factor {self.mean:.1%}" if is_plant else f"mean {self.mean:.3f}"
         if self.base is None:
             return f"{source} in {self.unit or 'per unit'}, {result}"
         peak = " (its peak)" if self.base_is_peak else ""

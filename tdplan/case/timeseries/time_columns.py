@@ -20,6 +20,8 @@ COUNTER_HEADERS = ("time", "timestamp", "datetime", "date", "t", "snapshot", *HO
 INDEX_HEADER = re.compile(r"|unnamed:_0|index|#|row|nr|no\.?|step|time_?step|hour_?of_?(?:the_)?year|hours|stunde")
 CALENDAR_HEADERS = ("year", "month", "day", "hour", "minute", "weekday", "week")
 SUMMER_TIME_FLAG = re.compile(r"(?:is_?)?dst(?:_?flag)?|repeated_?hour(?:_?flag)?")
+# Words that go with an hour's or a period's number, as in `Settlement Period` and `OPR_HR`.
+NUMBERING = {"settlement", "delivery", "trading", "opr", "operating", "number", "ending", "end", "beginning"}
 ROWS_SAMPLED = 50
 ROWS_COUNTED = 3000
 
@@ -28,8 +30,8 @@ ROWS_COUNTED = 3000
 class TimeColumns:
     """`places` hold a stamp, a date, or the parts of one. `ignored` also has every other column of time.
 
-    `beside` has the place of a time of day (`clock`), a `period` of the day with its `minute` or `part`, a `zone`, or
-    a `second` column of stamps.
+    `beside` has the place of a time of day (`clock`), a `period` of the day with its `minute` or `part`, a `zone`, a
+    `second` column of stamps, or the number of a stamp's `hour`.
     """
 
     places: list[int]
@@ -93,6 +95,10 @@ class _Table:
         found = enumerate(zip(self.keys, self.words, strict=True))
         return [place for place, (key, words) in found if " ".join(words) in names and key.isalpha()]
 
+    def is_called_number(self, place: int) -> bool:
+        rest = [word for word in self.words[place] if word not in NUMBERING]
+        return len(rest) == 1 < len(self.words[place]) and (rest[0] in labels.HOUR or rest[0] in labels.PERIOD)
+
     def numbers(self, place: int) -> list[int]:
         """The column's first whole numbers, if it holds those."""
         if not self.mostly(PERIOD_NUMBER.fullmatch, place, 0.8):
@@ -154,6 +160,10 @@ def find_time_columns(spreadsheet: Spreadsheet, named: str | None) -> TimeColumn
     zones = [place for place, key in enumerate(keys) if key in ZONE_HEADERS and table.mostly(zone_of_cell, place)]
     beside = found.beside | ({"zone": zones[0]} if zones else {})
     calendar = [place for place, key in enumerate(keys) if key in CALENDAR_HEADERS or SUMMER_TIME_FLAG.fullmatch(key)]
+    calendar += [place for place in range(len(keys)) if table.is_called_number(place)]
+    hours = [place for place in calendar if labels.HOUR.intersection(table.words[place]) and table.numbers(place)]
+    if hours and found.places[0] in timed:
+        beside["hour"] = hours[0]
     return TimeColumns(found.places, beside, frozenset([*stamps, *clocks, *calendar, *found.places, *beside.values()]))
 
 

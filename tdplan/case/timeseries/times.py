@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from tdplan.case.timeseries.clock import read_clock, zone_of
-from tdplan.case.timeseries.intervals import guess_side, to_starts
+from tdplan.case.timeseries.intervals import guess_side, side_by_hours, to_starts
 from tdplan.case.timeseries.labels import Side, is_local, labelled_side
 from tdplan.case.timeseries.notes import Notes
 from tdplan.case.timeseries.numbered import NUMBER, from_numbers, on_the_clock, with_periods
@@ -58,7 +58,7 @@ def read_times(
 
     stated = labelled_side(cells.label) or labelled_side(cells.second_header) or notes.side()
     if stamps.side is None:
-        stamps = replace(stamps, side=stated or hints.side)
+        stamps = replace(stamps, side=stated or side_by_hours(stamps, cells.beside.get("hour")) or hints.side)
     elif stamps.side == "end" and not stated:
         notices.append(Fault("the days run to 24:00, so each time is read as the end of its interval", file))
     if stamps.side is None and notes.is_from_eia_api:
