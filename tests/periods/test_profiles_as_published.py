@@ -64,6 +64,10 @@ def marked(texts, times, mark):
     return np.where(is_repeat(times), texts + mark, texts)
 
 
+def serial(times):
+    return (times.tz_localize(None) - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+
+
 def us(times):
     return times.strftime("%m/%d/%Y %I:%M:%S %p")
 
@@ -92,6 +96,8 @@ AMERICAN = {
     "ends-with-offsets": lambda t: {"period_end": (t + HOUR).strftime("%Y-%m-%dT%H:%M%z")},
     "bare-hours-with-offsets": lambda t: {"period": t.strftime("%Y-%m-%dT%H%z").str[:-2]},
     "ninja": lambda t: {"time": plain(t.tz_convert("UTC")), "local_time": plain(t)},
+    "spreadsheet-pair": lambda t: {"time": serial(t.tz_convert("UTC")), "local_time": serial(t)},
+    "spreadsheet-date": lambda t: {"Date": serial(t).astype(int), "Hour": counted(t)},
     "local-first": lambda t: {"Hora local": plain(t), "Hora": plain(t.tz_convert("UTC"))},
     "second-names-its-zone": lambda t: {"time": plain(t.tz_convert("UTC")), "time (America/New_York)": plain(t)},
     "offset-column": lambda t: {"time": plain(t), "utc_offset": t.strftime("%z").astype(int) // 100},
@@ -105,6 +111,8 @@ EUROPEAN = {
     "ranges": lambda t: {"Date": t.date, "Hours": [f"{hour:02} - {(hour + 1) % 24:02}" for hour in t.hour]},
     "tight-ranges": lambda t: {"time": t.strftime("%d.%m.%Y %H:%M-") + hour_ending(t)},
     "lettered": lambda t: {"Zeit": np.where(is_repeat(t), t.strftime("%d.%m.%Y 2B:%M"), t.strftime("%d.%m.%Y %H:%M"))},
+    "zone-under-any-header": lambda t: {"time": plain(t), "Fuseau": t.strftime("%Z")},
+    "run-together": lambda t: {"Intervallende": plain(t + HOUR)},
     "true-ends": lambda t: {"Datum bis": (t + HOUR).strftime("%d.%m.%Y %H:%M")},
     "midnight-closes-its-day": lambda t: {"Date": t.date, "Heure de fin": hour_ending(t).str.replace("24:", "00:")},
 }
@@ -254,6 +262,7 @@ def test_a_unit_under_the_header_beside_the_values_or_in_the_notes(save):
     for path in (
         save({"time": ["", *plain(times)], "load": ["GW", *values / 1e3]}),
         save({"time": times, "load": values * 1e3, "Unit": "kWh"}, "b.csv"),
+        save({"time": times, "load": values / 1e3}, "d.csv", above="All values in GW\n"),
         save({"time": times, "load": values * 1e6}, "c.csv", below="\nload: power at 2 sites (W)\n"),
     ):
         assert_hours(read_profiles(path, BASE)[0], times, values)
@@ -320,6 +329,7 @@ def test_a_load_that_drops_to_zero_is_noticed(save):
         lambda t: {"Date/Time": t.strftime(" %m/%d  ") + hour_ending(t) + ":00"},
         lambda t: {"Month": t.month, "Day": t.day, "Hour": t.hour},
         lambda t: {"Date": t.strftime("%d-%b"), "Hour": t.hour + 1},
+        lambda t: {"Month": t.month, "Day": t.day, "Hour": range(1, len(t) + 1)},
         lambda t: {"": range(len(t))},
         lambda t: {"Unnamed: 0": range(1, len(t) + 1)},
     ],
@@ -422,3 +432,19 @@ def test_the_summary_names_a_conversion_and_a_peak(save):
         "Read a.csv: steps of 1 h, stamped at their start, in UTC, converted to Europe/Oslo",
         "  wind from 'wind_kw' in kW, base 1.5 MW (its peak), capacity factor 66.7%, 8.76 GWh a year",
     ]
+
+
+@pytest.mark.parametrize("seed", range(len(AMERICAN) + len(EUROPEAN)))
+def test_a_damaged_layout_is_read_or_refused_by_name(save, seed):
+    random = np.random.default_rng(seed)
+    layout = [*AMERICAN.values(), *EUROPEAN.values()][seed]
+    table = pd.DataFrame(layout(days_from("2023-11-04", "America/New_York", days=2)) | {"load": 0.5}).astype(str)
+    odd = ["", "0", "25", "9999", "24:00", "25:00", "x", "-3", "1.5", "2023-02-30", "2199-12-31 24:00", "01-02", "EST"]
+    for _ in range(3):
+        table.iloc[random.choice([0, 1, 30, -1]), random.integers(table.shape[1])] = random.choice(odd)
+        try:
+            frame, _ = read_profiles(save(table))
+        except InputError as error:
+            assert all(fault.file == "a.csv" for fault in error.faults)
+        else:
+            assert len(frame) and np.isfinite(frame.to_numpy()).all()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from tdplan.case.timeseries.years import repeated_over
 from tdplan.errors import Fault, InputError
 
 MOST_YEARS = 45
+
+
+class Hours(NamedTuple):
+    """The start of each hour, in even time and on the wall clock."""
+
+    even_s: np.ndarray
+    wall_s: np.ndarray
 
 
 def on_one_clock(readings: dict[Sheet, Readings], notices: list[Fault]) -> dict[Sheet, Readings]:
@@ -58,8 +66,8 @@ def _refuse_long_span(first_s: int, last_s: int, files: str) -> None:
 
 def common_hours(
     sources: dict[str, list[Source]], readings: dict[Sheet, Readings], zone: tzinfo | None, notices: list[Fault]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The start of each hour that the files of every profile span, in even time and on the wall clock."""
+) -> Hours:
+    """Those that the files of every profile span."""
     clocks = {sheet: reading.clock for sheet, reading in readings.items()}
     files = ", ".join(dict.fromkeys(sheet.file for sheet in clocks))
     first_sheet, first_clock = next(iter(clocks.items()))
@@ -93,7 +101,7 @@ def common_hours(
         omitted |= _omitted_leap_days(hours_s, hours_wall_s, times)
     if omitted.any():
         notices.append(Fault("29 February has no values, and is left out", files))
-    return hours_s[~omitted], hours_wall_s[~omitted]
+    return Hours(hours_s[~omitted], hours_wall_s[~omitted])
 
 
 def _omitted_leap_days(hours_s: np.ndarray, hours_wall_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:

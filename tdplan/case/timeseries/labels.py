@@ -21,11 +21,16 @@ _LOCAL = _set("local locale lokal lokale localtime ortszeit lokalzeit prevailing
 # Stamps that tell when a row was written, and not what it is about.
 BOOKKEEPING = _set("publish published publication update updated created modified issued revised posted")
 
+_TIME = _set("time date timestamp stamp datum zeit")
 _START = _set("start starting begin beginning beginn from von ab anfang debut inicio inizio desde van fra hb")
 _END = _set("end ending ended ends ende until bis fin final fim fine hasta eind einde slut koniec he")
 # These are too common to count anywhere but at the end of a header.
 _LAST_END = _set("to tot til till")
-_PARTS = "timestamp|stamp|time|date|datum|zeit|hour|interval|period|utc|gmt|local|start|beginning|begin|ending|ende|end"
+# Of two parts that begin alike, the longer comes first.
+_PARTS = (
+    "timestamp|stamp|time|date|datum|zeitraum|zeitpunkt|zeit|tijd|tid|hour|stunden|intervall|interval|period|dt|ts"
+    "|utc|gmt|local|start|beginning|begin|ending|ende|end|eind|slut"
+)
 _COMPOUND = re.compile(rf"(?:{_PARTS})+")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
@@ -44,6 +49,11 @@ def spaced(text: str) -> str:
 
 def label_words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", spaced(text))
+
+
+def is_about_time(text: str) -> bool:
+    found = set(label_words(text))
+    return bool(found & _TIME) and found <= _TIME | _LOCAL | _START | _END | {"utc", "gmt", "settlement"}
 
 
 def is_local(text: str) -> bool:

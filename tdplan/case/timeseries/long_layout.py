@@ -26,7 +26,9 @@ def split_series(sheet: Sheet) -> list[Sheet]:
     keys = series_keys(sheet)
     if not keys:
         return [_named_by_its_rows(_with_unit(sheet, *units) if units else sheet, units)]
-    groups = pd.DataFrame({key: sheet.cells[key] for key in keys}).groupby(keys, sort=False).indices.values()
+    groups = (
+        pd.DataFrame({key: _name_codes(sheet.cells[key]) for key in keys}).groupby(keys, sort=False).indices.values()
+    )
     if len(groups) > MOST_SERIES:
         raise InputError(Fault(f"names more than {MOST_SERIES:,} series", sheet.file, column=keys[0]))
     parts = [_rows_of(sheet, places) for places in sorted(groups, key=min)]
@@ -91,6 +93,8 @@ def series_keys(sheet: Sheet) -> list[str]:
     most_rows = np.bincount(times).max()
     whole = [header for header in numeric if codes[header].max() < most_rows and sheet.cells[header][0].isdecimal()]
     candidates = [*(header for header in codes if header not in numeric), *(whole if len(numeric) > 1 else ())]
+    # A column of row ids would tell all rows apart.
+    candidates = [header for header in candidates if codes[header].max() < count / 2]
     # Of columns that do equally well, the first is taken.
     candidates.sort(key=lambda header: bool(UNIT_HEADER.fullmatch(column_key(header))))
 
@@ -108,6 +112,12 @@ def series_keys(sheet: Sheet) -> list[str]:
 
 def _codes(cells: Sequence[str]) -> np.ndarray:
     return pd.factorize(np.array(cells, dtype=object))[0]
+
+
+def _name_codes(cells: Sequence[str]) -> np.ndarray:
+    """One code for a name however it is typed: `Load`, `load`, `LOAD.`"""
+    folded = {cell: column_key(cell).rstrip(".") for cell in set(cells)}
+    return _codes([folded[cell] for cell in cells])
 
 
 def _pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ _ZONE_STATED = re.compile(
     r"|time[ _]?zone ?(?:[:=]| is)|zeitzone:) ?\(?([\w/+:-]+)",
     re.IGNORECASE,
 )
+_UNIT_STATED = r"(?:^\W*(?:units?|einheit)[:,\s]+|\b(?:values|figures|data|werte|angaben)(?: are)? in )([^\s,]+)$"
 _ENDS_STATED = re.compile(
     r"(?:hour|period|interval)[ -]ending|\bend of (?:the |each |their |its )?(?:hour|period|interval)", re.IGNORECASE
 )
@@ -56,7 +57,7 @@ class Notes:
     def unit(self, header: str) -> Unit | None:
         """As in `electricity in kW`, `P: PV system power (W)` or `Unit: GW`."""
         name = re.escape(header)
-        for form in (rf"(?<!\w){name} in ([^\s,]+)", rf"^{name}: (.*)", r"^\W*(?:units?|einheit)[:,\s]+([^\s,]+)$"):
+        for form in (rf"(?<!\w){name} in ([^\s,]+)", rf"^{name}: (.*)", _UNIT_STATED):
             for line in self.lines:
                 if found := re.search(form, line, re.IGNORECASE):
                     return find_unit(found[1])

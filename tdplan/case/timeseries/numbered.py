@@ -21,6 +21,10 @@ SPREADSHEET_1970 = 25_569
 UNIX_SECONDS = (3e8, 1.9e9)
 
 
+def is_spreadsheet_date(text: str) -> bool:
+    return bool(NUMBER.fullmatch(text)) and SPREADSHEET_DAYS[0] < float(text.replace(",", ".")) < SPREADSHEET_DAYS[1]
+
+
 def from_numbers(
     texts: Sequence[str], rows: np.ndarray, file: str, column: str, step_min: int | None
 ) -> tuple[Stamps, list[Fault]]:
@@ -65,6 +69,9 @@ def with_periods(days: Stamps, periods: Sequence[str], parts: Sequence[str] | No
         clock_s = day_s + numbers // 100 * HOUR_S + numbers % 100 * 60
         return replace(days, clock_s=clock_s, side="end" if numbers.min() and numbers.max() == 2400 else None)
 
+    if np.ptp(day_s) and (np.diff(numbers) == 1).all():
+        # These count through the year.
+        numbers = pd.Series(numbers).groupby(day_s).cumcount().to_numpy() + min(numbers[0], 1)
     are_hours = bool(HOUR.intersection(label_words(days.column)))
     first = int(numbers.min() > 0 and (numbers.max() >= 24 or not are_hours))
     usual_count = np.median(pd.Series(numbers + 1 - first).groupby(day_s).max())

@@ -12,7 +12,8 @@ from tdplan.case.sheets.rows import Row, Spreadsheet
 from tdplan.case.timeseries.long_layout import LEAST_REPEATED_SHARE
 from tdplan.case.timeseries.notes import Notes
 from tdplan.case.timeseries.sheet import Sheet
-from tdplan.case.timeseries.time_columns import ROWS_SAMPLED, find_time_columns
+from tdplan.case.timeseries.table import ROWS_SAMPLED
+from tdplan.case.timeseries.time_columns import find_time_columns
 from tdplan.case.timeseries.times import TimeCells
 from tdplan.errors import Fault
 

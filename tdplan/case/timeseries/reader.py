@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case.sheets.rows import column_key
-from tdplan.case.timeseries.clock import wall_s
+from tdplan.case.timeseries.clock import as_times, wall_s
 from tdplan.case.timeseries.columns import IMPORTED_MARK, USUAL_PROFILES, Source, choose_columns
 from tdplan.case.timeseries.intervals import lengths_s
-from tdplan.case.timeseries.joining import common_hours, on_one_calendar, on_one_clock
+from tdplan.case.timeseries.joining import Hours, common_hours, on_one_calendar, on_one_clock
 from tdplan.case.timeseries.long_layout import split_series
 from tdplan.case.timeseries.options import ProfileOptions
 from tdplan.case.timeseries.per_unit import as_written, to_per_unit
@@ -108,31 +108,45 @@ def read_series(
     used = {sheet.file for sheet in readings}
     notices += [Fault("holds none of the profiles that are read", s.file) for s in sheets if s.file not in used]
     readings = on_one_calendar(on_one_clock(readings, notices), notices)
-    hours_s, hours_wall_s = common_hours(sources, readings, zone, notices)
+    hours = common_hours(sources, readings, zone, notices)
 
     profiles = {}
     described: list[tuple[str, ColumnReading]] = []
     for name, columns in list(sources.items()):
         with reading(name):
-            base, is_as_written = options.bases.get(name), name in reactive or IMPORTED_MARK in name
-            units: dict[Source, Unit | None] = dict.fromkeys(columns)
-            if base or not is_as_written:
-                units = {source: unit_of(source, numbers[source], has_base=bool(base)) for source in columns}
-            samples, repeated = in_time_order(samples_of(name, units, readings))
-            hourly, filled = hourly_means(samples, hours_s, hours_wall_s, options.max_gap_h)
-            scaled = (as_written if is_as_written else to_per_unit)(hourly, samples, base)
-            profiles[name] = scaled.hourly
-            notices += [*repeated, *filled, *scaled.notices]
-            mean, by_peak = float(scaled.hourly.mean()), base in (None, "peak")
-            for (sheet, header), unit in units.items():
-                shown = unit.name if unit else "%" if samples.is_percent else None
-                column = ColumnReading(name, header, shown, scaled.base, by_peak, mean, name in reactive)
-                described.append((sheet.file, column))
+            values = {source: numbers[source] for source in columns}
+            profiles[name], read = _profile(name, values, readings, hours, options, name in reactive, notices)
+            described += zip((sheet.file for sheet, _ in columns), read, strict=True)
     if faults:
         raise InputError(faults)
-    hours = pd.DataFrame(profiles, index=pd.DatetimeIndex(hours_wall_s.astype("datetime64[s]"), name="time"))
+    frame = pd.DataFrame(profiles, index=as_times(hours.wall_s).rename("time"))
     # The series of a long table share their notices.
-    return TimeSeries(hours, list(dict.fromkeys(notices)), _file_readings(readings, described, zone))
+    return TimeSeries(frame, list(dict.fromkeys(notices)), _file_readings(readings, described, zone))
+
+
+def _profile(
+    name: str,
+    values: dict[Source, np.ndarray],
+    readings: dict[Sheet, Readings],
+    hours: Hours,
+    options: ProfileOptions,
+    is_reactive: bool,
+    notices: list[Fault],
+) -> tuple[np.ndarray, list[ColumnReading]]:
+    """Its hours in per unit, and how each of its columns was read."""
+    base, is_as_written = options.bases.get(name), is_reactive or IMPORTED_MARK in name
+    units: dict[Source, Unit | None] = dict.fromkeys(values)
+    if base or not is_as_written:
+        units = {source: unit_of(source, column, has_base=bool(base)) for source, column in values.items()}
+    samples, repeated = in_time_order(samples_of(name, units, readings))
+    hourly, filled = hourly_means(samples, hours.even_s, hours.wall_s, options.max_gap_h)
+    scaled = (as_written if is_as_written else to_per_unit)(hourly, samples, base)
+    notices += [*repeated, *filled, *scaled.notices]
+    mean, by_peak, share = float(scaled.hourly.mean()), base in (None, "peak"), "%" if samples.is_percent else None
+    return scaled.hourly, [
+        ColumnReading(name, header, unit.name if unit else share, scaled.base, by_peak, mean, is_reactive)
+        for (_, header), unit in units.items()
+    ]
 
 
 def _read_sheets(paths: Sequence[Path | str], time_header: str | None) -> list[Sheet]:

@@ -1,29 +1,22 @@
 """Which columns of a file tell the time: a stamp, or a date or its parts with a time of day or a period's number."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC
-from itertools import pairwise
 
 from tdplan.case.sheets.rows import Spreadsheet, column_key, is_number
 from tdplan.case.timeseries import labels
-from tdplan.case.timeseries.labels import is_local, label_words, labelled_side
-from tdplan.case.timeseries.numbered import PERIOD_NUMBER
-from tdplan.case.timeseries.stamps import has_clock, is_stamp, is_stamp_without_year, is_time_of_day, split_stamp
+from tdplan.case.timeseries.labels import is_local, labelled_side
+from tdplan.case.timeseries.stamps import is_stamp, is_stamp_without_year, is_time_of_day
+from tdplan.case.timeseries.table import Table
 from tdplan.case.timeseries.times import TimeCells
-from tdplan.case.timeseries.zones import ZONE_HEADERS, labelled_zone, zone_of_cell
+from tdplan.case.timeseries.zones import SURELY_A_ZONE, ZONE_HEADERS, zone_of_cell
 from tdplan.errors import Fault, InputError
 
 HOUR_HEADERS = ("hour", "hr", "h", "hour_ending", "he", "period")
 COUNTER_HEADERS = ("time", "timestamp", "datetime", "date", "t", "snapshot", *HOUR_HEADERS)
-INDEX_HEADER = re.compile(r"|unnamed:_0|index|#|row|nr|no\.?|step|time_?step|hour_?of_?(?:the_)?year|hours|stunde")
 CALENDAR_HEADERS = ("year", "month", "day", "hour", "minute", "weekday", "week")
 SUMMER_TIME_FLAG = re.compile(r"(?:is_?)?dst(?:_?flag)?|repeated_?hour(?:_?flag)?")
-# Words that go with an hour's or a period's number, as in `Settlement Period` and `OPR_HR`.
-NUMBERING = {"settlement", "delivery", "trading", "opr", "operating", "number", "ending", "end", "beginning"}
-ROWS_SAMPLED = 50
-ROWS_COUNTED = 3000
 
 
 @dataclass(frozen=True)
@@ -64,118 +57,61 @@ def _month_first(text: str) -> str:
     return f"{names.get(int(month), '?')} {day}" if month.isdecimal() and len(month) < 3 else text
 
 
-class _Table:
-    """The tests that tell a file's columns apart, made on a sample of its rows."""
-
-    def __init__(self, spreadsheet: Spreadsheet) -> None:
-        self.header, self.rows = spreadsheet.header, spreadsheet.rows
-        self.keys = [column_key(header) for header in self.header]
-        self.words = [label_words(header) for header in self.header]
-        # A long table may start with many rows of one time.
-        spread = self.rows[ROWS_SAMPLED :: len(self.rows) // ROWS_SAMPLED + 1][: ROWS_SAMPLED // 2]
-        self.sample = [row.cells for row in (*self.rows[:ROWS_SAMPLED], *spread)]
-
-    def mostly(self, test: Callable[[str], object], place: int, share: float = 0.5) -> bool:
-        allowed = (1 - share) * len(self.sample)
-        for cells in self.sample:
-            allowed -= not test(cells[place])
-            if allowed < 0:
-                return False
-        return True
-
-    def holding(self, test: Callable[[str], object]) -> list[int]:
-        """Those of the starts of intervals first, and those that date the row's publication last."""
-
-        def rank(place: int) -> tuple[bool, bool]:
-            return not labels.BOOKKEEPING.isdisjoint(self.words[place]), labelled_side(self.header[place]) == "end"
-
-        return sorted((place for place in range(len(self.keys)) if self.mostly(test, place)), key=rank)
-
-    def called(self, names: Collection[str]) -> list[int]:
-        found = enumerate(zip(self.keys, self.words, strict=True))
-        return [place for place, (key, words) in found if " ".join(words) in names and key.isalpha()]
-
-    def is_called_number(self, place: int) -> bool:
-        rest = [word for word in self.words[place] if word not in NUMBERING]
-        return len(rest) == 1 < len(self.words[place]) and (rest[0] in labels.HOUR or rest[0] in labels.PERIOD)
-
-    def numbers(self, place: int) -> list[int]:
-        """The column's first whole numbers, if it holds those."""
-        if not self.mostly(PERIOD_NUMBER.fullmatch, place, 0.8):
-            return []
-        return [
-            int(found[1]) for row in self.rows[:ROWS_COUNTED] if (found := PERIOD_NUMBER.fullmatch(row.cells[place]))
-        ]
-
-    def counts_periods(self, place: int) -> bool:
-        """Whether it counts through a day and starts again, whatever its header's language."""
-        numbers = self.numbers(place)
-        steps = [abs(later - earlier) for earlier, later in pairwise(numbers)]
-        starts_again = max(steps, default=0) > 20 or not (labels.HOUR | labels.PERIOD).isdisjoint(self.words[place])
-        return set(range(1, 23)) <= set(numbers) and starts_again and sum(step > 1 for step in steps) < 0.1 * len(steps)
-
-    def counts_rows(self, place: int) -> bool:
-        return [row.cells[place] for row in self.rows[:2]] in (["0", "1"], ["1", "2"])
-
-    def is_utc(self, place: int) -> bool:
-        clocks = [split_stamp(cells[place])[1] for cells in self.sample]
-        are_marked = sum(bool(re.search(r"(?:Z|UTC|[+-]00:?00)\)?$", clock)) for clock in clocks) > 0.9 * len(clocks)
-        return not is_local(self.header[place]) and (are_marked or labelled_zone(self.header[place]) == UTC)
-
-
 def find_time_columns(spreadsheet: Spreadsheet, named: str | None) -> TimeColumns:
     """`named` is the header that the user gave. It need fit only one of several files."""
-    table = _Table(spreadsheet)
-    keys = table.keys
-    clocks = table.holding(is_time_of_day)
-    stamps = table.holding(is_stamp) or table.holding(is_stamp_without_year)[:1]
-    clocks = [place for place in clocks if place not in stamps]
-    if any(labels.BOOKKEEPING.isdisjoint(table.words[place]) for place in stamps):
-        dates = [place for place in stamps if labels.BOOKKEEPING.isdisjoint(table.words[place])]
-    else:
-        dates = stamps
-    timed = [place for place in dates if any(has_clock(cells[place]) for cells in table.sample)]
-    chosen = [place for place, key in enumerate(keys) if named and key == column_key(named)]
-    chosen = (chosen or [place for place in stamps if named and column_key(named) in keys[place]])[:1]
-    date = [place for place in chosen if place in stamps] or dates[:1] or _date_parts(table)
-    in_day = {} if timed and not chosen else _time_of_day(table, clocks, [*stamps, *date], chosen)
-
-    if chosen and (chosen[0] in timed or not (date and in_day) or chosen[0] not in (*date, *in_day.values())):
-        found = _stamp_columns(table, chosen[0], timed if chosen[0] in timed and not table.is_utc(chosen[0]) else [])
-    elif timed and not chosen:
-        found = _stamp_columns(table, timed[0], timed)
-    elif date and in_day:
-        found = TimeColumns(date, in_day)
-    elif counters := stamps or [keys.index(key) for key in COUNTER_HEADERS if key in keys]:
-        found = TimeColumns(counters[:1])
-    elif INDEX_HEADER.fullmatch(keys[0]) and table.counts_rows(0):
-        found = TimeColumns([0])
-    else:
+    table = Table(spreadsheet)
+    stamps = table.holding(is_stamp) or table.spreadsheet_dates() or table.holding(is_stamp_without_year)[:1]
+    clocks = [place for place in table.holding(is_time_of_day) if place not in stamps]
+    found = _main_columns(table, stamps, clocks, named)
+    if found is None:
         cause = 'no column holds times like 2019-01-31 23:00; add one, or name it with --column time="HEADER"'
         raise InputError(Fault(cause, spreadsheet.file, spreadsheet.header_row))
     if is_stamp(spreadsheet.header[found.places[0]]):
-        raise InputError(
-            Fault("has no header; add a first row such as time,load,wind", spreadsheet.file, spreadsheet.header_row)
-        )
-    zones = [place for place, key in enumerate(keys) if key in ZONE_HEADERS and table.mostly(zone_of_cell, place)]
-    beside = found.beside | ({"zone": zones[0]} if zones else {})
-    calendar = [place for place, key in enumerate(keys) if key in CALENDAR_HEADERS or SUMMER_TIME_FLAG.fullmatch(key)]
-    calendar += [place for place in range(len(keys)) if table.is_called_number(place)]
-    hours = [place for place in calendar if labels.HOUR.intersection(table.words[place]) and table.numbers(place)]
-    if hours and found.places[0] in timed:
-        beside["hour"] = hours[0]
+        cause = "has no header; add a first row such as time,load,wind"
+        raise InputError(Fault(cause, spreadsheet.file, spreadsheet.header_row))
+
+    beside, calendar = dict(found.beside), []
+    for place, key in enumerate(table.keys):
+        if key in CALENDAR_HEADERS or SUMMER_TIME_FLAG.fullmatch(key) or table.is_called_number(place):
+            calendar.append(place)
+            if labels.HOUR.intersection(table.words[place]) and table.has_times_of_day(found.places[0]):
+                beside.setdefault("hour", place)
+        elif (key in ZONE_HEADERS or table.mostly(SURELY_A_ZONE.fullmatch, place)) and table.mostly(
+            zone_of_cell, place
+        ):
+            beside.setdefault("zone", place)
     return TimeColumns(found.places, beside, frozenset([*stamps, *clocks, *calendar, *found.places, *beside.values()]))
 
 
-def _date_parts(table: _Table) -> list[int]:
+def _main_columns(table: Table, stamps: list[int], clocks: list[int], named: str | None) -> TimeColumns | None:
+    """The user's choice; else whole stamps; else a date and a time of day; else whatever counts the rows."""
+    keys = table.keys
+    dates = [place for place in stamps if not table.is_bookkeeping(place)] or stamps
+    timed = list(filter(table.has_times_of_day, dates))
+    chosen = [place for place, key in enumerate(keys) if named and key == column_key(named)]
+    chosen = (chosen or [place for place in stamps if named and column_key(named) in keys[place]])[:1]
+    if chosen and chosen[0] in timed:
+        return _stamp_columns(table, chosen[0], [] if table.is_utc(chosen[0]) else timed)
+    if timed and not chosen:
+        return _stamp_columns(table, timed[0], timed)
+    date = [place for place in chosen if place in stamps] or dates[:1] or _date_parts(table)
+    in_day = _time_of_day(table, clocks, [*stamps, *date], chosen) if date else {}
+    if in_day and {*date, *in_day.values()}.issuperset(chosen):
+        return TimeColumns(date, in_day)
+    counters = chosen or stamps or [keys.index(key) for key in COUNTER_HEADERS if key in keys]
+    counters = counters or list(filter(table.counts_rows, range(len(keys))))
+    return TimeColumns(counters[:1]) if counters else None
+
+
+def _date_parts(table: Table) -> list[int]:
     year, month, day = (table.called(names)[:1] for names in (labels.YEAR, labels.MONTH, labels.DAY))
     return [*year, *month, *day] if month and day else []
 
 
-def _time_of_day(table: _Table, clocks: list[int], taken: list[int], chosen: list[int]) -> dict[str, int]:
+def _time_of_day(table: Table, clocks: list[int], taken: list[int], chosen: list[int]) -> dict[str, int]:
     """The columns that tell the time within a date."""
-    if clocks or not taken:
-        return {"clock": next((place for place in chosen if place in clocks), clocks[0])} if clocks else {}
+    if clocks:
+        return {"clock": next((place for place in chosen if place in clocks), clocks[0])}
     free = [place for place in range(len(table.keys)) if place not in taken]
     by_header = [table.keys.index(key) for key in (*HOUR_HEADERS, "time") if key in table.keys]
     by_header = [place for place in (*by_header, *table.called(labels.HOUR)) if place in free]
@@ -198,7 +134,7 @@ def _time_of_day(table: _Table, clocks: list[int], taken: list[int], chosen: lis
     return {"period": period}
 
 
-def _stamp_columns(table: _Table, first: int, timed: list[int]) -> TimeColumns:
+def _stamp_columns(table: Table, first: int, timed: list[int]) -> TimeColumns:
     """`first`, with the column that gives the same times on another clock. The one likelier to be UTC leads."""
 
     def may_agree(leading: int, other: int) -> bool:

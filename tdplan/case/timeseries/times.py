@@ -6,7 +6,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from tdplan.case.timeseries.clock import read_clock, zone_of
+from tdplan.case.timeseries.clock import as_times, read_clock, zone_of
 from tdplan.case.timeseries.intervals import guess_side, side_by_hours, to_starts
 from tdplan.case.timeseries.labels import Side, is_local, labelled_side
 from tdplan.case.timeseries.notes import Notes
@@ -52,7 +52,7 @@ def read_times(
     stamps, notices = _as_written(cells, rows, file, hints)
     stamps = _with_zone(stamps, cells, notes)
     if "second" in cells.beside:
-        stamps, doubts = _with_second_clock(stamps, cells, hints.day_first)
+        stamps, doubts = _with_second_clock(stamps, cells, hints)
         notices += doubts
     zone = zone_of(stamps, hints.zone)
 
@@ -72,15 +72,19 @@ def read_times(
 
 def _as_written(cells: TimeCells, rows: np.ndarray, file: str, hints: TimeHints) -> tuple[Stamps, list[Fault]]:
     texts, beside = cells.texts, cells.beside
-    if not is_stamp(texts[0]) and all(map(NUMBER.fullmatch, texts)):
-        return from_numbers(texts, rows, file, cells.header, hints.step_min)
     times_of_day = beside.get("clock")
     if "minute" in beside:
         times_of_day = [f"{hour}:{minute:0>2}" for hour, minute in zip(beside["period"], beside["minute"], strict=True)]
-    stamps, notices = parse_stamps(texts, rows, file, cells.header, hints.day_first, times_of_day)
-    if not stamps.has_year:
-        stamps, dated = with_years(stamps)
-        notices += dated
+    if not is_stamp(texts[0]) and all(map(NUMBER.fullmatch, texts)):
+        stamps, notices = from_numbers(texts, rows, file, cells.header, hints.step_min)
+        if times_of_day is not None:
+            dates = list(as_times(stamps.clock_s).strftime("%Y-%m-%d"))
+            stamps, _ = parse_stamps(dates, rows, file, cells.header, None, times_of_day)
+    else:
+        stamps, notices = parse_stamps(texts, rows, file, cells.header, hints.day_first, times_of_day)
+        if not stamps.has_year:
+            stamps, dated = with_years(stamps)
+            notices += dated
     if "period" in beside and times_of_day is None:
         stamps = with_periods(stamps, beside["period"], beside.get("part"))
     return stamps, notices
@@ -101,7 +105,7 @@ def _with_zone(stamps: Stamps, cells: TimeCells, notes: Notes) -> Stamps:
     return replace(stamps, zone=zone_of_cell(" ".join(sorted(offsets))) or notes.zone())
 
 
-def _with_second_clock(stamps: Stamps, cells: TimeCells, day_first: bool | None) -> tuple[Stamps, list[Fault]]:
+def _with_second_clock(stamps: Stamps, cells: TimeCells, hints: TimeHints) -> tuple[Stamps, list[Fault]]:
     """Where `stamps` are UTC and the second column is local time, its stamps with their offsets."""
     header = cells.second_header
     is_utc = stamps.zone == UTC if stamps.offset_s is None else not stamps.offset_s.any()
@@ -111,7 +115,9 @@ def _with_second_clock(stamps: Stamps, cells: TimeCells, day_first: bool | None)
         is_unplaced and is_local(header) and not is_local(cells.label) and "standard" not in cells.label.lower()
     )
     try:
-        second, _ = parse_stamps(cells.beside["second"], stamps.rows, stamps.file, header, day_first)
+        second, _ = _as_written(
+            TimeCells(header, header, list(cells.beside["second"])), stamps.rows, stamps.file, hints
+        )
     except InputError:
         if is_implied:
             raise

@@ -24,6 +24,8 @@ LABELLED_ZONES = {
 STANDARD_H = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10, "awst": 8, "nzst": 12, "jst": 9}
 UTC_WORDS = ("utc", "gmt", "z", "zulu", "universal", "greenwich", "weltzeit")
 ZONE_HEADERS = ("time_zone", "timezone", "tz", "zeitzone", "utc_offset", "offset_utc", "gmt_offset")
+# Cells that are a zone under any header. EST is not, since it is also Estonia.
+SURELY_A_ZONE = re.compile(r"(?:UTC|GMT)(?:[+-][\d:]+)?|CES?T|[+-]\d\d:\d\d|[A-Z][a-z]+/[A-Z][\w/+-]+")
 OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d{1,2}):?([0-5]\d)?|z|utc|gmt", re.IGNORECASE)
 LARGEST_OFFSET_H = 14
 
@@ -38,9 +40,10 @@ def parse_offset_s(text: str) -> int | None:
 
 def labelled_zone(text: str) -> tzinfo | None:
     """The zone that a header or a stamp names, as in `Time (CET/CEST)`, `HourUTC` or `Europe/Oslo`."""
-    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+", text):
         if name in _zone_names():
-            return ZoneInfo(name)
+            zone = ZoneInfo(name)
+            return timezone(zone.utcoffset(None) or timedelta()) if name.startswith("Etc/") else zone
     signed = re.sub(r"[ _]*minus[ _]*|[−–]", "-", re.sub(r"[ _]*plus[ _]*", "+", spaced(text)))
     found = re.findall(r"(?:utc|gmt)\s*[+-]\s*[\d:]+|[a-z]+", signed)
     offsets_s = [parse_offset_s(word.replace(" ", "")) for word in found if not word.isalpha()]
