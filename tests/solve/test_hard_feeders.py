@@ -13,7 +13,7 @@ from tdplan.api import Progress
 from tdplan.cli.live import progress_display
 from tdplan.options import WHOLE_MODEL
 from tdplan.solve import diagnosis
-from tdplan.solve.benders import loop
+from tdplan.solve.benders import partition
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.rounds import solve_round
 from tdplan.solve.search import Search
@@ -24,7 +24,7 @@ PERIODS = [tiny.period(0.1), tiny.period(1), tiny.period(0.9)]
 
 def without_the_exact_finish(folder, monkeypatch, parts):
     """Gives the search as the cuts leave it."""
-    monkeypatch.setattr(loop, "branch_and_cut", lambda search: None)
+    monkeypatch.setattr(partition, "branch_and_cut", lambda search: None)
     search = Search(tiny.tiny_model(folder, **parts), 1e-6)
     with closing(Workers(1)) as workers:
         solve_round(search, "benders", workers)

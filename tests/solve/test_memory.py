@@ -30,7 +30,7 @@ def test_a_star_takes_what_a_chain_does(tmp_path):
     assert peak_bytes(tmp_path / "star", lambda end: 0) < 1.3 * peak_bytes(tmp_path / "chain", lambda end: end - 1)
 
 
-def exhausted(*_):
+def exhausted(*_, **__):
     raise MemoryError
 
 

@@ -66,7 +66,9 @@ def marked_assets(run: Run) -> tuple[pd.DataFrame, dict[str, Mark]]:
     built = standing_table(run)
     built = built[built["kind"].isin([name for name in kinds if kinds[name].is_marked])]
     amounts = dict.fromkeys(["standing", "added", "existing", "mw", "retired_mw"], float)
-    assets = built.astype({"stage": int}).merge(plants, "outer", key).astype(amounts)
+    # An empty table's columns have no type to match on.
+    types = dict.fromkeys(key, object) | {"stage": int}
+    assets = built.astype(types).merge(plants.astype(types), "outer", key).astype(amounts)
     assets = with_variety(run, assets[key].join(assets[list(amounts)].fillna(0)))
     retired, assets = assets[assets["retired_mw"] > 0], assets[assets["standing"] + assets["existing"] > _NOISE_MW]
     words = [_words(asset, kinds[asset.kind].of(asset.variety)) for asset in assets.itertuples()]
