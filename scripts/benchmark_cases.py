@@ -1,15 +1,25 @@
-"""The variants of `ieee24-4x33` that the benchmark solves. All are seeded."""
+"""The variants of `ieee24-4x33` and RTS-GMLC that the benchmark solves. All are seeded, and all costs are assumed."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomlkit
 
 from tdplan.api import cluster_case
 from tdplan.case import find_case
 
 BASE = "ieee24-4x33"
+RTS_CO2_USD_PER_T = 60
+RTS_CANDIDATES = [
+    "renewables --at 122,222 technology=wind profile=grid::122_wind_1 max_mw=1000 cost_usd_per_mw=1.4e6",
+    "renewables --at 317 technology=wind profile=grid::317_wind_1 max_mw=1000 cost_usd_per_mw=1.4e6",
+    "renewables --at 113,215 technology=pv profile=grid::215_pv_1 max_mw=1500 cost_usd_per_mw=8e5",
+    "batteries --at 113,215,317 power_mw=50 hours=4 efficiency=0.85 max_new=20 cost_usd_per_mwh=1.5e5",
+]
 
 
 def _copy(folder: Path) -> Path:
@@ -59,4 +69,40 @@ def weak_feeders_without_peaks(folder: Path, base_kv: float = 17, most_load: flo
     kept = periods[periods["load"] < most_load]
     scale = periods["weight_h"].sum() / kept["weight_h"].sum()
     kept.assign(weight_h=kept["weight_h"] * scale).to_csv(folder / "periods.csv", index=False)
+    return folder
+
+
+def cheap_batteries(folder: Path, cost_factor: float = 0.1) -> Path:
+    storage = pd.read_csv(_copy(folder) / "storage.csv")
+    storage[["cost_usd_per_mw", "cost_usd_per_mwh"]] *= cost_factor
+    storage.to_csv(folder / "storage.csv", index=False)
+    return folder
+
+
+def several_years(folder: Path, count: int, seed: int = 0) -> Path:
+    """In each later year the wind comes up to a month early or late, and each day's load is up to 3% lower."""
+    random, first = np.random.default_rng(seed), pd.read_csv(_copy(folder) / "profiles.csv", index_col="time")
+    later = [
+        first.assign(
+            load=(first["load"] * random.uniform(0.97, 1, len(first) // 24).repeat(24)).round(4),
+            wind=np.roll(first["wind"], 24 * random.integers(-30, 31)),
+        )
+        for _ in range(count - 1)
+    ]
+    times = pd.date_range(first.index[0], periods=count * len(first), freq="h", name="time")
+    pd.concat([first, *later]).set_axis(times).to_csv(folder / "profiles.csv", date_format="%Y-%m-%d %H:%M")
+    return folder
+
+
+def rts_year(folder: Path, source: Path, weeks: int | None = None) -> Path:
+    """RTS-GMLC with commitment relaxed, a carbon price and candidates. `weeks` keeps only the first so many."""
+    for words in (["import", source, "-o", folder], *(["candidates", folder, *row.split()] for row in RTS_CANDIDATES)):
+        subprocess.run([sys.executable, "-m", "tdplan", *map(str, words)], check=True, capture_output=True)
+    settings = tomlkit.parse((folder / "case.toml").read_text(encoding="utf-8"))
+    settings["horizon"]["interest_rate"] = 0.06
+    settings["operation"]["commitment"] = "relaxed"
+    settings["policy"]["co2_usd_per_t"] = RTS_CO2_USD_PER_T
+    (folder / "case.toml").write_text(tomlkit.dumps(settings), encoding="utf-8")
+    if weeks is not None:
+        pd.read_csv(folder / "profiles.csv", nrows=168 * weeks).to_csv(folder / "profiles.csv", index=False)
     return folder
