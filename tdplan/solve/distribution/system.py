@@ -234,6 +234,9 @@ class DistributionSystem:
     def topologies(self) -> dict[int, list[np.ndarray]]:
         return self._topologies
 
+    def periods_with_network(self) -> np.ndarray:
+        return self.with_network
+
     def know(self, topologies: dict[int, list[np.ndarray]]) -> None:
         """Take the switch states that have served other periods."""
         self._topologies = {stage: list(known) for stage, known in topologies.items()}

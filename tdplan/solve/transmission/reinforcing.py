@@ -7,6 +7,7 @@ from scipy import sparse
 
 from tdplan.model import TRANSMISSION, Program
 from tdplan.solve.lp.highs import LEAN_SEARCH, Highs
+from tdplan.solve.lp.stacking import with_operation
 
 _MOST_NODES = 2000
 # Moving a MW of wind to another site is charged this share of building one.
@@ -20,30 +21,20 @@ def reinforce(master: Program, point: np.ndarray, periods: list[Program]) -> np.
     """
     own = master.columns.system == TRANSMISSION
     movable = np.flatnonzero(own & ~master.integer)
-    on_master, alone = [master.matrix], [sparse.csr_array((len(master.rows), 0))]
-    operating = [period.take(columns=~period.is_investment) for period in periods]
-    for period, operation in zip(periods, operating, strict=True):
-        shared = period.take(columns=period.is_investment)
-        place = np.searchsorted(master.columns.origin, shared.columns.origin)
-        on_master.append(shared.matrix @ sparse.eye_array(len(point), format="csr")[place])
-        alone.append(operation.matrix)
+    lower, upper = np.where(own & ~master.integer, master.lower, point), np.where(own, master.upper, point)
+    joint = with_operation(replace(master, lower=lower, upper=upper), periods)
     # A last column for each capacity takes up what is removed from it.
-    on_master.append(sparse.eye_array(len(point), format="csr")[movable])
-    alone.append(sparse.eye_array(len(movable)))
     none, unbounded = np.zeros(len(movable)), np.full(len(movable), np.inf)
+    capacities = sparse.eye_array(len(joint.cost), format="csr")[movable]
     joint = replace(
-        master,
-        matrix=sparse.hstack([sparse.vstack(on_master), sparse.block_diag(alone)], format="csr"),
-        cost=np.concatenate(
-            [master.cost, *(0 * each.cost for each in operating), _MOVING_SHARE * master.cost[movable]]
-        ),
-        lower=np.concatenate(
-            [np.where(own & ~master.integer, master.lower, point), *(each.lower for each in operating), none]
-        ),
-        upper=np.concatenate([np.where(own, master.upper, point), *(each.upper for each in operating), unbounded]),
-        integer=np.concatenate([master.integer, *(each.integer for each in operating), none > 0]),
-        row_lower=np.concatenate([master.row_lower, *(each.row_lower for each in periods), point[movable]]),
-        row_upper=np.concatenate([master.row_upper, *(each.row_upper for each in periods), unbounded]),
+        joint,
+        matrix=sparse.block_array([[joint.matrix, None], [capacities, sparse.eye_array(len(movable))]], format="csr"),
+        cost=np.append(joint.cost, _MOVING_SHARE * master.cost[movable]),
+        lower=np.append(joint.lower, none),
+        upper=np.append(joint.upper, unbounded),
+        integer=np.append(joint.integer, none > 0),
+        row_lower=np.append(joint.row_lower, point[movable]),
+        row_upper=np.append(joint.row_upper, unbounded),
     )
     found = Highs(joint, None, mip_max_nodes=_MOST_NODES, **LEAN_SEARCH).solve_mip(joint.integer, gap=1e-5)
     return None if found.values is None else found.values[: len(point)].clip(master.lower, master.upper)

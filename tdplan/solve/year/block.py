@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tdplan.model import TRANSMISSION, Inputs, PlanningModel, Program
+from tdplan.model import ABSENT, TRANSMISSION, Inputs, PlanningModel, Program
 from tdplan.model.planning_model import assemble
 from tdplan.solve.benders.cuts import FEASIBILITY, Cut
 from tdplan.solve.parallel.threads import InlineWorkers
@@ -19,6 +19,12 @@ from tdplan.solve.year.operation import FixedPlan, Topologies
 Figures = dict[str, np.ndarray]
 Pack = Callable[[PlanningModel, Solution], bytes]
 _MENDING_GAP = 0.01
+
+
+def _numbered(part: Program, investments: np.ndarray) -> Program:
+    """With its investments counted as in every block."""
+    origin = np.where(part.is_investment, np.searchsorted(investments, part.columns.origin), part.columns.origin)
+    return replace(part, columns=replace(part.columns, origin=origin))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,15 @@ class YearBlock:
         model = self._capped(self.build(), 1.0)
         return Sums.of(single_node(model.program), grouping), model.flow_limit_mw
 
+    def systems_alone(self, places: np.ndarray) -> list[Program]:
+        """For each system, stage and hour of the year, the rows that need nothing else: a relaxation."""
+        program, parts = self.build().program, []
+        columns, investments = program.columns, np.flatnonzero(program.is_investment)
+        for owner, stage, hour in places:
+            is_now = (columns.stage == stage) & (columns.period == np.searchsorted(self.hours, hour))
+            parts.append(program.within((columns.system == owner) & (is_now | program.is_investment)))
+        return [_numbered(part.take(part.rows.period != ABSENT), investments) for part in parts]
+
     def mended(self, point: np.ndarray) -> np.ndarray | None:
         """Investments that serve this block, by adding to the point if that can. None if none can."""
         model = self.relaxation()
@@ -127,7 +142,7 @@ class YearBlock:
 
         failed = plan.operate(task.topologies, tolerance_usd, insists)
         if (best := plan.search.best) is None:
-            alone = [self._numbered(plan, period) for period in plan.uncommitted]
+            alone = [_numbered(period, plan.master.columns.origin) for period in plan.uncommitted]
             return Outcome(None, hours=self.hours[failed].tolist(), uncommitted=alone)
         spent_usd = true.program.cost * best.values * ~built
         figures |= {
@@ -143,12 +158,6 @@ class YearBlock:
     @staticmethod
     def _counted(plan: FixedPlan, cut: Cut) -> Cut:
         return replace(cut, columns=np.searchsorted(plan.master.columns.origin, cut.columns), load_usd=None)
-
-    @staticmethod
-    def _numbered(plan: FixedPlan, period: Program) -> Program:
-        number = np.searchsorted(plan.master.columns.origin, period.columns.origin)
-        origin = np.where(period.is_investment, number, period.columns.origin)
-        return replace(period, columns=replace(period.columns, origin=origin))
 
     def _planes(self, plan: FixedPlan, cuts: list[Cut], task: Task) -> np.ndarray:
         """For each stage, the cut that is highest at the point."""

@@ -30,6 +30,13 @@ class Groups:
         self._first = year.model_of(self.periods).program
         self._sums, self._flow_limit_mw = list[Sums](), 0.0
 
+    @property
+    def hour_of_period(self) -> np.ndarray:
+        """For each of `periods` its hour of the year, or `ABSENT` for a group of several."""
+        first, size = np.unique(self._group, return_index=True, return_counts=True)[1:]
+        added = self.hard[len(self.hard) - len(self.periods) + len(first) :]
+        return np.append(np.where(size == 1, first, ABSENT), added).astype(int)
+
     def typical(self) -> PlanningModel:
         return self._year.model_of(self.periods, self._flow_limit_mw or None)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Case
-from tdplan.model import Inputs, PlanningModel
+from tdplan.model import ABSENT, Inputs, PlanningModel, Program
 from tdplan.model.planning_model import assemble, prices_of
 from tdplan.solve.precision import first_cap_usd
 from tdplan.solve.year.block import YearBlock
@@ -48,6 +48,13 @@ class Year:
         return self.model_of(self.inputs.periods.iloc[:1])
 
     @cached_property
+    def master(self) -> Program:
+        """The investments, numbered from 0, with their own rows."""
+        program = self.frame.program
+        master = program.take(program.rows.period == ABSENT).within(program.is_investment)
+        return replace(master, columns=replace(master.columns, origin=np.arange(len(master.cost))))
+
+    @cached_property
     def most_usd(self) -> float:
         """The cap on the cost of an hour's column, which keeps the LPs precise. A lower cost only lowers the bound."""
         hour = self.model_of(self.inputs.periods.iloc[[0]].assign(weight_h=self.inputs.periods["weight_h"].max()))
@@ -56,8 +63,7 @@ class Year:
         return first_cap_usd(hour.with_program(program)) * self.cap_factor
 
     def _block(self, periods: pd.DataFrame, hours: np.ndarray, usd_per_mwh: np.ndarray | None) -> YearBlock:
-        program = self.frame.program
-        limits = np.array([program.lower, program.upper])[:, program.is_investment]
+        limits = np.array([self.master.lower, self.master.upper])
         return YearBlock(self.inputs_for(periods), hours, usd_per_mwh, limits, self.most_usd)
 
     def apart(self, hours: np.ndarray) -> YearBlock:

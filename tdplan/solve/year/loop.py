@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from tdplan.model import ABSENT, Program
+from tdplan.solve.check import broken_rows
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.year.block import Outcome, Task, YearBlock
 from tdplan.solve.year.groups import Groups
+from tdplan.solve.year.needs import need_cuts
 from tdplan.solve.year.passes import Passed, Passes
 from tdplan.solve.year.relaxation import Design, Relaxation
 from tdplan.solve.year.search import YearSearch
@@ -19,6 +22,17 @@ _MOST_MENDINGS, _MOST_FAILURES = 12, 200
 _PATIENCE, _LEAST_PROGRESS = 6, 0.1
 
 
+def _key(step: str, point: np.ndarray) -> tuple[str, bytes]:
+    return step, point.round(6).tobytes()
+
+
+def _midway(master: Program, core: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """In whole numbers where the master's rows allow it, so that a plan can be made there."""
+    middle = (core + point) / 2
+    whole = np.where(master.integer, (middle + (point - core) / 1000).round(), middle)
+    return middle if broken_rows(master, whole).any() else whole
+
+
 class YearLoop:
     def __init__(self, search: YearSearch, workers: Workers) -> None:
         self.search, self._workers, self._year = search, workers, search.year
@@ -26,11 +40,11 @@ class YearLoop:
         self._passes = Passes(search, self._year, workers, search.shelf)
         self._trials = Trials(self._year, workers)
         self._passes.put_first(self._year.block_of_hour[self._groups.hard].tolist())
-        program = search.model.program
-        self._investment_usd, self._relaxation = program.cost[program.is_investment], list[Relaxation]()
+        self._investment_usd, self._relaxation = self._year.master.cost, list[Relaxation]()
         self._prices: np.ndarray | None = None
-        # As the LPs see them: the best point, its cost, and the cost of the best plan's point.
+        # As the LPs see them: the best point and that of the best plan, and their costs.
         self._core: np.ndarray | None = None
+        self._planned: np.ndarray | None = None
         self._core_usd = self._planned_usd = math.inf
         self._done_steps, self._failures = set[tuple[str, bytes]](), 0
         self._blamed: int | None = None
@@ -38,7 +52,8 @@ class YearLoop:
     @property
     def relaxation(self) -> Relaxation:
         if not self._relaxation:
-            self._relaxation.append(Relaxation(self.search, *self._groups.means_and_typical(), self._workers))
+            means, typical = self._groups.means_and_typical()
+            self._relaxation.append(Relaxation(self.search, means, typical, self._passes.planes, self._workers))
         return self._relaxation[0]
 
     @property
@@ -93,6 +108,7 @@ class YearLoop:
                 if (solution := search.solution(task.point, passed.names)) is not None:
                     search.keep(solution)
                     if search.best is solution:
+                        self._planned = task.point
                         self._planned_usd = self._investment_usd @ task.point + passed.relaxed_usd
                 search.record()
                 break
@@ -101,8 +117,22 @@ class YearLoop:
             task = replace(task, point=point)
         search.shelf.put(f"pending-{search.round}", {})
 
-    def _plan(self, design: Design) -> None:
+    def _learn_needs(self, point: np.ndarray, design: Design) -> None:
+        places = np.argwhere(design.with_network)
+        places[:, 2] = self._groups.hour_of_period[places[:, 2]]
+        if len(places := places[places[:, 2] != ABSENT]):
+            self.search.status.activity = "bounding the distribution systems"
+            slope = self.relaxation.slope(point)
+            self.search.record(need_cuts(self._year, places, slope, self._tolerance_usd / 4, self._workers))
+            # The best point so far may be one of those that are cut off.
+            self._core, self._core_usd = self._planned, self._planned_usd
+
+    def _plan(self, point: np.ndarray) -> None:
         """The outlying hours go first. What fails there joins the relaxation, or else has its block tried first."""
+        design = self.relaxation.design(point, self._tolerance_usd)
+        self._done_steps.add(_key(_PLAN, design.point))
+        if design.added_usd > self._tolerance_usd:
+            self._learn_needs(point, design)
         self.search.status.activity = "trying the plan in the hardest hours"
         task = replace(self._task(self._trials.reinforced(design.point, [])), topologies=design.topologies)
         failures = self._trials.failures(task)
@@ -114,7 +144,7 @@ class YearLoop:
     def _step(self, point: np.ndarray) -> bool:
         """The gap is what integers add to the best plan, what a better plan would save, and what the LPs' cuts lack.
         Says whether there was anything left to try."""
-        search, core = self.search, point if self._core is None else self._core
+        search, master, core = self.search, self._year.master, point if self._core is None else self._core
         parts_usd = {_PLAN: math.inf, _CUT: 1.0}
         if search.best is not None and math.isfinite(self._planned_usd):
             parts_usd = {
@@ -124,12 +154,13 @@ class YearLoop:
             }
         for step in sorted(parts_usd, key=parts_usd.__getitem__, reverse=True):
             # Cutting midway between the best point and the relaxation's keeps the search from swinging.
-            for at in ((core + point) / 2, point) if step == _CUT else (point,):
-                if (key := (step, at.round(6).tobytes())) in self._done_steps:
+            points = {_CUT: (_midway(master, core, point), point), _PLAN: (core, point), _LIFT: (point,)}[step]
+            for at in points:
+                if _key(step, at) in self._done_steps or (step == _PLAN and (at != at.round())[master.integer].any()):
                     continue
-                self._done_steps.add(key)
+                self._done_steps.add(_key(step, at))
                 if step == _PLAN:
-                    self._plan(self.relaxation.design(at, self._tolerance_usd))
+                    self._plan(at)
                 elif failure := self._pass(replace(self._task(at), lifts=step == _LIFT)).failure:
                     self._learn(*failure)
                 return True

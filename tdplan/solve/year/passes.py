@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from tdplan.solve.benders.cuts import LAGRANGIAN, OPTIMALITY, Cut
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.search import Search
 from tdplan.solve.year.block import Figures, Outcome, Pack, Task, YearBlock
 from tdplan.solve.year.caps import PRICE_STEPS, Variants
 from tdplan.solve.year.hours import Year
+from tdplan.solve.year.planes import Planes
 
 
 class Shelf(Protocol):
@@ -47,6 +47,7 @@ class Passes:
         self._search, self._year, self._workers, self._shelf = search, year, workers, shelf
         self._columns = np.flatnonzero(search.model.program.is_investment)
         self.order, self.stubborn = list(range(len(year.blocks))), set[int]()
+        self.planes = Planes(self._columns)
 
     def put_first(self, blocks: list[int]) -> None:
         self.order = list(dict.fromkeys([*blocks, *self.order]))
@@ -68,13 +69,6 @@ class Passes:
                     self._shelf.put(name, outcome.figures, outcome.packed)
             yield number, name, outcome
 
-    def _record(self, planes: np.ndarray, task: Task) -> None:
-        kind = LAGRANGIAN if task.lifts else OPTIMALITY
-        self._search.record(
-            Cut(f"stage {stage}", kind, plane[0], self._columns[plane[1:] != 0], plane[1:][plane[1:] != 0])
-            for stage, plane in enumerate(planes, 1)
-        )
-
     def run(self, task: Task, hopeless_usd: float) -> Passed:
         """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`."""
         like, count, operates = self._search.model.program, len(self.order), task.pack is not None
@@ -82,13 +76,13 @@ class Passes:
         deciding, best_prices = operated if operates else relaxed, task.prices
         for attempt in range(1 if task.lifts else len(PRICE_STEPS) + 1):
             task = replace(task, prices=deciding.next_prices()) if attempt else task
-            planes = np.zeros(())
+            planes = dict[int, np.ndarray]()
             for number, name, outcome in self._each(task):
                 if (figures := outcome.figures) is None:
                     self._search.record(replace(cut, columns=self._columns[cut.columns]) for cut in outcome.cuts)
                     self.put_first([number])
                     return Passed(np.inf, best_prices, failure=(number, outcome))
-                planes = planes + figures["planes"]
+                planes[number] = figures["planes"]
                 relaxed.add(number, float(figures["relaxed_usd"]), figures["relaxed_excess"])
                 if operates:
                     operated.add(number, float(figures["capped_usd"]), figures["excess"])
@@ -96,7 +90,8 @@ class Passes:
                     if attempt and operated.best()[0] <= operated.least_usd + task.tolerance_usd:
                         break
             else:
-                self._record(planes, task)
+                by_block = np.array([planes[number] for number in range(count)])
+                self._search.record(self.planes.add(by_block, task.prices, task.lifts))
                 before_usd = relaxed.least_usd
                 for variants in {relaxed, deciding}:
                     variants.end_pass(task.prices)

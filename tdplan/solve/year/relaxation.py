@@ -1,7 +1,7 @@
 """The bound on the year: Benders on the means of like hours, with the cuts that the year's blocks have given."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,9 +18,11 @@ from tdplan.solve.search import History, Search, Solution
 from tdplan.solve.transmission.stage import StageEvaluation
 from tdplan.solve.year.caps import Caps
 from tdplan.solve.year.operation import Topologies
+from tdplan.solve.year.planes import Planes
 
 # The relaxation is solved to this share of the gap that is asked of the year.
 _GAP_SHARE, _FINEST_GAP = 0.15, 1e-7
+_ROUNDING = 1e-9
 
 
 def _investments(model: PlanningModel) -> np.ndarray:
@@ -37,8 +39,11 @@ class _RelaxedSearch(Search):
     def __init__(self, year: Search, model: PlanningModel) -> None:
         super().__init__(model, max(_GAP_SHARE * year.asked_gap, _FINEST_GAP), History())
         self._year, self.status, self._columns = year, year.status, (_investments(year.model), _investments(model))
-        self.known = [_moved(cut, *self._columns) for cut in year.history.cuts_of_round(year.round)]
+        self.known = [self.from_year(cut) for cut in year.history.cuts_of_round(year.round)]
         self._is_known = set(self.known)
+
+    def from_year(self, cut: Cut) -> Cut:
+        return _moved(cut, *self._columns)
 
     @property
     def done(self) -> bool:
@@ -55,8 +60,13 @@ class _RelaxedSearch(Search):
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """`added_usd` is what the systems' networks added to the estimated cost. `with_network` has, for each system, the
+    stages and typical periods in which its network mattered."""
+
     point: np.ndarray
     topologies: list[Topologies]
+    added_usd: float = 0.0
+    with_network: Sequence[np.ndarray] = ()
 
 
 class Relaxation(TwoLevels):
@@ -64,9 +74,12 @@ class Relaxation(TwoLevels):
 
     search: _RelaxedSearch
 
-    def __init__(self, year: Search, means: PlanningModel, typical: PlanningModel, workers: Workers) -> None:
+    def __init__(
+        self, year: Search, means: PlanningModel, typical: PlanningModel, planes: Planes, workers: Workers
+    ) -> None:
         super().__init__(_RelaxedSearch(year, means), workers)
         self._year, self.typical, self.systems = year, typical, distribution_systems(typical)
+        self._planes = planes
         self._stage_of_name = {stage.name: stage.number for stage in self.stages}
 
     def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
@@ -77,7 +90,20 @@ class Relaxation(TwoLevels):
             if cut.kind != FEASIBILITY:
                 stage = self._stage_of_name[cut.subproblem]
                 least_usd[stage] = max(least_usd[stage], cut.at(values))
+        for cut in map(self.search.from_year, self._planes.strongest(point)):
+            stage = self._stage_of_name[cut.subproblem]
+            if evaluations[stage].feasible and cut.at(values) > least_usd[stage] + _ROUNDING * abs(least_usd[stage]):
+                least_usd[stage] = cut.at(values)
+                evaluations[stage] = replace(evaluations[stage], cuts=[*evaluations[stage].cuts, cut])
         return [replace(each, cost_usd=cost_usd) for each, cost_usd in zip(evaluations, least_usd, strict=True)]
+
+    def slope(self, point: np.ndarray) -> np.ndarray:
+        """What a unit more of each investment adds to the total cost of the means."""
+        slope = self._spread(self.master.cost)
+        for evaluation in super().evaluate(point):
+            if (cut := evaluation.cuts[0]).kind != FEASIBILITY:
+                slope[cut.columns] += cut.coefficients
+        return slope[self.master.columns.origin]
 
     def _spread(self, point: np.ndarray) -> np.ndarray:
         values = np.zeros(len(self.program.cost))
@@ -143,4 +169,6 @@ class Relaxation(TwoLevels):
         if (found[0] < floor - TOLERANCE).any() and self.estimate_usd(found[0]) > self.estimate_usd(point) + each_usd:
             found.append(self._designed(point, prices, floor, each_usd))
         topologies = self.workers.map(DistributionSystem.topologies, self.systems)
-        return Design(min(found, key=self.estimate_usd), topologies)
+        with_network = self.workers.map(DistributionSystem.periods_with_network, self.systems)
+        best = min(found, key=self.estimate_usd)
+        return Design(best, topologies, self.estimate_usd(best) - self.estimate_usd(point), with_network)

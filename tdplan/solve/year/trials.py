@@ -26,10 +26,6 @@ class Trials:
 
     def __init__(self, year: Year, workers: Workers) -> None:
         self._year, self._workers, self._uncommitted = year, workers, list[Program]()
-        program = year.frame.program
-        master = program.within(program.is_investment)
-        master = master.take(master.rows.period < 0)
-        self._master = replace(master, columns=replace(master.columns, origin=np.arange(len(master.cost))))
         is_long = len(year.blocks) >= _LEAST_BLOCKS
         self._outlying = outlying_hours(year.case, year.inputs.periods, _OUTLYING_HOURS) if is_long else []
 
@@ -43,5 +39,5 @@ class Trials:
     def reinforced(self, point: np.ndarray, uncommitted: list[Program]) -> np.ndarray:
         """The nearest investments with which these hours, and all earlier ones, can be committed; else `point`."""
         self._uncommitted += uncommitted
-        stronger = reinforce(self._master, point, self._uncommitted) if self._uncommitted else None
+        stronger = reinforce(self._year.master, point, self._uncommitted) if self._uncommitted else None
         return point if stronger is None or np.allclose(stronger, point, 0, 1e-8) else stronger
