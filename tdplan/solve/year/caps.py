@@ -40,6 +40,12 @@ class Caps:
         """A stage's cut cannot pay for a row that reaches into other stages."""
         return np.where(self.stage == ABSENT, 0, prices)
 
+    def tightened(self, program: Program, margin: np.ndarray) -> Program:
+        lower, upper = program.row_lower.copy(), program.row_upper.copy()
+        lower[self.rows] += margin
+        upper[self.rows] -= margin
+        return replace(program, row_lower=lower, row_upper=upper)
+
     def priced(self, program: Program, prices: np.ndarray) -> Program:
         """The rows stay, with no limits, so that no reduction loses what they count."""
         lower, upper = program.row_lower.copy(), program.row_upper.copy()
@@ -104,6 +110,12 @@ class Variants:
             used = np.flatnonzero(found.values[:count] > 0.5)
             cost_usd = float(np.array(self._cost_usd)[used].sum())
         return (cost_usd, used) if (np.array(self._excess)[used].sum(axis=0) <= TOLERANCE).all() else (np.inf, None)
+
+    def least_excess(self) -> np.ndarray:
+        """By how much each cap is passed if every block keeps as low as it has been seen to."""
+        least = np.full((self.blocks, len(self._excess[0])), np.inf)
+        np.minimum.at(least, self._block, np.reshape(self._excess, (len(self._block), least.shape[1])))
+        return least.sum(axis=0)
 
     def next_prices(self) -> np.ndarray:
         """The duals of the best mix (Dantzig-Wolfe), kept near the prices that were tried."""

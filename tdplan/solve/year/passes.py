@@ -32,12 +32,15 @@ class Shelf(Protocol):
 @dataclass(frozen=True, eq=False)
 class Passed:
     """`relaxed_usd` is the year's operation as the LPs see it. `names` are on the shelf, one for each block, if an
-    operation was chosen. `failure` has a block's number and its outcome."""
+    operation was chosen. `failure` has a block's number and its outcome. `is_worth_operating` says that the LPs meet
+    the yearly limits at a cost that is not hopeless, and `integer_excess` is what whole numbers add to each limit."""
 
     relaxed_usd: float
     prices: np.ndarray
     names: list[str] = field(default_factory=list)
     failure: tuple[int, Outcome] | None = None
+    is_worth_operating: bool = False
+    integer_excess: np.ndarray | None = None
 
 
 class Passes:
@@ -69,12 +72,12 @@ class Passes:
                     self._shelf.put(name, outcome.figures, outcome.packed)
             yield number, name, outcome
 
-    def run(self, task: Task, hopeless_usd: float) -> Passed:
+    def run(self, task: Task, hopeless_usd: float, keeps_prices: bool = False) -> Passed:
         """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`."""
         like, count, operates = self._search.model.program, len(self.order), task.pack is not None
         relaxed, operated, names = Variants(like, count, False), Variants(like, count, True), list[tuple[int, str]]()
         deciding, best_prices = operated if operates else relaxed, task.prices
-        for attempt in range(1 if task.lifts else len(PRICE_STEPS) + 1):
+        for attempt in range(1 if task.lifts or keeps_prices else len(PRICE_STEPS) + 1):
             task = replace(task, prices=deciding.next_prices()) if attempt else task
             planes = dict[int, np.ndarray]()
             for number, name, outcome in self._each(task):
@@ -100,4 +103,6 @@ class Passes:
                 break
         used = operated.best()[1] if operates else None
         chosen = [] if used is None else [name for _, name in sorted(names[at] for at in used)]
-        return Passed(relaxed.least_usd, best_prices, chosen)
+        is_worth = relaxed.best()[0] < np.inf and relaxed.least_usd <= hopeless_usd
+        added = operated.least_excess() - relaxed.least_excess() if operates else None
+        return Passed(relaxed.least_usd, best_prices, chosen, None, is_worth, added)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from tdplan.model import PlanningModel
+from tdplan.model import PlanningModel, Program
 from tdplan.solve.benders.cuts import FEASIBILITY, Cut
 from tdplan.solve.benders.loop import Benders
 from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
@@ -136,14 +137,24 @@ class Relaxation(TwoLevels):
             Benders(search, self).run(None if near is None else self._spread(near), search.known)
         return None if search.best is None else search.best.values[self.master.columns.origin]
 
+    @staticmethod
+    def _cap_names(program: Program) -> list[str]:
+        return program.rows[Caps.of(program).rows].names()
+
     def cap_prices(self, point: np.ndarray) -> np.ndarray:
         caps, duals = Caps.of(self.program), dict[int, float]()
         for evaluation in self.evaluate(point):
             duals |= {row: dual for row, (_, dual) in evaluation.yearly_limits.items()}
-        names = self.program.rows[caps.rows].names()
-        price = {name: -duals.get(row, 0.0) * sign for name, row, sign in zip(names, caps.rows, caps.sign, strict=True)}
-        frame = self._year.model.program
-        return np.array([price.get(name, 0.0) for name in frame.rows[Caps.of(frame).rows].names()]).clip(min=0)
+        price = pd.Series([-duals.get(row, 0.0) for row in caps.rows] * caps.sign, self._cap_names(self.program), float)
+        return price.reindex(self._cap_names(self._year.model.program), fill_value=0.0).to_numpy().clip(min=0)
+
+    def with_margin(self, margin: np.ndarray, near: np.ndarray) -> np.ndarray | None:
+        """The best investments with which the means stay this far within the yearly limits. It proves nothing."""
+        own = pd.Series(margin, self._cap_names(self._year.model.program))[self._cap_names(self.program)].to_numpy()
+        means = self.search.model.with_program(Caps.of(self.program).tightened(self.program, own))
+        scratch = self._year.copy()
+        scratch.best, scratch.lower_bound_usd = None, -math.inf
+        return Relaxation(scratch, means, self.typical, self._planes, self.workers).solve(near)
 
     def _designed(self, point: np.ndarray, prices: list[np.ndarray], floor: np.ndarray, each_usd: float) -> np.ndarray:
         """A system that finds no design keeps the point's investments, and the year's blocks will mend them."""
