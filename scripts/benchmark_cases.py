@@ -106,3 +106,18 @@ def rts_year(folder: Path, source: Path, weeks: int | None = None) -> Path:
     if weeks is not None:
         pd.read_csv(folder / "profiles.csv", nrows=168 * weeks).to_csv(folder / "profiles.csv", index=False)
     return folder
+
+
+def rts_linear(folder: Path, source: Path, weeks: int) -> Path:
+    """`rts_year` as an LP that PyPSA can state too: each unit runs from 0 at its mean cost at full output, with no
+    ramps, starts or minimum times, and new batteries come in steps of 1 MW."""
+    units = pd.read_csv(rts_year(folder, source, weeks) / "generators.csv", index_col="generator")
+    full = pd.read_csv(folder / "cost_curves.csv").groupby("generator").last()
+    units["cost_usd_per_mwh"] = units["cost_usd_per_mwh"].fillna(full["usd_per_h"] / full["mw"])
+    units[["bus", "technology", "p_max_mw", "cost_usd_per_mwh", "co2_t_per_mwh"]].to_csv(folder / "generators.csv")
+    (folder / "cost_curves.csv").unlink()
+    storage = pd.read_csv(folder / "storage.csv")
+    step = storage["power_mw"].where(storage["max_new"] > 0, 1)
+    storage[["power_mw", "energy_mwh"]] = storage[["power_mw", "energy_mwh"]].div(step, axis=0)
+    storage.assign(max_new=storage["max_new"] * step).to_csv(folder / "storage.csv", index=False)
+    return folder
