@@ -47,7 +47,8 @@ class PeriodMips:
                     pruned_usd = min(pruned_usd, cost_usd)
                     break
                 values = solver.values()
-                relaxed = values[integer]
+                # The LP may pass a bound by its tolerance, and branching on that would change nothing.
+                relaxed = values[integer].clip(lower, upper)
                 off = np.abs(relaxed - relaxed.round())
                 if off.max(initial=0) <= FEASIBILITY:
                     values[integer] = relaxed.round()

@@ -16,6 +16,7 @@ from tdplan.solve.stop import Stopped, current_stop
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _CUT_SHORT = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _NO_LIMIT = 2**31 - 1
 FEASIBILITY = 1e-7
 # Warm starts take few pivots, which do not repay setting up the steepest edge's weights.
@@ -122,6 +123,24 @@ class Highs:
         """Take the basis of a program with the same shape, if this one has it."""
         if (other._height, other._width) == (self._height, self._width) and (basis := other._highs.getBasis()).valid:
             self._highs.setBasis(basis)
+
+    def basis(self) -> bytes:
+        """A bit for each column and row, set where it is basic. Empty if there is no basis."""
+        if self._height == 0 or self._width == 0 or self._highs.getModelStatus() != _STATUS.kOptimal:
+            return b""
+        status, basic = self._highs.getBasicVariables()
+        is_basic = np.zeros(self._width + self._height, bool)
+        is_basic[np.where(basic >= 0, basic, self._width - 1 - basic)] = True
+        return np.packbits(is_basic).tobytes() if status == highspy.HighsStatus.kOk else b""
+
+    def start_from(self, basis: bytes) -> None:
+        """A basis that does not fit is ignored."""
+        is_basic = np.unpackbits(np.frombuffer(basis, np.uint8))
+        if 0 <= len(is_basic) - self._width - self._height < 8 and is_basic.sum() == self._height > 0:
+            statuses, start = _BASIS_STATUS[is_basic[: self._width + self._height]], highspy.HighsBasis()
+            start.col_status, start.row_status = statuses[: self._width].tolist(), statuses[self._width :].tolist()
+            start.alien = False
+            self._warm = self._highs.setBasis(start) == highspy.HighsStatus.kOk
 
     def _run(self) -> Any:
         stop = current_stop.get()

@@ -51,7 +51,7 @@ class _Part:
     def __init__(self, program: Program, rows: np.ndarray, columns: np.ndarray, unit_usd: float) -> None:
         self.rows, self.columns = rows, columns
         part = program.take(rows, columns)
-        self._highs = Highs(part, unit_usd, **WARM_LP)
+        self.highs = Highs(part, unit_usd, **WARM_LP)
         self._state = [part.lower, part.upper, part.row_lower, part.row_upper, part.cost]
         self._solved = False
 
@@ -59,17 +59,17 @@ class _Part:
         columns, rows, old = self.columns, self.rows, self._state
         new = [program.lower[columns], program.upper[columns], program.row_lower[rows], program.row_upper[rows]]
         new.append(program.cost[columns])
-        for setter, k in ((self._highs.set_bounds, 0), (self._highs.set_row_bounds, 2)):
+        for setter, k in ((self.highs.set_bounds, 0), (self.highs.set_row_bounds, 2)):
             changed = np.flatnonzero((new[k] != old[k]) | (new[k + 1] != old[k + 1]))
             if len(changed):
                 setter(changed, new[k][changed], new[k + 1][changed])
                 self._solved = False
         if not np.array_equal(new[4], old[4]):
-            self._highs.set_cost(new[4])
+            self.highs.set_cost(new[4])
             self._solved = False
         self._state = new
         if not self._solved:
-            self._solution, self._solved = self._highs.solve_lp(), True
+            self._solution, self._solved = self.highs.solve_lp(), True
         return self._solution
 
 
@@ -100,6 +100,14 @@ class ParametricLp:
             unit_usd = money_unit(self._free.cost)
             self._parts[with_lazy] = [_Part(self._free, rows[own], columns, unit_usd) for own, columns in parts]
         return self._parts[with_lazy]
+
+    def bases(self) -> list[bytes]:
+        return [part.highs.basis() for part in self._parts.get(False, [])]
+
+    def start_from(self, bases: list[bytes]) -> None:
+        """Those of an LP like this one."""
+        for part, basis in zip(self._arrangement(False) if bases else [], bases, strict=False):
+            part.highs.start_from(basis)
 
     def solve(self, parameters: np.ndarray | None = None, like: Program | None = None) -> Operation | None:
         """None if infeasible. `like` is the same program with other costs or bounds."""
