@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 HEADER = "| Work | Asked gap | Time | … solving | Peak memory | Gap | Cost, M$ | Bound, M$ |\n|---" + "|--:" * 7 + "|"
@@ -14,7 +15,7 @@ HEADER = "| Work | Asked gap | Time | … solving | Peak memory | Gap | Cost, M$
 
 @dataclass(frozen=True)
 class Work:
-    """`case` may be a function that writes one. `baseline` has further options for another commit's run of the row,
+    """`case` may be a function that writes one, from `data`. `baseline` has further options for another commit's run of the row,
     and is None where it has none. With `verifies`, a row for `tdplan verify` of the run follows."""
 
     name: str
@@ -25,6 +26,8 @@ class Work:
     baseline: tuple[str, ...] | None = ()
     has_rivals: bool = False
     verifies: bool = False
+    has_pypsa: bool = False
+    data: Path | None = None
 
 
 def _wait(process: subprocess.Popen) -> tuple[int, float]:
@@ -38,6 +41,17 @@ def time_verify(folder: Path) -> None:
     code, memory_gb = _wait(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
     seconds = time.monotonic() - began
     print(f"| … `verify`, exit {code} | | {seconds:.0f} s | | {memory_gb:.2f} GB | | | |", flush=True)
+
+
+def time_pypsa(case: Path) -> None:
+    if find_spec("pypsa") is None:
+        print("| … with PyPSA | skipped: it is not installed |")
+        return
+    began, command = time.monotonic(), [sys.executable, Path(__file__).with_name("benchmark_pypsa.py"), case]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    cost_usd, memory_gb = float(process.stdout.read().split()[-1]), _wait(process)[1]
+    seconds = time.monotonic() - began
+    print(f"| … with PyPSA | | {seconds:.0f} s | | {memory_gb:.2f} GB | | {cost_usd / 1e6:,.2f} | |", flush=True)
 
 
 class Running:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
-_WAITING_PER_WORKER = 3
+_WAITING_PER_WORKER = 10
 
 
 def cores() -> int:

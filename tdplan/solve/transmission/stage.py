@@ -30,6 +30,7 @@ _MW_PER_INVESTMENT = 1.0
 _ROUNDING = 1e-9
 _MOST_OUTAGE_ROUNDS = 50
 _FINE_OVERLOAD, _GROSS_OVERLOAD = 1e-4, 0.03
+Bases = dict[bool, list[bytes]]
 Committed = Sequence[tuple[np.ndarray, np.ndarray | None]]
 
 
@@ -60,7 +61,7 @@ class Stage:
     """`program` has the stage's operation and the investments that it needs, with the systems as single nodes.
 
     `priced_rows` are the model's bus balances of this stage, and its rows that a system shares with others.
-    `outage_rows` are added to it as they are found to bind.
+    `outage_rows` are added to it as they are found to bind. `start` has the `bases` of an earlier copy.
     """
 
     number: int
@@ -72,6 +73,7 @@ class Stage:
     grid: PowerFlow
     systems: int
     outage_rows: OutageRows | None = None
+    start: Bases = field(default_factory=dict)
     _lps: dict[bool, ParametricLp] = field(default_factory=dict)
 
     @property
@@ -121,7 +123,11 @@ class Stage:
             program = self._unbuilt.program if has_unbuilt else self._unbuilt.left_out()
             program = with_slack(program, program.rows.having(Role.SERVICE), self._penalty_usd[program.rows.period])
             self._lps[has_unbuilt] = ParametricLp(program, program.is_investment, program.is_yearly_limit)
+            self._lps[has_unbuilt].start_from(self.start.pop(has_unbuilt, []))
         return self._lps[has_unbuilt]
+
+    def bases(self) -> Bases:
+        return {has_unbuilt: lp.bases() for has_unbuilt, lp in self._lps.items()}
 
     def _relax(self, point: np.ndarray, has_unbuilt: bool = False) -> _Relaxed | None:
         """None if rows that take no slack cannot be met."""

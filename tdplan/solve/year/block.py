@@ -1,6 +1,6 @@
 """One block of the year, with all its stages. Its model is built for each call, and dropped after it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from tdplan.solve.parallel.threads import InlineWorkers
 from tdplan.solve.reductions.single_node import single_node
 from tdplan.solve.rounds import bus_prices, interface_prices, solve_round
 from tdplan.solve.search import Search, Solution
+from tdplan.solve.transmission.stage import Bases
 from tdplan.solve.year.averages import Grouping, Sums
 from tdplan.solve.year.caps import Caps
 from tdplan.solve.year.operation import FixedPlan, Topologies
@@ -55,6 +56,7 @@ class Outcome:
     hours: list[int] = field(default_factory=list)
     cuts: list[Cut] = field(default_factory=list)
     uncommitted: list[Program] = field(default_factory=list)
+    bases: Sequence[Bases] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,17 +118,20 @@ class YearBlock:
                 return search.best.values[built]
         return None
 
-    def run(self, task: Task, insists: bool) -> Outcome:
-        """With `insists`, an exact search follows where the heuristics find no operation."""
+    def run(self, task: Task, insists: bool = False, bases: Sequence[Bases] = ()) -> Outcome:
+        """The LPs start from `bases`. With `insists`, an exact search follows if the heuristics find no operation."""
         true = self.build()
         capped, caps, built = self._capped(true, self.share), Caps.of(true.program), true.program.is_investment
         plan = FixedPlan(Search(capped.with_program(caps.priced(capped.program, task.prices)), 0.0), task.point)
+        for stage, start in zip(plan.stages, bases, strict=False):
+            stage.start = dict(start)
         evaluations, tolerance_usd = plan.evaluate(task.point), task.tolerance_usd * self.share
         if not all(evaluation.feasible for evaluation in evaluations):
             cuts = [self._counted(plan, cut) for each in evaluations for cut in each.cuts if cut.kind == FEASIBILITY]
             hours = [int(self.hours[period]) for each in evaluations for period in each.short_periods]
             return Outcome(None, hours=hours, cuts=cuts)
 
+        bases = [stage.bases() for stage in plan.stages]
         prices, used = caps.payable(task.prices), dict[int, float]()
         for evaluation in evaluations:
             used |= {row: use for row, (use, _) in evaluation.yearly_limits.items()}
@@ -138,7 +143,7 @@ class YearBlock:
         priced_usd = sum(evaluation.cost_usd for evaluation in evaluations) + paid.sum(0) @ np.append(1, task.point)
         figures = {"planes": planes, "relaxed_usd": priced_usd - prices @ excess, "relaxed_excess": excess}
         if task.pack is None:
-            return Outcome(figures)
+            return Outcome(figures, bases=bases)
 
         failed = plan.operate(task.topologies, tolerance_usd, insists)
         if (best := plan.search.best) is None:
@@ -153,7 +158,7 @@ class YearBlock:
             "part_of_mean_usd_per_mwh": np.average(bus_prices(true, best), 1, true.inputs.periods["weight_h"])
             * self.share,
         }
-        return Outcome(figures, task.pack(true, best))
+        return Outcome(figures, task.pack(true, best), bases=bases)
 
     @staticmethod
     def _counted(plan: FixedPlan, cut: Cut) -> Cut:

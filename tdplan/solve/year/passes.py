@@ -1,7 +1,7 @@
 """Passes over all blocks of the year at one point, repeated at other prices until the yearly limits are met."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.search import Search
+from tdplan.solve.transmission.stage import Bases
 from tdplan.solve.year.block import Figures, Outcome, Pack, Task, YearBlock
 from tdplan.solve.year.caps import PRICE_STEPS, Variants
 from tdplan.solve.year.hours import Year
@@ -50,7 +51,7 @@ class Passes:
         self._search, self._year, self._workers, self._shelf = search, year, workers, shelf
         self._columns = np.flatnonzero(search.model.program.is_investment)
         self.order, self.stubborn = list(range(len(year.blocks))), set[int]()
-        self.planes = Planes(self._columns)
+        self.planes, self._bases = Planes(self._columns), dict[int, Sequence[Bases]]()
 
     def put_first(self, blocks: list[int]) -> None:
         self.order = list(dict.fromkeys([*blocks, *self.order]))
@@ -62,11 +63,13 @@ class Passes:
         known = {number: self._shelf.get(f"{prefix}-{number}") for number in self.order}
         todo = [number for number, figures in known.items() if figures is None]
         blocks, insists = [self._year.blocks[number] for number in todo], [number in self.stubborn for number in todo]
-        outcomes = self._workers.each(YearBlock.run, blocks, [task] * len(todo), insists)
+        bases = [self._bases.get(number, ()) for number in todo]
+        outcomes = self._workers.each(YearBlock.run, blocks, [task] * len(todo), insists, bases)
         for done, (number, figures) in enumerate(known.items(), 1):
             self._search.status.activity = f"{what}, block {done} of {len(known)}"
             outcome, name = Outcome(figures) if figures is not None else next(outcomes), f"{prefix}-{number}"
             if figures is None and outcome.figures is not None:
+                self._bases[number] = outcome.bases
                 with self._search.history.lock:
                     self._search.history.check_open()
                     self._shelf.put(name, outcome.figures, outcome.packed)

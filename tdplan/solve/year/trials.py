@@ -14,7 +14,7 @@ from tdplan.solve.year.hours import Year
 
 _OUTLYING_HOURS, _HOURS_PER_TRIAL = 144, 24
 # With fewer blocks than this, a pass costs little more than a trial.
-_LEAST_BLOCKS = 4
+_LEAST_BLOCKS = 8
 
 
 def _nothing(model: PlanningModel, solution: Solution) -> bytes:
@@ -33,7 +33,7 @@ class Trials:
         """Those of the outlying hours, each alone. They are only hints, since batteries may rescue such an hour."""
         parts = np.array_split(self._outlying, -(-len(self._outlying) // _HOURS_PER_TRIAL)) if self._outlying else []
         blocks, tasks = [self._year.apart(hours) for hours in parts], [replace(task, pack=_nothing)] * len(parts)
-        outcomes = self._workers.each(YearBlock.run, blocks, tasks, [False] * len(parts))
+        outcomes = self._workers.each(YearBlock.run, blocks, tasks)
         return [outcome for outcome in outcomes if outcome.figures is None]
 
     def reinforced(self, point: np.ndarray, uncommitted: list[Program]) -> np.ndarray:
