@@ -21,6 +21,8 @@ MOST_LISTED = 8
 
 @dataclass(frozen=True, eq=False)
 class ClusterResult:
+    """The periods, the files that were written, and how each time series was read."""
+
     clustering: Clustering
     periods_path: Path
     profiles_path: Path | None

@@ -31,27 +31,27 @@ def command(
         bool, typer.Option("--force", help="Replace the case's grid, or its system of that name.")
     ] = False,
     root: Annotated[
-        str | None, typer.Option(metavar="BUS", help="The feeder's bus at which power enters. Default: its reference.")
+        str | None, typer.Option(metavar="BUS", help="The system's bus at which power enters. Default: its reference.")
     ] = None,
     base_kv: Annotated[
-        float | None, typer.Option(metavar="KV", help="The voltage at which the feeder's ohms are given.")
+        float | None, typer.Option(metavar="KV", help="The voltage at which the system's ohms are written.")
     ] = None,
-    v_min: Annotated[float | None, typer.Option(metavar="PU", help="The feeder's lowest allowed voltage.")] = None,
-    v_max: Annotated[float | None, typer.Option(metavar="PU", help="The feeder's highest allowed voltage.")] = None,
+    v_min: Annotated[float | None, typer.Option(metavar="PU", help="The system's lowest allowed voltage.")] = None,
+    v_max: Annotated[float | None, typer.Option(metavar="PU", help="The system's highest allowed voltage.")] = None,
     reconfigure: Annotated[
-        bool, typer.Option("--reconfigure", help="Let every branch on a loop of the feeder open.")
+        bool, typer.Option("--reconfigure", help="Let every branch on a loop of the system open.")
     ] = False,
     per_phase: Annotated[
-        bool, typer.Option("--per-phase", help="The feeder's powers and voltages are those of one phase.")
+        bool, typer.Option("--per-phase", help="The system's powers and voltages are those of one phase.")
     ] = False,
     no_switching: Annotated[
-        bool, typer.Option("--no-switching", help="Keep the feeder as it is switched, and drop its open branches.")
+        bool, typer.Option("--no-switching", help="Keep the system as it is switched, and drop its open branches.")
     ] = False,
     no_curtailment: Annotated[
-        bool, typer.Option("--no-curtailment", help="The feeder's static generators may not be curtailed.")
+        bool, typer.Option("--no-curtailment", help="The system's static generators may not be curtailed.")
     ] = False,
 ) -> None:
-    """Make a case from a MATPOWER, pandapower or RTS-GMLC grid, or add a feeder to one."""
+    """Make a case from a MATPOWER, pandapower or RTS-GMLC grid, or add a distribution system to one."""
     from tdplan.api.importing import FeederOptions, import_feeder, import_grid
 
     options = FeederOptions(root, base_kv, v_min, v_max, reconfigure, per_phase, no_switching, no_curtailment)

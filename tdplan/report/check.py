@@ -21,6 +21,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Check:
+    """A run held against a reference, rule by rule."""
+
     rules: tuple[Rule, ...]
 
     @property

@@ -18,7 +18,8 @@ from tdplan.results.summary import Summary
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Each part is read when first used. `result` and `plan` are None for a run that found no plan.
+    """A saved run. `summary` has the keys of `summary.json` as attributes, and each other part is read when first used.
+    `result` and `plan` are None for a run that found no plan.
 
     The large variables of `result` stay in the file, and are read each time that they are used.
     """
@@ -55,6 +56,7 @@ class Run:
 
 
 def open_run(folder: str | Path) -> Run:
+    """The run that a solve saved in this folder, by this release or an earlier one."""
     place = RunFolder(Path(folder))
     if not (place / "summary.json").is_file():
         unfinished = f"has no result yet; run `tdplan solve {folder} --resume`"

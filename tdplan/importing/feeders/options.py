@@ -7,7 +7,7 @@ from tdplan.errors import InputError
 
 @dataclass(frozen=True)
 class FeederOptions:
-    """What the file does not say, or says wrongly. See `tdplan import --help`."""
+    """The options of `import` for a distribution system: what its file does not say, or says wrongly."""
 
     root: str | None = None
     base_kv: float | None = None
