@@ -15,8 +15,8 @@ HEADER = "| Work | Asked gap | Time | … solving | Peak memory | Gap | Cost, M$
 
 @dataclass(frozen=True)
 class Work:
-    """`case` may be a function that writes one, from `data`. `baseline` has further options for another commit's run of the row,
-    and is None where it has none. With `verifies`, a row for `tdplan verify` of the run follows."""
+    """`case` may be a function that writes one, from `data`. `baseline` has further options for another commit's run
+    of the row, and is None where it has none. With `verifies`, a row for `tdplan verify` of the run follows."""
 
     name: str
     case: str | Path | Callable[[], Path]
