@@ -32,7 +32,8 @@ def _numbered(part: Program, investments: np.ndarray) -> Program:
 class Task:
     """What to do at a point, with the yearly limits at `prices`. The LPs are always solved.
 
-    With `pack` the block is operated in whole numbers too, and with `lifts` its cuts learn of the integers.
+    With `pack` the block is operated in whole numbers too, and with `lifts` its cuts learn of the integers. With a
+    `budget` it passes its part of each limit by no more than that, and its cuts are not the year's.
     """
 
     point: np.ndarray
@@ -41,6 +42,7 @@ class Task:
     pack: Pack | None = None
     lifts: bool = False
     topologies: list[Topologies] = field(default_factory=list)
+    budget: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,9 @@ class YearBlock:
         """The LPs start from `bases`. With `insists`, an exact search follows if the heuristics find no operation."""
         true = self.build()
         capped, caps, built = self._capped(true, self.share), Caps.of(true.program), true.program.is_investment
-        plan = FixedPlan(Search(capped.with_program(caps.priced(capped.program, task.prices)), 0.0), task.point)
+        program = capped.program
+        program = caps.priced(program, task.prices) if task.budget is None else caps.tightened(program, -task.budget)
+        plan = FixedPlan(Search(capped.with_program(program), 0.0), task.point)
         for stage, start in zip(plan.stages, bases, strict=False):
             stage.start = dict(start)
         evaluations, tolerance_usd = plan.evaluate(task.point), task.tolerance_usd * self.share

@@ -111,6 +111,19 @@ class Variants:
             cost_usd = float(np.array(self._cost_usd)[used].sum())
         return (cost_usd, used) if (np.array(self._excess)[used].sum(axis=0) <= TOLERANCE).all() else (np.inf, None)
 
+    def is_settled(self, tolerance_usd: float) -> bool:
+        return self.best()[0] <= self.least_usd + tolerance_usd
+
+    def budgets(self) -> dict[int, np.ndarray]:
+        """The blocks that the best mix splits, and the excess that each may have. There are no more than the caps."""
+        count, none = len(self._block), np.zeros(len(self._excess[0]))
+        if (found := Highs(self._program(none, none, 0.0)).solve_lp()) is None:
+            return {}
+        weight, block, excess = found.values[:count], np.array(self._block), np.array(self._excess)
+        split = np.unique(block[(weight > TOLERANCE) & (weight < 1 - TOLERANCE)])
+        spare = -(weight @ excess) / max(len(split), 1)
+        return {int(number): (weight * (block == number)) @ excess + spare for number in split}
+
     def least_excess(self) -> np.ndarray:
         """By how much each cap is passed if every block keeps as low as it has been seen to."""
         least = np.full((self.blocks, len(self._excess[0])), np.inf)

@@ -82,6 +82,8 @@ class YearLoop:
                 open_usd.append(search.cost_usd - saving_usd - search.lower_bound_usd)
                 if len(open_usd) > _PATIENCE and not open_usd[-1] < (1 - _LEAST_PROGRESS) * open_usd[-1 - _PATIENCE]:
                     break
+        if search.best is None and not search.infeasible:
+            search.status.caveat = "No plan was found with which whole numbers meet every hour and the yearly limits."
         if search.infeasible:
             search.culprit = known.culprit()
         search.record()

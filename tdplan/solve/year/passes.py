@@ -56,10 +56,20 @@ class Passes:
     def put_first(self, blocks: list[int]) -> None:
         self.order = list(dict.fromkeys([*blocks, *self.order]))
 
+    def _prefix(self, task: Task) -> str:
+        """Of the names on the shelf. It tells apart all that a block's result depends on."""
+        asked = repr((self._search.round, self._year.cap_factor, task.pack is None, task.lifts)).encode()
+        arrays = [each.tobytes() for each in (task.point, task.prices, task.budget) if each is not None]
+        return hashlib.sha256(b"".join([asked, *arrays])).hexdigest()[:16]
+
+    def _put(self, name: str, figures: Figures, packed: bytes) -> None:
+        with self._search.history.lock:
+            self._search.history.check_open()
+            self._shelf.put(name, figures, packed)
+
     def _each(self, task: Task) -> Iterator[tuple[int, str, Outcome]]:
         what = "operating the year" if task.pack else "bounding the year"
-        asked = repr((self._search.round, self._year.cap_factor, what, task.lifts)).encode()
-        prefix = hashlib.sha256(asked + task.point.tobytes() + task.prices.tobytes()).hexdigest()[:16]
+        prefix = self._prefix(task)
         known = {number: self._shelf.get(f"{prefix}-{number}") for number in self.order}
         todo = [number for number, figures in known.items() if figures is None]
         blocks, insists = [self._year.blocks[number] for number in todo], [number in self.stubborn for number in todo]
@@ -70,10 +80,19 @@ class Passes:
             outcome, name = Outcome(figures) if figures is not None else next(outcomes), f"{prefix}-{number}"
             if figures is None and outcome.figures is not None:
                 self._bases[number] = outcome.bases
-                with self._search.history.lock:
-                    self._search.history.check_open()
-                    self._shelf.put(name, outcome.figures, outcome.packed)
+                self._put(name, outcome.figures, outcome.packed)
             yield number, name, outcome
+
+    def _within_budgets(self, task: Task, operated: Variants, names: list[tuple[int, str]]) -> None:
+        """A block cannot take a mix of its operations, so each that should is operated anew to the mix's limits."""
+        budgets = operated.budgets()
+        tasks = [replace(task, prices=0 * task.prices, budget=budget) for budget in budgets.values()]
+        outcomes = self._workers.each(YearBlock.run, [self._year.blocks[number] for number in budgets], tasks)
+        for number, own, outcome in zip(budgets, tasks, outcomes, strict=True):
+            if outcome.figures is not None:
+                names.append((number, name := f"{self._prefix(own)}-{number}"))
+                self._put(name, outcome.figures, outcome.packed)
+                operated.add(number, float(outcome.figures["capped_usd"]), outcome.figures["excess"])
 
     def run(self, task: Task, hopeless_usd: float, keeps_prices: bool = False) -> Passed:
         """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`."""
@@ -93,7 +112,7 @@ class Passes:
                 if operates:
                     operated.add(number, float(figures["capped_usd"]), figures["excess"])
                     names.append((number, name))
-                    if attempt and operated.best()[0] <= operated.least_usd + task.tolerance_usd:
+                    if attempt and operated.is_settled(task.tolerance_usd):
                         break
             else:
                 by_block = np.array([planes[number] for number in range(count)])
@@ -102,7 +121,9 @@ class Passes:
                 for variants in {relaxed, deciding}:
                     variants.end_pass(task.prices)
                 best_prices = task.prices if relaxed.least_usd > before_usd else best_prices
-            if deciding.best()[0] <= deciding.least_usd + task.tolerance_usd or relaxed.least_usd > hopeless_usd:
+            if operates and attempt and not operated.is_settled(task.tolerance_usd):
+                self._within_budgets(task, operated, names)
+            if deciding.is_settled(task.tolerance_usd) or relaxed.least_usd > hopeless_usd:
                 break
         used = operated.best()[1] if operates else None
         chosen = [] if used is None else [name for _, name in sorted(names[at] for at in used)]

@@ -65,7 +65,7 @@ class Planner:
     def _tried(self, point: np.ndarray) -> Passed | None:
         """The outlying hours go first. What fails there joins the relaxation, or else has its block tried first."""
         known = self._known
-        design = known.relaxation.design(point, known.tolerance_usd)
+        design = known.relaxation.design(point, known.tolerance_usd, is_tried=point is known.core)
         if design.added_usd > known.tolerance_usd:
             known.learn_needs(point, design)
         self._search.status.activity = "trying the plan in the hardest hours"

@@ -24,6 +24,7 @@ from tdplan.solve.year.planes import Planes
 # The relaxation is solved to this share of the gap that is asked of the year.
 _GAP_SHARE, _FINEST_GAP = 0.15, 1e-7
 _ROUNDING = 1e-9
+_RELUCTANCE = 100
 
 
 def _investments(model: PlanningModel) -> np.ndarray:
@@ -166,9 +167,10 @@ class Relaxation(TwoLevels):
                 values[system.program.columns.origin] = design
         return values[self.master.columns.origin]
 
-    def design(self, point: np.ndarray, tolerance_usd: float) -> Design:
+    def design(self, point: np.ndarray, tolerance_usd: float, is_tried: bool) -> Design:
         """The point, with what the systems' real networks need. They choose freely, and then again keeping the point's
-        generators and batteries, whose worth a price on lone hours may not show."""
+        generators and batteries, whose worth a price on lone hours may not show. A point that the year's LPs have
+        tried gains only what it must."""
         cleared = without_tiny_capacities(self.master, point)
         point = cleared if cleared is not None and self.estimate_usd(cleared) < math.inf else point
         if not self.systems:
@@ -176,7 +178,11 @@ class Relaxation(TwoLevels):
         self.search.status.activity = "designing the distribution systems"
         prices = self._trade_usd([evaluation.duals for evaluation in self.evaluate(point)])
         floor, each_usd = np.where(self._supplies_power, point, self.master.lower), tolerance_usd / len(self.systems)
-        found = [self._designed(point, prices, self.master.lower, each_usd)]
+        if is_tried:
+            dearer = [_RELUCTANCE * np.abs(each.program.cost) * each.program.is_investment for each in self.systems]
+            found = [self._designed(point, list(map(np.add, prices, dearer)), point, each_usd)]
+        else:
+            found = [self._designed(point, prices, self.master.lower, each_usd)]
         if (found[0] < floor - TOLERANCE).any() and self.estimate_usd(found[0]) > self.estimate_usd(point) + each_usd:
             found.append(self._designed(point, prices, floor, each_usd))
         topologies = self.workers.map(DistributionSystem.topologies, self.systems)
