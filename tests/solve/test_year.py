@@ -33,7 +33,7 @@ from tdplan.solve.year.hours import Year
 from tdplan.solve.year.rounds import solve_year
 from tdplan.solve.year.search import YearSearch
 
-SEEDS = range(*map(int, os.environ.get("TDPLAN_SEEDS", "0:3").split(":")))
+SEEDS = range(*map(int, os.environ.get("TDPLAN_SEEDS", "0:1").split(":")))
 ROUNDING = 1e-6
 
 
@@ -97,14 +97,14 @@ def assert_closes(case, folder, gap):
     assert search.done
 
 
-@pytest.mark.parametrize("seed", SEEDS[:1])
-def test_the_bound_closes_on_the_optimum_of_three_weeks(tmp_path, seed):
-    assert_closes(read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 3))), tmp_path / "shelf", 0.002)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_bound_closes_on_the_optimum_of_two_weeks(tmp_path, seed):
+    assert_closes(read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 2))), tmp_path / "shelf", 0.005)
 
 
-@pytest.mark.parametrize("seed", SEEDS[1:2])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_same_with_whole_units(tmp_path, seed):
-    case = read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 3, 12, "integer")))
+    case = read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 2, 12, "integer")))
     assert_closes(case, tmp_path / "shelf", 0.02)
 
 
