@@ -8,7 +8,7 @@ from tdplan.api.job import Job
 @pytest.fixture(autouse=True)
 def without_model_file(request, monkeypatch):
     """Writing model.nc is almost half of a tiny solve, and only the tests of the commands read it."""
-    if request.path.parent.name in ("solve", "verify") and request.path.name != "test_memory.py":
+    if request.path.parent.name in ("solve", "verify") and request.path.stem not in ("test_memory", "test_outages"):
         monkeypatch.setattr(Job, "_save_model", lambda *_: None)
 
 
