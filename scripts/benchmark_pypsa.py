@@ -53,7 +53,7 @@ def network(case: Path) -> pypsa.Network:
     new["capital_cost"] = sites["cost_usd_per_mw"] * each_week("wind")
     grid.add("Generator", sites.index, bus=sites["bus"], p_nom=sites["existing_mw"], p_max_pu=shapes(sites), **new)
 
-    stores = table("storage").set_index("storage").fillna(0)
+    stores = table("storage").set_index("storage").drop(columns="technology").fillna(0)
     hours, into, out_of = stores.energy_mwh / stores.power_mw, stores.charge_efficiency, stores.discharge_efficiency
     grid.add(
         "StorageUnit",

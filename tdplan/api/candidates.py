@@ -80,7 +80,8 @@ def add_candidates(
             notes += _sharing(before, network)
             notes += _other_technology(frame, given) if sort.name == "renewables" else ()
     if unpriced:
-        cause = f"No length or rating to price by: {listed(unpriced)}; give also {' or '.join(sort.costs[1:])}"
+        lacking = " or ".join(key for key in sort.costs[1:] if given.get(key) is None)
+        cause = f"No length or rating to price by: {listed(unpriced)}; give also {lacking}"
         if not (written or kept):
             raise InputError(cause)
         notes.append(f"{cause}, or these {len(unpriced):,} stay without a candidate")

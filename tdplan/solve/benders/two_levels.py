@@ -7,13 +7,14 @@ import numpy as np
 
 from tdplan.model import TRANSMISSION, PlanningModel, Program
 from tdplan.model.network.power_flow import PowerFlow
-from tdplan.solve.benders.cuts import FEASIBILITY, LAGRANGIAN, Cut
+from tdplan.solve.benders.cuts import FEASIBILITY, Cut
 from tdplan.solve.benders.partition import Partition
 from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
 from tdplan.solve.check import broken_rows
 from tdplan.solve.circuits.snapshots import Snapshots
 from tdplan.solve.distribution.joint_periods import JointPeriods, short_periods, switched_for
 from tdplan.solve.distribution.system import DistributionSystem
+from tdplan.solve.distribution.system_cut import system_cut
 from tdplan.solve.monolithic import offer_decisions
 from tdplan.solve.parallel.threads import Workers
 from tdplan.solve.reductions.pooling import pooled_systems
@@ -325,33 +326,15 @@ class TwoLevels(Partition):
         return [cut for cut in cuts if cut is not None]
 
     def _system_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
-        """With the exchanges priced, an LP cut is a sum of a transmission part and a part for each system. Put each
-        system's proven bound, less the cost of what stands in it, in the place of its part."""
         if not self.systems:
             return []
         self.search.status.activity = "bounding the distribution systems"
-        evaluations, master = self.evaluate(point), self.master
+        evaluations = self.evaluate(point)
         prices = self._trade_usd([evaluation.duals for evaluation in evaluations])
         gaps_usd = [tolerance_usd / len(self.systems) / 4] * len(self.systems)
         bounds_usd = np.array(self.workers.map(DistributionSystem.bounds_usd, self.systems, prices, gaps_usd))
         if np.isposinf(bounds_usd).any():
             name = self.systems[int(np.isposinf(bounds_usd).any(axis=1).argmax())].name
             return [Cut(f"system {name}", FEASIBILITY, 1.0, np.zeros(0, int), np.zeros(0))]
-        cuts = []
-        for number, (stage, evaluation) in enumerate(zip(self.stages, evaluations, strict=True)):
-            linear, is_other_stage = evaluation.cuts[0], master.columns.stage != number
-            # A system's bound for a stage pays for that stage's investments only.
-            foreign = self.share(is_other_stage & (master.columns.system >= 0), stage.master_columns)
-            if linear.kind == FEASIBILITY or foreign.any():
-                continue
-            slope = np.zeros(len(point))
-            slope[np.searchsorted(master.columns.origin, linear.columns)] = linear.coefficients
-            local = (master.columns.system >= 0) & ~is_other_stage
-            gain_usd = (
-                bounds_usd[:, number].sum() - evaluation.system_cost_usd.sum() - master.cost[local] @ point[local]
-            )
-            value_usd = linear.constant + slope @ point + gain_usd
-            slope[local] = -master.cost[local]
-            if np.isfinite(value_usd):
-                cuts.append(Cut.through(stage.name, LAGRANGIAN, master.columns.origin, point, value_usd, slope))
-        return cuts
+        found = zip(self.stages, evaluations, bounds_usd.sum(axis=0), strict=True)
+        return [cut for each in found if (cut := system_cut(self.master, point, *each)) is not None]
