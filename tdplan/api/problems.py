@@ -52,8 +52,14 @@ def _on_other_periods(case: Case, periods: pd.DataFrame, name: str, option: str)
     return case
 
 
+def _hours(case: Case, option: str) -> pd.DataFrame:
+    if case.profiles is None:
+        raise InputError(Fault(f"is absent, and {option} needs the hourly profiles", "profiles.csv"))
+    return hourly_profiles(case)
+
+
 def _on_year(case: Case, block_hours: int) -> Case:
-    periods = year_periods(hourly_profiles(case), block_hours)
+    periods = year_periods(_hours(case, "--year"), block_hours)
     return _on_other_periods(case, periods, f"the year in blocks of {block_hours} h", "--year")
 
 
@@ -62,7 +68,7 @@ def _groups_name(count: int) -> str:
 
 
 def _on_groups(case: Case, count: int) -> Case:
-    most = min(len(hourly_profiles(case)), MOST_PERIODS)
+    most = min(len(_hours(case, "--groups")), MOST_PERIODS)
     if not FEWEST_GROUPS <= count <= most:
         raise InputError(f"--groups is {count:,}; it must be from {FEWEST_GROUPS} to {most:,} for these profiles")
     periods = make_periods(case, method="groups", count=count).periods

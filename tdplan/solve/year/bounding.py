@@ -50,11 +50,15 @@ class Bounding:
     def run_pass(self, task: Task, keeps_prices: bool = False) -> Passed:
         """Once a point is dearer than the best plan, its yearly limits need not be met."""
         invested_usd = float(self.year.master.cost @ task.point)
-        passed = self.passes.run(task, self.search.cost_usd - invested_usd, keeps_prices)
+        passed = self.passes.run(task, self.search.cost_usd - invested_usd, keeps_prices, self.search.offer_blocks)
         if passed.is_worth_operating:
             self._prices = passed.prices
             if invested_usd + passed.relaxed_usd < self.core_usd:
                 self.core, self.core_usd = task.point, invested_usd + passed.relaxed_usd
+        if passed.names:
+            self.search.tidy_shelf()
+            if self.search.best is not None and self.search.best.names == passed.names:
+                self.planned, self.planned_usd = task.point, invested_usd + passed.relaxed_usd
         return passed
 
     def learn(self, block: int | None, outcome: Outcome) -> bool:

@@ -1,7 +1,7 @@
 """Passes over all blocks of the year at one point, repeated at other prices until the yearly limits are met."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -14,6 +14,8 @@ from tdplan.solve.year.block import Figures, Outcome, Pack, Task, YearBlock
 from tdplan.solve.year.caps import PRICE_STEPS, Variants
 from tdplan.solve.year.hours import Year
 from tdplan.solve.year.planes import Planes
+
+Offer = Callable[[np.ndarray, list[str]], None]
 
 
 class Shelf(Protocol):
@@ -94,11 +96,14 @@ class Passes:
                 self._put(name, outcome.figures, outcome.packed)
                 operated.add(number, float(outcome.figures["capped_usd"]), outcome.figures["excess"])
 
-    def run(self, task: Task, hopeless_usd: float, keeps_prices: bool = False) -> Passed:
-        """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`."""
+    def run(self, task: Task, hopeless_usd: float, keeps_prices: bool, offer: Offer) -> Passed:
+        """It gives up on the limits once the operation at their prices costs more than `hopeless_usd`.
+
+        Each choice of operations that meets them is offered at once, since better prices can take long.
+        """
         like, count, operates = self._search.model.program, len(self.order), task.pack is not None
         relaxed, operated, names = Variants(like, count, False), Variants(like, count, True), list[tuple[int, str]]()
-        deciding, best_prices = operated if operates else relaxed, task.prices
+        deciding, best_prices, chosen = operated if operates else relaxed, task.prices, list[str]()
         for attempt in range(1 if task.lifts or keeps_prices else len(PRICE_STEPS) + 1):
             task = replace(task, prices=deciding.next_prices()) if attempt else task
             planes = dict[int, np.ndarray]()
@@ -123,10 +128,10 @@ class Passes:
                 best_prices = task.prices if relaxed.least_usd > before_usd else best_prices
             if operates and attempt and not operated.is_settled(task.tolerance_usd):
                 self._within_budgets(task, operated, names)
-            if deciding.is_settled(task.tolerance_usd) or relaxed.least_usd > hopeless_usd:
+            if operates and (used := operated.best()[1]) is not None:
+                offer(task.point, chosen := [name for _, name in sorted(names[at] for at in used)])
+            if self._search.done or deciding.is_settled(task.tolerance_usd) or relaxed.least_usd > hopeless_usd:
                 break
-        used = operated.best()[1] if operates else None
-        chosen = [] if used is None else [name for _, name in sorted(names[at] for at in used)]
         is_worth = relaxed.best()[0] < np.inf and relaxed.least_usd <= hopeless_usd
         added = operated.least_excess() - relaxed.least_excess() if operates else None
         return Passed(relaxed.least_usd, best_prices, chosen, None, is_worth, added)

@@ -41,20 +41,11 @@ class Planner:
         self._known.passes.stubborn.add(block)
         return mended
 
-    def _keep(self, point: np.ndarray, passed: Passed) -> None:
-        known, search = self._known, self._search
-        if (solution := search.solution(point, passed.names)) is not None:
-            search.keep(solution)
-            if search.best is solution:
-                known.planned, known.planned_usd = point, self._year.master.cost @ point + passed.relaxed_usd
-        search.record()
-
     def _operate(self, task: Task) -> Passed:
         """Operate the year, and mend the investments on any block that fails for a reason which cuts cannot tell."""
         for _ in range(_MOST_MENDINGS):
             self._search.shelf.put(self._pending, {"point": task.point, "prices": task.prices})
             if (passed := self._operated(task)).failure is None:
-                self._keep(task.point, passed)
                 break
             if (point := self._mended(task.point, *passed.failure)) is None:
                 break

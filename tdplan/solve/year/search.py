@@ -57,12 +57,22 @@ class YearSearch(Search):
         return None if stored is None else self.solution(stored["point"], stored["names"].tolist())
 
     def keep(self, solution: YearSolution) -> None:
-        """Take a plan if it is the best, and clear the shelf of operations that no plan uses."""
+        """Take a plan if it is the best."""
         with self.history.lock:
             self.take(solution)
             assert self.best is not None
             point = self.best.values[self.model.program.is_investment]
             self.shelf.put(f"best-{self.round}", {"point": point, "names": np.array(self.best.names)})
+
+    def offer_blocks(self, point: np.ndarray, names: list[str]) -> None:
+        if (solution := self.solution(point, names)) is not None:
+            self.keep(solution)
+            self.record()
+
+    def tidy_shelf(self) -> None:
+        """Clear it of operations that no plan uses."""
+        with self.history.lock:
+            self.history.check_open()
             # A checkpoint may still be of the last round, and the first round's plan holds in all.
             plans = [self.shelf.get(f"best-{number}") for number in {1, self.round - 1, self.round}]
             self.shelf.keep_only({name for plan in plans if plan is not None for name in plan["names"].tolist()})
