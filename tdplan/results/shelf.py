@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from tdplan.errors import Fault, InputError
 from tdplan.files import replacing
@@ -33,7 +34,8 @@ def _as_arrays(stored: bytes) -> Figures:
 
 def _pack(model: PlanningModel, solution: Solution) -> bytes:
     """Runs where the block was solved."""
-    arrays = {name: array.to_numpy() for name, array in solution_arrays(model, solution).items()}
+    # A dataset pads variables that share a dimension to one length, as `result.nc` has them.
+    arrays = {str(name): array.to_numpy() for name, array in xr.Dataset(solution_arrays(model, solution)).items()}
     return zlib.compress(_as_bytes(arrays), 1)
 
 

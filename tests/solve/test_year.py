@@ -189,6 +189,15 @@ def test_the_other_modes_cost_what_they_do_whole(tmp_path, mode):
     assert summary_of(found[0])["total_cost_usd"] == pytest.approx(summary_of(found[1])["total_cost_usd"])
 
 
+def test_units_with_fewer_cost_segments_are_saved_beside_those_with_more(tmp_path):
+    town = tiny.town([tiny.node("r", 2)], generators=[tiny.local_unit("r", 4, 1, 1000)])
+    grid = {"generators": [tiny.unit("A", None, 20, generator="curved")], "operation": {"cost_segments": 2}}
+    grid["cost_curves"] = tiny.curve("curved", (0, 0), (5, 50), (10, 110), (20, 250))
+    case = two_days(tmp_path / "case", systems=town["systems"], networks=town["networks"], **grid)
+    saved_mw = open_run(solve(case, tmp_path / "run")).result["local_segment_output"].isel(period=0)
+    assert saved_mw.to_numpy().ravel() == pytest.approx([0.5, 0.5, np.nan], nan_ok=True)
+
+
 def test_rounds_of_prices_agree_with_the_whole_model(tmp_path):
     parts = weeks(0, 2, 4) | {"policy": {}, "prices": []}
     case = tiny.write_case(tmp_path / "case", **{key: value for key, value in parts.items() if key != "security"})
