@@ -23,7 +23,7 @@ _OPERATION = ".operation"
 
 
 def _as_bytes(arrays: dict[str, Any]) -> bytes:
-    np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    np.savez(buffer := io.BytesIO(), **arrays)
     return buffer.getvalue()
 
 

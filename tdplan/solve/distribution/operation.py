@@ -106,7 +106,10 @@ def operate(
     can_reschedule = is_state.any() and not keeps_exchange and not held[is_linked & ~program.is_investment].all()
     # `Switching` needs the same columns in every period, and a block of one period links none.
     kind = hashed(program.columns.family, program.columns.item)
-    fixed, whole = program.is_investment | np.isin(kind, kind[is_linked]) | is_state, np.zeros(periods, bool)
+    fixed, whole = (
+        program.is_investment | np.isin(kind, kind[is_linked], kind="sort") | is_state,
+        np.zeros(periods, bool),
+    )
     best = Operated(None, np.where(np.arange(periods) == 0, np.inf, 0))
     for attempt in range(_MOST_SCHEDULES if can_reschedule else 1):
         if (ideal := _schedule(program, values, held, whole)) is None:
