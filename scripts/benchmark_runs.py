@@ -69,7 +69,7 @@ class Running:
         seconds = time.monotonic() - self.began
         summary = json.loads((self.folder / "summary.json").read_text())
         figures = (("gap", 100, "{:.3f}%"), ("total_cost_usd", 1e-6, "{:,.2f}"), ("lower_bound_usd", 1e-6, "{:,.2f}"))
-        cells = [self.work.name, f"{self.work.gap:.2%}", f"{seconds:.0f} s", f"{summary['seconds']:.1f} s"]
+        cells = [self.work.name, f"{self.work.gap:.2%}", f"{seconds:.1f} s", f"{summary['seconds']:.1f} s"]
         cells.append(f"{memory_gb:.2f} GB")
         cells += ["none" if summary[key] is None else form.format(summary[key] * scale) for key, scale, form in figures]
         print(f"| {' | '.join(cells)} |", flush=True)

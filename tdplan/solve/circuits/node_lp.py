@@ -11,7 +11,7 @@ from tdplan.solve.benders.master import Master
 from tdplan.solve.circuits.knapsack import Row
 from tdplan.solve.lp.highs import WARM_LP, Highs
 
-_SPARE_ROWS = 60
+_SPARE_ROWS = 30
 _BROKEN = 1e-4
 _ROWS_FROM_POOL = 12
 

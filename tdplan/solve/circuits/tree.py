@@ -24,6 +24,8 @@ from tdplan.solve.circuits.snapshots import Snapshots
 from tdplan.solve.search import Search
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 100, 10
+# Below the root, a round of cuts that closes less of the node's gap than this is its last.
+_LEAST_GAIN = 0.1
 _NODES_FOR_FIRST_PLAN, _NEIGHBOURHOOD_NODES = 300, 40
 _CONSTRUCTIONS_PER_SEARCH = 60
 _NODES_BETWEEN_RECORDS, _MOST_RECORDED_ROWS = 200, 2000
@@ -98,6 +100,7 @@ class CircuitTree:
         lp.add(node.rows)
         lp.bound(node.lower, node.upper)
         decided = branching.is_circuit & (node.lower > 0.5)
+        last_usd = -math.inf
         for done in itertools.count():
             found = lp.solve(self._judge.cutoff_usd)
             node.bound_usd = max(node.bound_usd, math.inf if found is None else found.cost_usd)
@@ -106,8 +109,10 @@ class CircuitTree:
             point = found.point.clip(node.lower, node.upper)
             fractional = branching.fractional(point)
             has_grid = not (fractional & branching.is_circuit).any()
-            if done >= rounds and fractional.any():
+            tails_off = found.cost_usd - last_usd < _LEAST_GAIN * (self._judge.cutoff_usd - last_usd) < math.inf
+            if fractional.any() and (done >= rounds or (tails_off and node.branch is not None)):
                 return found
+            last_usd = found.cost_usd
             if self._add(self._snapshots.rows(point, decided, has_grid or node.branch is None)):
                 continue
             if has_grid:
