@@ -23,6 +23,7 @@ from hourly_cases import (
 from tdplan.api import verify_run, year_table
 from tdplan.model import ABSENT
 from tdplan.report.listings.verification import verdict
+from tdplan.verify import node_loads
 from tdplan.verify.spans import NeededStores
 
 
@@ -151,3 +152,19 @@ def test_only_the_battery_behind_the_weak_feeder_is_rescheduled(tmp_path, monkey
     case = long_feeder(tmp_path, series(0.5, 1), local={"storage": batteries})
     found = verify_run(solve(case, tmp_path / "run"), workers=1)
     assert found.attrs["passed"] and max(freed) == 1
+
+
+def test_a_system_read_in_parts_gives_what_it_gives_whole(tmp_path, monkeypatch):
+    """The reactive load is 0 but in the gale, so the parts differ in their coefficients."""
+    local = {"loads": [tiny.local_load("a", 0.3, 0.2, q_profile="wind")]}
+    parts = long_town(local=local, operation={"lost_load_usd_per_mwh": 1000})
+    case = case_of(tmp_path, {"load": series(0.5, 0.9), "wind": series(0, 1)}, tiny.period(0.5), **parts)
+    run = solve(case, tmp_path / "run")
+    whole = verified(run, passed=True)
+    (run.folder / "verify.nc").unlink()
+    monkeypatch.setattr(node_loads, "_NODE_HOURS_PER_MODEL", 1)
+    monkeypatch.setattr(node_loads, "_LEAST_HOURS_PER_MODEL", 17)
+    in_parts = verified(run, passed=True)
+    assert whole["unserved_load"].sum() > 0
+    for name in ("unserved_load", "lowest_voltage", "losses", "operation_cost"):
+        np.testing.assert_allclose(in_parts[name], whole[name])
