@@ -1,4 +1,4 @@
-"""Which integer to branch on: the one whose branches have raised the bound the most before."""
+"""Which integer to branch on: the one whose weaker branch has raised the bound the most before."""
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Branching:
         else:
             seen = self._seen[:, groups]
             per_unit_usd = (self._gain_usd[:, groups] + cost_usd / 2) / (seen + 1)
-            best = np.argmax((per_unit_usd[0] * share) * (per_unit_usd[1] * (1.05 - share)))
+            best = np.argmax(np.minimum(per_unit_usd[0] * share, per_unit_usd[1] * (1.05 - share)))
         return int(columns[best]), float(share[best])
 
     def learn(self, column: int, went_up: bool, share: float, gain_usd: float) -> None:
