@@ -28,6 +28,8 @@ _ROOT_ROUNDS, _NODE_ROUNDS = 100, 10
 _LEAST_GAIN = 0.1
 _NODES_FOR_FIRST_PLAN, _NEIGHBOURHOOD_NODES = 300, 40
 _CONSTRUCTIONS_PER_SEARCH = 60
+# A construction solves about as many LPs as so many nodes do.
+_NODES_PER_CONSTRUCTION = 10
 _NODES_BETWEEN_RECORDS, _MOST_RECORDED_ROWS = 200, 2000
 # In nodes: between two calls of the stages' LPs, and as a multiple of what the last search for a plan took.
 _LONGEST_PAUSE, _MOST_PAUSE = 64, 10
@@ -223,6 +225,9 @@ class CircuitTree:
                 self._improve(best)
                 failures = failures + 1 if self._judge.cutoff_usd >= before_usd else 0
                 # The longer the tree takes, the less likely it is to end, and the more its plans matter.
-                most_pause = _MOST_PAUSE if self.nodes < _MANY_NODES else 1
-                nearby_at = self.nodes + (self.nodes - began) * min(failures, most_pause)
+                if self.nodes < _MANY_NODES:
+                    pause = max(self.nodes - began, _NODES_PER_CONSTRUCTION) * min(failures, _MOST_PAUSE)
+                else:
+                    pause = (self.nodes - began) * min(failures, 1)
+                nearby_at = self.nodes + pause
         self._record()
