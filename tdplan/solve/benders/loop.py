@@ -18,7 +18,7 @@ from tdplan.solve.stop import current_stop
 
 _LP_GAP = 2e-3
 _LP_ITERATIONS = 300
-_ITERATIONS_BETWEEN_PLANS = 12
+_ITERATIONS_BEFORE_FIRST_PLAN, _ITERATIONS_BETWEEN_PLANS = 4, 12
 # With so many corridors to choose from, or so many inoperable points in a row, cuts alone get nowhere.
 _MANY_CORRIDORS, _FAILURES_BEFORE_BRANCHING = 25, 8
 
@@ -210,7 +210,10 @@ class Benders:
             if feasible and cost_usd < self._relaxed_usd:
                 self.relaxed_best, self._relaxed_usd = proposal.point, cost_usd
             nothing_new = feasible and cost_usd - proposal.estimate_usd <= tolerance_usd / 2
-            if self._plan_is_due(nothing_new):
+            # The master's first points are often mended within a few iterations, which cost less than a plan.
+            is_early = len(bounds_usd) < _ITERATIONS_BEFORE_FIRST_PLAN and not nothing_new
+            may_wait = is_early and relative_gap(self._relaxed_usd, search.lower_bound_usd) > search.asked_gap
+            if not may_wait and self._plan_is_due(nothing_new):
                 self._plan()
             elif nothing_new and proposal.estimate_usd - proposal.bound_usd <= tolerance_usd:
                 lifted_usd.append(search.lower_bound_usd)
