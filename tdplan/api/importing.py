@@ -50,7 +50,7 @@ _WINDOWS_DEVICE = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d)(?:\..*)?", re.IGN
 
 @dataclass(frozen=True)
 class Imported:
-    """`case` is the whole case as `check` now reads it. `system` names the new one, if a feeder was added.
+    """`case` is the whole case as `check` now reads it. `system` names the new one, if one was added.
 
     `notes` says what was dropped, assumed or approximated; `notes_path` holds the same with every item.
     """
@@ -82,7 +82,7 @@ def import_grid(file: str | Path, folder: str | Path, *, name: str | None = None
     contents = {as_spelt(folder, file_name): text.encode() for file_name, text in texts.items()}
     removed = [*profiles.removed, *(as_spelt(folder, file_name) for file_name in earlier)]
     if not force and (held := [path for path in (*contents, *removed) if os.path.lexists(folder / path)]):
-        advice = "name a new folder, add a feeder to it with --feeder-at BUS, or replace the grid with --force"
+        advice = "name a new folder, add a system to it with --feeder-at BUS, or replace the grid with --force"
         raise InputError(Fault(f"already holds {held[0]}; {advice}", str(folder)))
     case = _checked(folder, contents, source, read_periods=has_periods, removed=removed)
     write_files(folder, contents | profiles.contents, replace=force or bool(profiles.contents))
@@ -136,7 +136,7 @@ def import_feeder(
         raise InputError(Fault(cause, str(case)))
     source = read_source(file)
     tables, system = distribution_tables(source, options or FeederOptions())
-    source.notes.add(f"The feeder's load comes on top of that of bus {bus}")
+    source.notes.add(f"The system's load comes on top of that of bus {bus}")
     row: Row = {"system": name, "network": network.name, "bus": bus, **system}
     others = replace(before, systems=before.systems.drop(index=name, errors="ignore"))
     profiles = merge_profiles(folder, source.profiles, name, source.notes, in_use=others.used_profiles())
@@ -161,10 +161,10 @@ def _notes_file(source: Source, written: Collection[str]) -> str:
 
 
 def _follow_bus(tables: dict[str, list[Row]], case: Case, bus: str, source: Source) -> None:
-    """A grid that came with its own profiles has none called `load`, which the feeder would otherwise follow."""
+    """A grid that came with its own profiles has none called `load`, which the system would otherwise follow."""
     profile = str(case.buses.at[bus, "profile"])
     if IMPORTED_MARK in profile and "load" not in case.used_profiles():
-        source.notes.add(f"The feeder has no profiles, so its load follows {profile}, as that of bus {bus} does")
+        source.notes.add(f"The system has no profiles, so its load follows {profile}, as that of bus {bus} does")
         for row in (*tables["nodes"], *tables.get("loads", ())):
             row["profile"] = row.get("profile") or profile
 

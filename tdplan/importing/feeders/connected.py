@@ -22,7 +22,7 @@ def _add_steady_load(source: Source, name: str, bus: str, p_mw: float, q_mvar: f
 def add_links_and_charging(source: Source) -> None:
     note = source.notes.add
     for link in source.links:
-        text = "A feeder has no DC lines; each one's scheduled flow is a load at one end and an injection at the other"
+        text = "A system has no DC lines; each one's scheduled flow is a load at one end and an injection at the other"
         note(text, f"{link.ends} ({link.scheduled_mw:g} MW, less losses of up to {link.loss_mw:g} MW)")
         for end, sign in ((link.from_bus, 1), (link.to_bus, -1)):
             if end in source.buses:
@@ -82,7 +82,7 @@ def generator_rows(source: Source, units: list[Unit]) -> list[Row]:
     rows: list[Row] = []
     for unit in generating_units(source, [unit for unit in units if unit.cost is not None]):
         if unit.p_min_mw > 0:
-            source.notes.add("A feeder's units have no lower limit", f"{unit.name} ({unit.p_min_mw:g} MW)")
+            source.notes.add("A system's units have no lower limit", f"{unit.name} ({unit.p_min_mw:g} MW)")
         if math.isinf(unit.q_min_mvar) or math.isinf(unit.q_max_mvar):
             source.notes.add("Reactive limits that are absent become ±p_max_mw", unit.name)
         q_min_mvar = unit.q_min_mvar if math.isfinite(unit.q_min_mvar) else -unit.p_max_mw

@@ -164,6 +164,6 @@ def fold_root_taps(source: Source, root: str) -> float:
             branch.tap = 1.0
     for branch in source.branches:
         if not math.isclose(branch.tap, 1):
-            note = "Taps within a feeder are dropped, so the voltages behind them are off by their ratio"
+            note = "Taps within a system are dropped, so the voltages behind them are off by their ratio"
             source.notes.add(note, f"{branch.ends} ({branch.tap:.4g})")
     return factor

@@ -68,9 +68,9 @@ def exchange_limits(source: Source, root: str, substation: Substation, snapshots
         limit = min(given if given >= max(needed, 0) else math.inf, substation.rating_mva)
         if limit == math.inf:
             limit = float(f"{HEADROOM * gross_mva:.3g}")
-            text = f"Exchange limits that are absent, or below the feeder's own peak, become {HEADROOM} times its load"
+            text = f"Exchange limits that are absent, or below the system's own peak, become {HEADROOM} times its load"
             note(text, f"{column} = {limit:g}")
         elif limit < needed:
-            note("The transformers are too small for the feeder's own peak", f"{column} = {limit:g} of {needed:.4g}")
+            note("The transformers are too small for the system's own peak", f"{column} = {limit:g} of {needed:.4g}")
         row[column] = limit
     return row
