@@ -21,6 +21,7 @@ class Kind(Enum):
     FLAG = "0 or 1"
     TEXT = "text"
     NUMBERS = "list of numbers"
+    NUMBER_OR_LIST = "number or list of numbers"
 
 
 class _Required(Enum):

@@ -28,7 +28,21 @@ _FIELDS = (
     Field("horizon.stages", "Number of stages", "", Range(1, limits.MAX_STAGES), Kind.COUNT),
     Field("horizon.years_per_stage", "Length of a stage", "years", Range(0, limits.MAX_HORIZON_YEARS, low_open=True)),
     Field("horizon.interest_rate", "Yearly discount rate", FRACTION, Range(0, 1, high_open=True)),
-    Field("horizon.load_growth", "Yearly growth of load", FRACTION, Range(-1, 1, low_open=True), default=0.0),
+    Field(
+        "horizon.load_growth",
+        "Yearly growth of load: one rate, or one for each stage",
+        FRACTION,
+        Range(-1, 1, low_open=True),
+        Kind.NUMBER_OR_LIST,
+        default=0.0,
+    ),
+    Field(
+        "horizon.discounting",
+        "When costs are paid: all at the end of each year, or as in the paper, which weighs against building",
+        kind=Kind.TEXT,
+        default="paper",
+        choices=("paper", "yearly"),
+    ),
     *(
         _where_used(f"lifetime_years.{key}", f"Lifetime of {what}", "years", Range(0.01, 1000))
         for key, what in _ASSETS.items()
@@ -87,6 +101,6 @@ _FIELDS = (
 )
 
 # Keys in which one number stands for every stage.
-SPREAD_KEYS = ("policy.co2_usd_per_t", "policy.co2_cap_t")
+SPREAD_KEYS = ("horizon.load_growth", "policy.co2_usd_per_t", "policy.co2_cap_t")
 KEYS = {field.name: field for field in _FIELDS}
 SECTIONS = tuple(dict.fromkeys(key.partition(".")[0] for key in KEYS if "." in key))

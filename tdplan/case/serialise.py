@@ -62,6 +62,14 @@ def _tables_from_json(tables: dict[str, Any]) -> dict[str, pd.DataFrame | None]:
     return {name: _frame_from_json(frame) for name, frame in tables.items()}
 
 
+def _settings_to_json(settings: Settings) -> dict[str, Any]:
+    """Unused later keys are left out, so that an older run's case keeps its text."""
+    document = {key: value for key, value in asdict(settings).items() if value or key != SECURITY}
+    if settings.horizon.discounting == KEYS["horizon.discounting"].default:
+        del document["horizon"]["discounting"]
+    return document
+
+
 def _settings_from_json(settings: dict[str, Any]) -> Settings:
     values = {key: value for key, value in dotted(settings).items() if value is not None}
     if unknown := values.keys() - KEYS.keys():
@@ -78,7 +86,7 @@ def case_to_json(case: Case) -> str:
     """Everything but the folder. Equal cases give equal text."""
     document = {
         "format_version": FORMAT_VERSION,
-        "settings": {key: value for key, value in asdict(case.settings).items() if value or key != SECURITY},
+        "settings": _settings_to_json(case.settings),
         "tables": _tables_to_json(case, CASE_TABLES),
         "networks": {name: _tables_to_json(network, NETWORK_TABLES) for name, network in case.networks.items()},
         "periods_file": case.periods_file,

@@ -32,7 +32,8 @@ def _override_value(field: Field | None, text: str) -> object:
     if text.casefold() == "none":
         return None
     kind = field.kind if field else None
-    source = f"[{text}]" if kind is Kind.NUMBERS and not text.startswith("[") else text
+    is_list = kind is Kind.NUMBERS or (kind is Kind.NUMBER_OR_LIST and "," in text)
+    source = f"[{text}]" if is_list and not text.startswith("[") else text
     try:
         value = tomllib.loads("value = " + re.sub(r"(?<![\w.])\.(?=\d)", "0.", source))["value"]
     except TOML_ERRORS:
@@ -64,16 +65,24 @@ def _number(field: Field, value: object) -> float:
     return field.checked(value)  # type: ignore[arg-type]
 
 
-def _typed(field: Field, value: object) -> object:
+def typed_value(field: Field, value: object) -> object:
+    """Raises ValueError with the rule that the value breaks."""
     if field.kind is Kind.TEXT:
         if not isinstance(value, str):
             raise ValueError("must be text, in quotes")
         if field.choices and (value := value.strip().casefold()) not in field.choices:
             raise ValueError(f"{shown(value)} must be {' or '.join(field.choices)}")
         return unicodedata.normalize("NFC", value)
-    if field.kind is not Kind.NUMBERS:
-        return _number(field, value)
-    return tuple(_number(field, item) for item in (value if isinstance(value, list | tuple) else [value]))
+    if field.kind in (Kind.NUMBERS, Kind.NUMBER_OR_LIST) and isinstance(value, list | tuple):
+        return tuple(_number(field, item) for item in value)
+    return (_number(field, value),) if field.kind is Kind.NUMBERS else _number(field, value)
+
+
+def as_held(key: str, value: object, stages: int) -> object:
+    """A typed value as `Settings` holds it, so that two ways to write one meaning are equal."""
+    if key not in SPREAD_KEYS or not isinstance(value, tuple) or len(set(value)) != 1 or len(value) not in (1, stages):
+        return value
+    return value[0] if KEYS[key].kind is Kind.NUMBER_OR_LIST else value[:1] * stages
 
 
 def dotted(document: dict[str, Any]) -> dict[str, object]:
@@ -107,7 +116,7 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
             findings.errors.append(Fault(_unknown(key), source))
         elif value is not None:
             try:
-                values[key] = _typed(KEYS[key], value)
+                values[key] = typed_value(KEYS[key], value)
             except ValueError as error:
                 values[key] = None
                 findings.errors.append(Fault(f"{key}: {error}", source))
@@ -123,10 +132,9 @@ def read_values(path: Path, overrides: Mapping[str, object], findings: Findings)
 
 def settings_from(values: Mapping[str, Any], default_name: str) -> Settings:
     defaults = {key: field.default for key, field in KEYS.items() if field.default not in (REQUIRED, None)}
-    filled: dict[str, Any] = {**defaults, **values}
-    for key in SPREAD_KEYS:
-        if len(filled.get(key, ())) == 1:
-            filled[key] *= filled["horizon.stages"]
+    filled: dict[str, Any] = {
+        key: as_held(key, value, values["horizon.stages"]) for key, value in {**defaults, **values}.items()
+    }
 
     def section(name: str) -> dict[str, Any]:
         return {key.partition(".")[2]: filled[key] for key in KEYS if key in filled and key.startswith(f"{name}.")}

@@ -19,10 +19,13 @@ PERIOD_COLUMNS = ("block", "hour", "weight_h", "duration_h")
 
 @dataclass(frozen=True)
 class Horizon:
+    """`load_growth` is one yearly rate, or one for each stage where they differ."""
+
     stages: int
     years_per_stage: float
     interest_rate: float
-    load_growth: float = 0.0
+    load_growth: float | tuple[float, ...] = 0.0
+    discounting: str = "paper"
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ base_mva = {base_mva!r}  # The base of x_pu in lines.csv
 stages = 1  # Investments are made at the start of each stage
 years_per_stage = 1
 interest_rate = 0.0
-load_growth = 0.0  # Each year
+discounting = "yearly"  # Investment and operation are both paid at the end of each year
+load_growth = 0.0  # Each year; or a list, with a rate for each stage
 
 [lifetime_years]  # Used by the candidates that you add
 line = 40

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case, Settings, by_stage
+from tdplan.case.growth import growth_factor, growth_of_loads
 from tdplan.model import money
 from tdplan.model.items import TRANSMISSION, local_label, relabelled
 
@@ -76,7 +77,7 @@ class Inputs:
 
     @cached_property
     def growth(self) -> xr.DataArray:
-        return self.by_stage(money.growth_factor(self.settings.horizon))
+        return self.by_stage(growth_factor(self.settings.horizon))
 
     @cached_property
     def discounted_hours(self) -> xr.DataArray:
@@ -134,7 +135,7 @@ class Inputs:
     def load(self, table: pd.DataFrame, column: str = "peak_mw") -> xr.DataArray:
         """Each row's own load, by stage and period."""
         profile = self.profile(table, "q_profile" if column == "peak_mvar" and "q_profile" in table else "profile")
-        growth = self.growth.where(along(table, "grows"), 1.0) if "grows" in table else self.growth
+        growth = xr.DataArray(growth_of_loads(self.settings.horizon, table), [self.stages, table.index])
         return (growth * profile * self.staged(table, column)).transpose("stage", "period", ...)
 
     @cached_property

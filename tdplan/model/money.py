@@ -14,23 +14,25 @@ def capital_recovery_factor(interest_rate: float, lifetime_years: float) -> floa
     return interest_rate / -math.expm1(-lifetime_years * math.log1p(interest_rate))
 
 
-def _years_elapsed(horizon: Horizon, stages_back: float = 0.0) -> np.ndarray:
-    return horizon.years_per_stage * (np.arange(1, horizon.stages + 1) - stages_back)
+def _discounted_years(horizon: Horizon, paper_stages_back: float, yearly: float = 1.0) -> np.ndarray:
+    """What a payment in every year of each stage is worth today.
+
+    The paper pays a stage's all at once, `paper_stages_back` before the stage's end.
+    """
+    rate, years, stage = horizon.interest_rate, horizon.years_per_stage, np.arange(1, horizon.stages + 1)
+    if horizon.discounting == "yearly":
+        return yearly / capital_recovery_factor(rate, years) / (1 + rate) ** (years * (stage - 1))
+    return yearly * years / (1 + rate) ** (years * (stage - paper_stages_back))
 
 
 def standing_factor(horizon: Horizon, lifetime_years: float, upkeep: float = 0.0) -> np.ndarray:
-    """The share of an overnight cost paid for each stage in which the asset stands, discounted to mid-stage."""
-    yearly = capital_recovery_factor(horizon.interest_rate, lifetime_years) + upkeep
-    return yearly * horizon.years_per_stage / (1 + horizon.interest_rate) ** _years_elapsed(horizon, 0.5)
+    """The discounted share of an overnight cost that is paid for each stage in which the asset stands."""
+    return _discounted_years(horizon, 0.5, capital_recovery_factor(horizon.interest_rate, lifetime_years) + upkeep)
 
 
 def operation_factor(horizon: Horizon) -> np.ndarray:
-    """How many times one year of operation counts in each stage, discounted to the stage's end."""
-    return horizon.years_per_stage / (1 + horizon.interest_rate) ** _years_elapsed(horizon)
-
-
-def growth_factor(horizon: Horizon) -> np.ndarray:
-    return (1 + horizon.load_growth) ** _years_elapsed(horizon)
+    """How many times one year of operation counts in each stage, once discounted."""
+    return _discounted_years(horizon, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from tdplan.case.opening_hours import are_open
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.periods.extremes import find_extremes, hours_to_keep
 from tdplan.periods.hours import HOURS_PER_DAY
@@ -17,8 +18,7 @@ _MOST_COMPONENTS, _DIRECTIONS = 6, 2000
 
 def _worst_of_each_pattern(stations: pd.DataFrame, hours: pd.DataFrame, demand: np.ndarray) -> list[int]:
     """For each set of the stations that are open together, the row of the highest demand."""
-    opens, closes, hour = stations["opens_h"].to_numpy(), stations["closes_h"].to_numpy(), np.c_[:HOURS_PER_DAY]
-    is_open = np.where(opens < closes, (hour >= opens) & (hour < closes), (hour >= opens) | (hour < closes))
+    is_open = are_open(stations, np.arange(HOURS_PER_DAY))
     pattern = np.unique(is_open, axis=0, return_inverse=True)[1].ravel()[hours["hour"].to_numpy(int)]
     return pd.Series(demand).groupby(pattern).idxmax().tolist()
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tdplan.case import by_stage, schema
 from tdplan.case.fields import Table
+from tdplan.case.growth import charging_mw_per_taxi, grown_peaks
 from tdplan.case.stages import ever_nonzero
 from tdplan.case.types import Case, Level
 
@@ -40,12 +41,6 @@ def _by_profile(hours: pd.DataFrame, names: pd.Series, size_mw: np.ndarray) -> n
     return np.array([np.bincount(places[is_used], stage[is_used], hours.shape[1]) for stage in size_mw], dtype=float)
 
 
-def _grown(case: Case, loads: pd.DataFrame, column: str) -> np.ndarray:
-    horizon = case.settings.horizon
-    growth = (1 + horizon.load_growth) ** (horizon.years_per_stage * np.arange(1, horizon.stages + 1))
-    return by_stage(loads, column, horizon.stages) * np.where(loads["grows"].to_numpy(bool), growth[:, None], 1.0)
-
-
 def _renewable_mw(case: Case, level: Level, *, built: bool) -> np.ndarray:
     stages = case.settings.horizon.stages
     return by_stage(level.renewables, "existing_mw", stages) + built * by_stage(level.renewables, "max_mw", stages)
@@ -56,25 +51,24 @@ def net_load_mw(case: Case, levels: Iterable[Level], hours: pd.DataFrame, *, bui
     net_mw = np.zeros((case.settings.horizon.stages, hours.shape[1]))
     for level in levels:
         loads = level.all_loads()
-        net_mw += _by_profile(hours, loads["profile"], _grown(case, loads, "peak_mw"))
+        net_mw += _by_profile(hours, loads["profile"], grown_peaks(case.settings.horizon, loads))
         net_mw -= _by_profile(hours, level.renewables["profile"], _renewable_mw(case, level, built=built))
     return net_mw @ hours.to_numpy().T
 
 
 def _followers(case: Case, level: Level) -> Iterator[tuple[pd.Series, np.ndarray]]:
     loads = level.all_loads()
-    yield loads["profile"], _grown(case, loads, "peak_mw")
+    yield loads["profile"], grown_peaks(case.settings.horizon, loads)
     if "q_profile" in loads:
         # A load's MW stand for its reactive part too, unless that has a profile of its own.
         own = loads[loads["q_profile"].ne(loads["profile"]) | ~ever_nonzero(loads, "peak_mw")]
-        yield own["q_profile"], _grown(case, own, "peak_mvar")
+        yield own["q_profile"], grown_peaks(case.settings.horizon, own, "peak_mvar")
     yield level.renewables["profile"], _renewable_mw(case, level, built=True)
 
 
 def fleet_mw(case: Case, taxis: float) -> float:
     """What a fleet draws for each per unit of `ev`, in the stage in which it is largest."""
-    ev = case.settings.ev
-    return taxis * (1 + max(ev.growth, default=0)) * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
+    return taxis * float(charging_mw_per_taxi(case.settings).max())
 
 
 def following_mw(case: Case, hours: pd.DataFrame) -> pd.Series:

@@ -7,6 +7,7 @@ from pathlib import PureWindowsPath
 
 from tdplan.case import Settings
 from tdplan.case.keys import KEYS
+from tdplan.case.settings import as_held
 from tdplan.options import Mode
 from tdplan.results.run import Run
 
@@ -69,9 +70,10 @@ class RunOptions:
         if key not in self.overrides:
             yield f"was made with --set {assignment(key, given[key])}, which the reference's [set] lacks"
             return
-        wanted, found = self.overrides[key], _in_effect(run.problem.case.settings, key)
+        wanted, settings = self.overrides[key], run.problem.case.settings
         if wanted is None and key in given and given[key] is None:
             return
-        if found != (KEYS[key].default if wanted is None and key in KEYS else wanted):
+        meant = KEYS[key].default if wanted is None and key in KEYS else wanted
+        if _in_effect(settings, key) != as_held(key, meant, settings.horizon.stages):
             made = f"with --set {assignment(key, given[key])}" if key in given else f"without --set {key}"
             yield f"was made {made}, and the reference is for {assignment(key, wanted)}"

@@ -9,6 +9,7 @@ import tomlkit
 
 from tdplan.case.fields import ANY, FRACTION, Field, Kind
 from tdplan.case.keys import KEYS, OPTIONAL_SECTION
+from tdplan.case.settings import typed_value
 from tdplan.case.sheets.cells import nearest, shown
 from tdplan.case.toml_file import read_toml
 from tdplan.errors import Fault, InputError
@@ -75,9 +76,7 @@ def _setting(field: Field | None) -> Reader:
             return None
         if field is None:
             raise ValueError(f'is a section; give its keys, or "{UNSET}"')
-        if field.kind is Kind.NUMBERS:
-            return tuple(_number(field, item) for item in (value if isinstance(value, list) else [value]))
-        return _text(value) if field.kind is Kind.TEXT else _number(field, value)
+        return typed_value(field, _text(value) if field.kind is Kind.TEXT else value)
 
     return read
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case, Horizon, Network, Policy, schema
 from tdplan.case.fields import Table
+from tdplan.case.growth import growth_of_loads, mean_growth_rates
 from tdplan.case.stages import at_stage
-from tdplan.model import money, registry
+from tdplan.model import registry
 from tdplan.results.plan import standing_assets
 
 # The windows carry their past along, so a longer minimum time counts as this.
@@ -55,7 +55,7 @@ def cut_off_load_mw(case: Case, system: str, standing: Network, stage: int, hour
     """By hour, the load of each node that the plan leaves unconnected."""
     loads = at_stage(case.networks[case.systems.loc[system, "network"]].all_loads(), stage)
     loads = loads[~loads["node"].isin(standing.nodes.index)]
-    growth = np.where(loads["grows"], money.growth_factor(case.settings.horizon)[stage - 1], 1)
+    growth = growth_of_loads(case.settings.horizon, loads)[stage - 1]
     profiles = hours.reindex(columns=loads["profile"], fill_value=0.0).to_numpy(float)
     by_load = pd.DataFrame((profiles * loads["peak_mw"].to_numpy() * growth).T, loads["node"])
     return by_load.groupby(level=0, sort=False).sum().T
@@ -76,7 +76,7 @@ def standing_case(case: Case, result: xr.Dataset, stage: int, is_coordinated: bo
     assets = standing_assets(result).query("stage == @stage")
     grid, settings = assets[assets["system"] == ""], case.settings
     # One stage as long as all up to this one has this one's load.
-    horizon = Horizon(1, settings.horizon.years_per_stage * stage, 0.0, settings.horizon.load_growth)
+    horizon = Horizon(1, settings.horizon.years_per_stage * stage, 0.0, mean_growth_rates(settings.horizon)[stage - 1])
     taxis = replace(settings.ev, growth=settings.ev.growth[stage - 1 : stage])
     policy = Policy(co2_usd_per_t=settings.policy.co2_usd_per_t[stage - 1 : stage])
     staged = case.with_tables(**_tables_at(case, stage))

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case.checks.rules import Sheets
+from tdplan.case.growth import charging_mw_per_taxi, grown_peaks, growth_factor
+from tdplan.case.opening_hours import are_open
 from tdplan.case.schema import FIRST_TABLES
 from tdplan.case.sheets.table import Sheet
 from tdplan.case.stages import by_stage
@@ -13,11 +15,6 @@ from tdplan.case.types import Case, Level
 from tdplan.errors import Fault
 
 _TOLERANCE_MW = 1e-6
-
-
-def _growth(case: Case) -> np.ndarray:
-    horizon = case.settings.horizon
-    return (1 + horizon.load_growth) ** (horizon.years_per_stage * np.arange(1, horizon.stages + 1))
 
 
 def _staged(case: Case, frame: pd.DataFrame, *columns: str | None) -> np.ndarray:
@@ -40,14 +37,10 @@ def _by_period_mw(case: Case, frame: pd.DataFrame, row_mw: np.ndarray) -> np.nda
     return (values @ by_profile.to_numpy()).T
 
 
-def _peaks_mw(case: Case, loads: pd.DataFrame) -> np.ndarray:
-    return _staged(case, loads, "peak_mw") * np.where(loads["grows"], _growth(case)[:, None], 1)
-
-
 def _load_and_supply_mw(case: Case, level: Level) -> tuple[np.ndarray, np.ndarray]:
     """By stage and period: the load, and what all that can supply it could give."""
     loads = level.all_loads()
-    load_mw = _by_period_mw(case, loads, _peaks_mw(case, loads))
+    load_mw = _by_period_mw(case, loads, grown_peaks(case.settings.horizon, loads))
     supply_mw = np.zeros_like(load_mw)
     for table, frame in level.frames():
         if table.supply and len(frame):
@@ -105,7 +98,7 @@ def _surplus(case: Case, load_mw: np.ndarray) -> Iterator[str]:
 def _wind_shortfall(case: Case, level: Level) -> Iterator[str]:
     stages, sites = case.settings.horizon.stages, level.renewables[level.renewables["is_wind"]]
     shares = case.settings.policy.wind_share * np.arange(1, stages + 1) / stages
-    target_mw = shares * _peaks_mw(case, level.all_loads()).sum(axis=1)
+    target_mw = shares * grown_peaks(case.settings.horizon, level.all_loads()).sum(axis=1)
     most_mw = _staged(case, sites, "max_mw", "existing_mw").sum(axis=1)
     worst = int(np.argmax(target_mw - most_mw))
     if len(sites) and target_mw[worst] > most_mw[worst] + _TOLERANCE_MW:
@@ -116,15 +109,12 @@ def _wind_shortfall(case: Case, level: Level) -> Iterator[str]:
 def _charging_shortfall(case: Case, taxis: float, stations: pd.DataFrame) -> Iterator[str]:
     if case.periods is None or not len(stations):
         return
-    ev, hour = case.settings.ev, case.periods["hour"].to_numpy()[:, None]
-    opens, closes = stations["opens_h"].to_numpy(), stations["closes_h"].to_numpy()
-    is_open = np.where(opens < closes, (opens <= hour) & (hour < closes), (opens <= hour) | (hour < closes))
-    most_mw = is_open @ stations["chargers"].to_numpy() * ev.charger_mw
-    fleet_mwh = taxis * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival) * (1 + max(ev.growth))
-    need_mw = fleet_mwh * case.periods["ev"].to_numpy()
+    hour = case.periods["hour"].to_numpy()
+    most_mw = are_open(stations, hour) @ stations["chargers"].to_numpy() * case.settings.ev.charger_mw
+    need_mw = taxis * charging_mw_per_taxi(case.settings).max() * case.periods["ev"].to_numpy()
     worst = int(np.argmax(need_mw - most_mw))
     if need_mw[worst] > most_mw[worst] + _TOLERANCE_MW:
-        when = f"period {case.periods.index[worst]} (hour {hour[worst, 0]})"
+        when = f"period {case.periods.index[worst]} (hour {hour[worst]})"
         yield f"taxis need {need_mw[worst]:,.4g} MW in {when}, but all stations then open give {most_mw[worst]:,.4g} MW"
 
 
@@ -159,8 +149,11 @@ def _idle_needs(case: Case, grid: Sheets) -> Iterator[Fault]:
 
 def injection_warnings(case: Case, sheets: Iterable[Sheet]) -> Iterator[Fault]:
     """A negative load often stands for a plant, which would not follow the growth of load."""
-    if (growth := _growth(case)[-1]) == 1:
+    factors = growth_factor(case.settings.horizon)
+    farthest = int(np.abs(factors - 1).argmax())
+    if (growth := factors[farthest]) == 1:
         return
+    stage = f"stage {farthest + 1}" if growth != factors[-1] else "the last stage"
     for sheet in sheets:
         for column in sheet.table.load[:1]:
             for name, record in sheet.by_name().items():
@@ -168,7 +161,7 @@ def injection_warnings(case: Case, sheets: Iterable[Sheet]) -> Iterator[Fault]:
                     cause = (
                         f"{name!r} has a negative load, which {'grows' if growth > 1 else 'shrinks'} with "
                         f"horizon.load_growth: it injects {injection_mw:,.4g} MW now, and "
-                        f"{injection_mw * growth:,.4g} MW in the last stage; "
+                        f"{injection_mw * growth:,.4g} MW in {stage}; "
                         "to keep it fixed, give it `grows` = 0 in loads.csv"
                     )
                     yield sheet.fault(cause, record, column)

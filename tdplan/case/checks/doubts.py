@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from tdplan.case.checks.rules import TURNED_INTO_DATE, Sheets
 from tdplan.case.schema import LINES
 from tdplan.case.settings import SETTINGS_FILE
@@ -9,7 +11,7 @@ from tdplan.case.sheets.cells import looks_like_date
 from tdplan.case.sheets.margins import TOTAL_LABELS
 from tdplan.case.sheets.table import Sheet
 from tdplan.case.stages import ever_nonzero, plain_name
-from tdplan.case.types import Case
+from tdplan.case.types import Case, Horizon
 from tdplan.errors import Fault
 
 _KW, _KVAR = "is it in kW instead of MW?", "is it in kvar instead of Mvar?"
@@ -45,6 +47,7 @@ _NETWORK_DOUBTS: dict[str, tuple[float, str]] = {
     "rating_mva": (1_000, "is it in kVA instead of MVA? Leave it blank for no limit"),
 }
 _HIGHEST_LOAD_PU, _HIGHEST_CAPACITY_FACTOR = 3.0, 1.05
+_LARGEST_TILT = 0.1
 _YEAR_H, _LEAP_YEAR_H = 8760, 8784
 
 
@@ -78,9 +81,21 @@ def _carbon_doubts(case: Case) -> Iterator[Fault]:
                 yield Fault(f"policy.{key} has no effect, since no generator has a co2_t_per_mwh", SETTINGS_FILE)
 
 
+def _discounting_doubts(horizon: Horizon) -> Iterator[Fault]:
+    """The paper pays a stage's annuities half a stage before its operation."""
+    tilt = (1 + horizon.interest_rate) ** (horizon.years_per_stage / 2) - 1
+    if horizon.discounting == "paper" and round(tilt, 9) > _LARGEST_TILT:
+        cause = (
+            f"the paper's discounting makes investment count {tilt:.0%} more than operation in stages of "
+            f"{horizon.years_per_stage:g} years at {horizon.interest_rate * 100:g}%, so projects that pay may not be "
+            'built; to count both alike, write discounting = "yearly" under [horizon]'
+        )
+        yield Fault(cause, SETTINGS_FILE)
+
+
 def _settings_doubts(case: Case) -> Iterator[Fault]:
     horizon = case.settings.horizon
-    for key, rate in (("interest_rate", horizon.interest_rate), ("load_growth", horizon.load_growth)):
+    for key, rate in (("interest_rate", horizon.interest_rate), ("load_growth", np.max(horizon.load_growth))):
         if rate > 0.3:
             yield Fault(f"horizon.{key} is {rate:.0%} a year; for {rate:g}% write {rate / 100:g}", SETTINGS_FILE)
     if (share := case.settings.policy.wind_share) > 2:
@@ -129,6 +144,7 @@ def _period_doubts(case: Case) -> Iterator[Fault]:
 
 def doubts(case: Case, grid: Sheets, networks: dict[str, Sheets]) -> Iterator[Fault]:
     yield from _settings_doubts(case)
+    yield from _discounting_doubts(case.settings.horizon)
     if not len(case.buses):
         yield grid["buses"].fault("is absent or has no rows, so there is nothing to plan")
     for sheet in grid.values():

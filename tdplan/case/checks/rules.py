@@ -222,7 +222,7 @@ def _settings_causes(values: Mapping[str, Any], needed: dict[str, str]) -> Itera
     if "ev.growth" in needed and stages and growth is not None and len(growth) != stages:
         yield f"ev.growth needs one value per stage: it has {len(growth)}, and horizon.stages is {stages}"
     for key in SPREAD_KEYS:
-        if stages and (given := values.get(key)) is not None and len(given) not in (1, stages):
+        if stages and isinstance(given := values.get(key), tuple) and len(given) not in (1, stages):
             yield f"{key} needs one value, or one per stage: it has {len(given)}, and horizon.stages is {stages}"
     arrival, departure = values.get("ev.soc_arrival"), values.get("ev.soc_departure")
     if arrival is not None and departure is not None and arrival > departure:

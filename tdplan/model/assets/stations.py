@@ -8,6 +8,8 @@ import xarray as xr
 
 from tdplan.case import schema
 from tdplan.case.fields import Table
+from tdplan.case.growth import charging_mw_per_taxi
+from tdplan.case.opening_hours import are_open
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
@@ -19,9 +21,7 @@ _NOISE_CHARGERS = 1e-9
 
 
 def open_stations(inputs: Inputs, table: pd.DataFrame) -> xr.DataArray:
-    hour, opens, closes = inputs.by_period("hour"), along(table, "opens_h"), along(table, "closes_h")
-    after, before = hour >= opens, hour < closes
-    return xr.where(opens < closes, after & before, after | before).transpose("period", ...)
+    return xr.DataArray(are_open(table, inputs.periods["hour"]), [inputs.periods.index, table.index])
 
 
 def _rounded_up(count: xr.DataArray) -> xr.DataArray:
@@ -29,10 +29,8 @@ def _rounded_up(count: xr.DataArray) -> xr.DataArray:
 
 
 def _chargers_needed(inputs: Inputs, taxis: float | xr.DataArray) -> xr.DataArray:
-    ev = inputs.settings.ev
-    growth = inputs.by_stage(ev.growth or np.zeros(len(inputs.stages)))
-    need_mw = (1 + growth) * inputs.by_period("ev") * taxis * ev.trip_mwh * (ev.soc_departure - ev.soc_arrival)
-    return _rounded_up(need_mw / ev.charger_mw)
+    need_mw = inputs.by_stage(charging_mw_per_taxi(inputs.settings)) * inputs.by_period("ev") * taxis
+    return _rounded_up(need_mw / inputs.settings.ev.charger_mw)
 
 
 def _hardest_of_its_pattern(needed: xr.DataArray, is_open: xr.DataArray) -> xr.DataArray:
