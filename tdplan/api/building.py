@@ -42,7 +42,7 @@ def build_run(
             model = problem.build(write_outages=True)
             save_model(model, folder / "model.nc")
         except MemoryError:
-            raise OutOfMemoryError(out_of_memory_text(problem.size_in_words(model))) from None
+            raise OutOfMemoryError(out_of_memory_text(problem.size_in_words(model, write_outages=True))) from None
         replace_together(dict.fromkeys([folder.checkpoint, *folder.results]))
         write_text(folder.problem, problem.to_json())
         if export is not None:

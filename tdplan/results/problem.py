@@ -66,10 +66,10 @@ class Problem:
         model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED, write_outages)
         return model if self.plan is None else model.with_investments(standing_values(model, self.plan))
 
-    def size_in_words(self, model: PlanningModel | None = None) -> str:
+    def size_in_words(self, model: PlanningModel | None = None, write_outages: bool = False) -> str:
         """From the model if it could be built, and otherwise estimated."""
         if model is None:
-            return f"about {estimated_columns(self.solved_case):,} variables"
+            return f"about {estimated_columns(self.solved_case, write_outages):,} variables"
         (rows, columns), nonzeros = model.program.matrix.shape, model.program.matrix.nnz
         return f"{columns:,} variables, {rows:,} rows and {nonzeros:,} nonzeros"
 

@@ -8,6 +8,7 @@ import pandas as pd
 from tdplan.case import limits
 from tdplan.case.checks.rules import CLUSTER_AGAIN
 from tdplan.case.findings import listed
+from tdplan.case.schema import GENERATORS, LINES
 from tdplan.case.sheets.cells import nearest
 from tdplan.case.stages import with_changes
 from tdplan.case.types import PERIOD_COLUMNS, Case, Level
@@ -26,11 +27,22 @@ def _variables_per_period(level: Level, cost_segments: int) -> int:
     return count
 
 
-def estimated_columns(case: Case) -> int:
+def _outage_variables_per_period(case: Case) -> int:
+    """Each outage has its own angles and flows, and with redispatch a move for each unit."""
+    if (security := case.settings.security) is None:
+        return 0
+    outages = int((case.lines["outage"] & (LINES.most_units(case.lines) > 0)).sum())
+    new_circuits = int(with_changes(case.lines, "max_new").max(axis="columns").sum())
+    moves = int(GENERATORS.most_units(case.generators).sum()) if security.redispatch else 0
+    return outages * (len(case.buses) + len(case.lines) + new_circuits + moves)
+
+
+def estimated_columns(case: Case, write_outages: bool = False) -> int:
     """About how many variables the model has; for one period, if there are none yet."""
     segments = case.settings.operation.cost_segments
     by_network = {name: _variables_per_period(network, segments) for name, network in case.networks.items()}
     hourly = _variables_per_period(case, segments) + sum(by_network[name] for name in case.systems["network"])
+    hourly += _outage_variables_per_period(case) if write_outages else 0
     return hourly * case.settings.horizon.stages * (1 if case.periods is None else len(case.periods))
 
 
