@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import schema
+from tdplan.case.durations import is_shorter
 from tdplan.case.types import Case
 from tdplan.errors import Fault
 from tdplan.periods.hours import HOURS_PER_DAY
@@ -15,7 +16,7 @@ def period_warnings(case: Case) -> list[Fault]:
     if case.periods is None or case.periods.empty:
         return []
     median_h = float(case.periods["duration_h"].median())
-    if median_h <= 1:
+    if not is_shorter(1, median_h):
         return []
     finders = (_batteries, _ramps, _starts, _minimum_times, _shifting, _opening_hours)
     losses = [loss for find in finders if (loss := find(case, median_h))]
@@ -48,27 +49,28 @@ def _batteries(case: Case, median_h: float) -> str | None:
     tables = (level.table("storage") for level in levels_of(case))
     batteries = [table[(table["power_mw"] > 0) & (schema.STORAGE.most_units(table) > 0)] for table in tables]
     lasts_h = np.concatenate([table["energy_mwh"] / table["power_mw"] for table in batteries])
-    too_short_h = lasts_h[lasts_h < median_h]
+    too_short_h = lasts_h[is_shorter(lasts_h, median_h)]
     return f"batteries of {too_short_h.max():.3g} h cannot cycle at full power" if len(too_short_h) else None
 
 
 def _ramps(case: Case, median_h: float) -> str | None:
     """Ramps that would bind from one hour to the next, but cannot over a period."""
     ramp_mw_per_h, p_max_mw = case.generators["ramp_mw_per_h"], case.generators["p_max_mw"]
-    units = int(((ramp_mw_per_h < p_max_mw) & (ramp_mw_per_h * median_h >= p_max_mw)).sum())
+    units = int(((ramp_mw_per_h < p_max_mw) & ~is_shorter(median_h, p_max_mw / ramp_mw_per_h)).sum())
     return f"the ramp limits of {units} of the generators seldom bind" if units else None
 
 
 def _starts(case: Case, median_h: float) -> str | None:
     """A unit that starts once a day needs periods of half a day or less."""
     units = int((~case.generators["must_run"] & (case.generators["start_usd"] > 0)).sum())
-    is_hidden = units and median_h > HOURS_PER_DAY / 2
+    is_hidden = units and is_shorter(HOURS_PER_DAY / 2, median_h)
     return f"the daily starts of {units} of the generators go uncounted" if is_hidden else None
 
 
 def _minimum_times(case: Case, median_h: float) -> str | None:
     times_h = case.generators[["min_up_h", "min_down_h"]]
-    units = int((~case.generators["must_run"] & ((times_h > 1) & (times_h <= median_h)).any(axis="columns")).sum())
+    is_hidden = (is_shorter(1, times_h) & ~is_shorter(median_h, times_h)).any(axis=1)
+    units = int((~case.generators["must_run"] & is_hidden).sum())
     return f"the minimum times of {units} of the generators seldom bind" if units else None
 
 
@@ -84,13 +86,13 @@ def _shifting(case: Case, median_h: float) -> str | None:
         return None
     farthest_places = min(response.window, case.periods.groupby("block").size().max() // 2)
     reach_h = farthest_places * median_h
-    return f"load can shift by {reach_h / HOURS_PER_DAY:.1f} days" if reach_h > HOURS_PER_DAY else None
+    return f"load can shift by {reach_h / HOURS_PER_DAY:.1f} days" if is_shorter(HOURS_PER_DAY, reach_h) else None
 
 
 def _opening_hours(case: Case, median_h: float) -> str | None:
     tables: list[pd.DataFrame] = [case.stations, *(case.networks[name].stations for name in case.systems["network"])]
     open_h = np.concatenate([(table["closes_h"] - table["opens_h"]) % HOURS_PER_DAY for table in tables])
-    too_short_h = open_h[(open_h > 0) & (open_h < median_h)]
+    too_short_h = open_h[(open_h > 0) & is_shorter(open_h, median_h)]
     if not len(too_short_h):
         return None
     return f"stations that open for {too_short_h.min():g} h a day are open or shut for whole periods"

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from tdplan.case.durations import are_equal
 from tdplan.case.limits import MAX_PERIODS
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.errors import InputError
@@ -28,6 +29,8 @@ def year_periods(hours: pd.DataFrame, block_hours: int = BLOCK_HOURS) -> pd.Data
 def covers_year(case: Case) -> bool:
     """Whether each period is one hour of equal weight, and there are as many as in a year or in the profiles."""
     periods = case.periods
-    if periods is None or (periods["duration_h"] != 1).any() or np.ptp(periods["weight_h"].to_numpy()) > 1e-6:
+    if periods is None or not are_equal(periods["duration_h"], 1).all():
+        return False
+    if not are_equal(periods["weight_h"], periods["weight_h"].mean()).all():
         return False
     return len(periods) >= HOURS_PER_YEAR or (case.profiles is not None and len(periods) == len(case.profiles))

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tdplan.case import schema
+from tdplan.case.durations import are_equal
 from tdplan.model.items import of_systems
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
@@ -70,7 +70,7 @@ def creates_energy(run: Run) -> bool:
     periods = run.problem.case.periods
     assert periods is not None
     ratio = (periods["weight_h"] / periods["duration_h"]).groupby(periods["block"])
-    return not np.allclose(ratio.min(), ratio.max(), rtol=1e-4)
+    return not are_equal(periods["weight_h"], periods["duration_h"] * ratio.transform("mean")).all()
 
 
 def _battery_powers(run: Run, result: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:

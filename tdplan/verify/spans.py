@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tdplan.case.durations import are_equal
 from tdplan.model import ABSENT, Program
 from tdplan.solve.lp.highs import Highs
 from tdplan.solve.reductions.members import members
@@ -21,7 +22,7 @@ def span_around(steps: pd.DataFrame, step: int, in_blocks: bool) -> tuple[np.nda
     A span stays within its block, and takes the whole of a short one.
     """
     among = np.flatnonzero(steps["block"] == steps["block"].iloc[step]) if in_blocks else np.arange(len(steps))
-    if in_blocks and (len(among) <= _LONGEST_WHOLE_BLOCK or (steps["duration_h"].iloc[among] != 1).any()):
+    if in_blocks and (len(among) <= _LONGEST_WHOLE_BLOCK or not are_equal(steps["duration_h"].iloc[among], 1).all()):
         return among, among
     ahead_h = np.arange(-SPAN_H, SPAN_H + 1)
     at = np.searchsorted(among, step) + ahead_h

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tdplan.case.checks.rules import TURNED_INTO_DATE, Sheets
+from tdplan.case.durations import is_shorter
 from tdplan.case.schema import LINES
 from tdplan.case.settings import SETTINGS_FILE
 from tdplan.case.sheets.cells import looks_like_date
@@ -125,10 +126,10 @@ def _period_doubts(case: Case) -> Iterator[Fault]:
     if case.periods is None:
         return
     total_h = case.periods["weight_h"].sum()
-    if not _YEAR_H - 1 <= total_h <= _LEAP_YEAR_H + 1:
+    if is_shorter(total_h, _YEAR_H) or is_shorter(_LEAP_YEAR_H, total_h):
         cause = f"the weights add up to {total_h:,.6g} h, and a year has {_YEAR_H:,}; yearly costs follow the weights"
         yield Fault(cause, case.periods_file, column="weight_h")
-    if (longest_h := case.periods["duration_h"].max()) > _LEAP_YEAR_H:
+    if is_shorter(_LEAP_YEAR_H, longest_h := case.periods["duration_h"].max()):
         yield Fault(f"a period lasts {longest_h:,.10g} h, longer than a year", case.periods_file, column="duration_h")
     frames = (pair for level in (case, *case.networks.values()) for pair in level.frames())
     capacity_factors = {

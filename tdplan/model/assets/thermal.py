@@ -7,15 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case, schema
+from tdplan.case.durations import is_shorter
 from tdplan.model.assets.fuel_costs import Segments, fuel_segments
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import copies, ever, of_transmission, relabelled, subset, with_units_built
 from tdplan.model.terms import Terms
-
-# Periods that began this near to a minimum time ago count as beyond it.
-_ROUNDING_H = 1e-9
 
 
 def _may_stand(inputs: Inputs) -> xr.DataArray:
@@ -88,7 +86,7 @@ def _recent(b: Builder, terms: Terms, hours: pd.Series) -> Terms:
     for lag in range(1, block_size.max()):
         earlier = inputs.previous[earlier]
         ago_h = ago_h + duration_h[earlier]
-        within = (ago_h[:, None] < hours.to_numpy() - _ROUNDING_H) & (lag < block_size)[:, None]
+        within = is_shorter(ago_h[:, None], hours) & (lag < block_size)[:, None]
         if not within.any():
             break
         lagged = (terms * along(hours.to_frame(), within.any(axis=0))).summed_into(
@@ -111,13 +109,8 @@ def starts(b: Builder) -> None:
     idle = _recent(b, stop, units["min_down_h"]) + on
     if b.has("unit_built"):
         idle -= b.pick(b["unit_built"], "new_unit", units.index, units.index)
-    b.require(
-        "minimum_down", idle <= along(units, ~units["is_new"]), along(units, "min_down_h") > _shortest_h(b.inputs)
-    )
-
-
-def _shortest_h(inputs: Inputs) -> float:
-    return float(inputs.periods["duration_h"].min())
+    is_timed = is_shorter(b.inputs.periods["duration_h"].min(), units["min_down_h"])
+    b.require("minimum_down", idle <= along(units, ~units["is_new"]), along(units, is_timed))
 
 
 def _can_start(inputs: Inputs) -> xr.DataArray:
@@ -146,11 +139,11 @@ def _tables(case: Case) -> dict[str, pd.DataFrame]:
     is_alone = np.repeat(existing + new == 1, existing + new) & ~units["name"].isin(units.index)
     units = relabelled(units, "generator", np.where(is_alone, units["name"], units.index))
     assert case.periods is not None
-    is_timed = units[["min_up_h", "min_down_h"]].max(axis=1) > case.periods["duration_h"].min()
+    is_timed = is_shorter(case.periods["duration_h"].min(), units[["min_up_h", "min_down_h"]].max(axis=1))
     return {
         "generator": units,
         "new_unit": subset(units, "is_new", "new_unit").rename(columns={"copy": "number"}),
-        "cycling_unit": relabelled(units[(is_timed | (units["start_usd"] > 0)) & ~units["must_run"]], "cycling_unit"),
+        "cycling_unit": relabelled(units[((units["start_usd"] > 0) | is_timed) & ~units["must_run"]], "cycling_unit"),
         "curve_point": case.cost_curves.assign(system="", owner=-1).rename_axis("curve_point"),
     }
 
