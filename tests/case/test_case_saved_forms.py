@@ -5,6 +5,7 @@ import re
 
 import openpyxl
 import pytest
+import tiny
 from case_editing import CaseCopy, csv_text
 from small_case import solve, tdplan
 
@@ -158,3 +159,21 @@ def test_numbers_as_typed(text, value):
 def test_what_is_no_number(text):
     with pytest.raises(ValueError, match="not a number|too large"):
         parse_number(text)
+
+
+@pytest.mark.parametrize(
+    ("peaks", "total", "is_total"),
+    [
+        *((("1.1", "2.2", "-3.3"), zero, True) for zero in ("0", "0.00", "-", "4.44089E-16")),
+        (("100.04", "-50", "-50"), "0.0", True),
+        (("1 MW", "2 MW", "(3)"), "0 MW", True),
+        (("1", "n/a", "2"), "3", True),
+        (("1.1", "2.2", "-3.3"), "1", False),
+        (("1", "2", "3"), "0", False),
+    ],
+)
+def test_a_total_may_be_zero(tmp_path, peaks, total, is_total):
+    rows = [{"bus": name, "peak_mw": mw} for name, mw in zip(("A", "B", "C", "Total"), (*peaks, total), strict=True)]
+    case = read_case(tiny.write_case(tmp_path, buses=rows))
+    assert list(case.buses.index) == ["A", "B", "C", "Total"][: 4 - is_total]
+    assert any("is the total of the rows above" in warning.cause for warning in case.warnings) == is_total

@@ -1,6 +1,6 @@
 """The rows that people put around a table's data: titles above it, units under the header, and a total at the end."""
 
-import math
+import re
 
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import is_number, parse_number
@@ -8,6 +8,8 @@ from tdplan.case.sheets.rows import Row, Spreadsheet
 from tdplan.errors import Fault
 
 TOTAL_LABELS = ("total", "totals", "total:", "sum", "grand total")
+_ROUNDING = 1e-3
+_UNIT = re.compile(r"(?<=\d)\s*(?:\$/)?[A-Za-z][A-Za-z/.]*$")
 
 
 def _is_units_row(row: Row, numeric: list[int]) -> bool:
@@ -16,19 +18,31 @@ def _is_units_row(row: Row, numeric: list[int]) -> bool:
     return nameless and any(row.cells[column] for column in numeric) and not any(map(is_number, row.cells))
 
 
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _amount(cell: str, decimal: str | None) -> float:
+    """Without its unit. A dash or a word adds nothing, as in a spreadsheet's sum."""
+    return parse_number(_UNIT.sub("", cell), decimal, percent=True) if _has_digit(cell) else 0.0
+
+
+def _is_sum(total: float, parts: list[float]) -> bool:
+    """Rounding follows the size of the parts, which may cancel."""
+    return abs(total - sum(parts)) <= _ROUNDING * max(abs(total), sum(map(abs, parts)))
+
+
 def _is_total_row(row: Row, above: list[Row], numeric: list[int], decimal: str | None) -> bool:
     """It is called a total, and every number in it is the sum of its column."""
     filled = [column for column in numeric if row.cells[column]]
     if not (above and filled and any(cell.casefold() in TOTAL_LABELS for cell in row.cells)):
         return False
+    # Beside numbers a dash marks a column that was not added up; alone, it is an accountant's 0.
+    summed = [column for column in filled if _has_digit(row.cells[column])] or filled
     try:
         return all(
-            math.isclose(
-                parse_number(row.cells[column], decimal),
-                sum(parse_number(other.cells[column] or "0", decimal) for other in above),
-                rel_tol=1e-3,
-            )
-            for column in filled
+            _is_sum(_amount(row.cells[column], decimal), [_amount(other.cells[column], decimal) for other in above])
+            for column in summed
         )
     except ValueError:
         return False
