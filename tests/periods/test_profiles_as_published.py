@@ -448,3 +448,47 @@ def test_a_damaged_layout_is_read_or_refused_by_name(save, seed):
             assert all(fault.file == "a.csv" for fault in error.faults)
         else:
             assert len(frame) and np.isfinite(frame.to_numpy()).all()
+
+
+EIA_TABLES = {
+    "sub-regions": {"subba": "ZONJ", "subba-name": "A zone", "parent": "NYIS", "parent-name": "An operator"},
+    "interchange": {"fromba": "ZONJ", "fromba-name": "A zone", "toba": "NYIS", "toba-name": "An operator"},
+    "retyped": {"Respondent": "ZONJ", "Type": "D"},
+}
+
+
+def eia_rows(times, **names):
+    ends = (times + HOUR).tz_convert("UTC").strftime("%Y-%m-%dT%H")
+    return pd.DataFrame({"period": ends, **names, "value": load_mw(len(times)), "value-units": "megawatthours"})
+
+
+def from_eia(path, column):
+    options = ProfileOptions({"load": column}, {"load": 20_000}, timezone="America/New_York", stamps="end")
+    return read_profiles(path, options, wanted=["load"])[0]
+
+
+@pytest.mark.parametrize("table", EIA_TABLES)
+@pytest.mark.parametrize("column", ["ZONJ", "value", "Value"])
+def test_all_of_eias_tables_are_in_utc_and_their_own_heading_names_the_series(save, table, column):
+    times = days_from("2023-07-01", "America/New_York")
+    assert_hours(from_eia(save(eia_rows(times, **EIA_TABLES[table])), column), times, load_mw(len(times)))
+
+
+def test_a_whole_name_goes_before_a_part_of_another(save):
+    times = days_from("2023-07-01", "America/New_York")
+    north, north_east = (eia_rows(times, subba=code, name=name) for code, name in (("A", "North"), ("B", "North East")))
+    path = save(pd.concat([north_east.assign(value=north["value"] // 2), north]))
+    assert_hours(from_eia(path, "North"), times, load_mw(len(times)))
+    with pytest.raises(InputError, match="could be any of 'B North East', 'A North'"):
+        from_eia(path, "value")
+
+
+@pytest.mark.parametrize(
+    "header", ["Time_Index", "TimeIndex", "time id", "Hour No.", "timepoint", "t_idx", "Timesteps"]
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_index_numbers_the_hours_beside_genxs_short_columns(save, header, first):
+    short = {"Voll": pd.Series([9000]), "Demand_Segment": pd.Series([1, 2, 3, 4])}
+    path = save(short | {header: pd.Series(range(first, 8760 + first)), "Demand_MW_z1": pd.Series(load_mw(8760))})
+    frame, _ = read_profiles(path, ProfileOptions({"load": "Demand_MW_z1"}, {"load": 20_000}), wanted=["load"])
+    assert_hours(frame, days_from("2001-01-01", days=365), load_mw(8760))

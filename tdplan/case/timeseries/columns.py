@@ -77,11 +77,16 @@ def _exact(columns: list[Source], name: str) -> list[Source]:
 
 
 def _named(columns: list[Source], text: str) -> list[Source]:
+    """In each file the best matches: a long table's own heading or name, else whole words, else any part."""
     part = " ".join(words(text))
     partly = [source for source in columns if part and part in " ".join(words(source[1]))]
     wholly = [source for source in partly if f" {part} " in f" {' '.join(words(source[1]))} "]
-    files = {sheet.file for sheet, _ in wholly}
-    return _exact(columns, text) or [source for source in partly if source in wholly or source[0].file not in files]
+    written = [(sheet, name) for sheet, name in columns if words(text) in map(words, sheet.made_of.get(name, ()))]
+    found: list[Source] = []
+    for sources in (written, wholly, partly):
+        files = {sheet.file for sheet, _ in found}
+        found += [source for source in sources if source[0].file not in files]
+    return _exact(columns, text) or [source for source in columns if source in found]
 
 
 def _obvious(columns: list[Source], name: str) -> list[Source]:

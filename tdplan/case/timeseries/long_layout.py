@@ -49,12 +49,13 @@ def split_series(sheet: Sheet) -> list[Sheet]:
     sheets = []
     for part in parts:
         part = _with_unit(part, *units) if units else part
-        name = " ".join(dict.fromkeys(filter(None, (part.cells[header][0] for header in names))))
+        said = list(dict.fromkeys(filter(None, (part.cells[header][0] for header in names))))
+        name = " ".join(said)
         renamed = {
             header: name if name and VALUE_HEADER.fullmatch(column_key(header)) else f"{name} {header}".strip()
             for header in values
         }
-        sheets.append(_renamed(part, renamed))
+        sheets.append(_renamed(part, renamed, said))
     return sheets
 
 
@@ -64,13 +65,15 @@ def _named_by_its_rows(sheet: Sheet, units: list[str]) -> Sheet:
     if len(values) != 1:
         return sheet
     said = [cells[0] for header, cells in sheet.cells.items() if header not in units and len(set(cells)) == 1]
-    name = " ".join([*(text for text in said if text and not is_number(text)), *values])
-    return _renamed(sheet, {header: name if header in values else header for header in sheet.headers})
+    said = [text for text in said if text and not is_number(text)]
+    name = " ".join([*said, *values])
+    return _renamed(sheet, {header: name if header in values else header for header in sheet.headers}, said)
 
 
-def _renamed(sheet: Sheet, names: dict[str, str]) -> Sheet:
+def _renamed(sheet: Sheet, names: dict[str, str], said: list[str]) -> Sheet:
     cells = {new: sheet.cells[old] for old, new in names.items()}
-    return replace(sheet, cells=cells, units={new: sheet.units[old] for old, new in names.items()})
+    made_of = {new: [old, *said] for old, new in names.items() if new != old}
+    return replace(sheet, cells=cells, units={new: sheet.units[old] for old, new in names.items()}, made_of=made_of)
 
 
 def _is_unit(header: str) -> bool:

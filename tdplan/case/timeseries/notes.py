@@ -12,6 +12,8 @@ from tdplan.case.timeseries.zones import ZONE_HEADERS, zone_of_cell
 
 MOST_LINES = 60
 LONGEST_LINE = 500
+# Its tables of operators, of their sub-regions and of interchange; all of them state the unit alike.
+_EIA_HEADERS = ("respondent", "respondent_name", "subba", "subba_name", "fromba", "fromba_name", "value_units")
 _TIMES = r"(?:time ?stamps?|times?|dates?|hours|zeiten|zeitangaben)"
 _ZONE_STATED = re.compile(
     rf"(?<!\w)(?:{_TIMES}(?: (?:are|is|sind))?(?: given| shown| reported)?(?: in| are|:)"
@@ -33,7 +35,8 @@ class Notes:
 
     @property
     def is_from_eia_api(self) -> bool:
-        return {"period", "respondent"} <= set(self.header)
+        keys = set(map(column_key, self.header))
+        return "period" in keys and not keys.isdisjoint(_EIA_HEADERS)
 
     @property
     def lines(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +25,10 @@ PER_CENT = re.compile(r"%|(?<![a-z])(?:per ?cent|pct)(?![a-z])", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`cells` and `units` are by header, without the columns of time. `units` is the text under a header, if any."""
+    """`cells` and `units` are by header, without the columns of time. `units` is the text under a header, if any.
+
+    A long table's series get headers of their own. `made_of` has the file's heading and the names that went into each.
+    """
 
     file: str
     rows: np.ndarray
@@ -35,6 +38,7 @@ class Sheet:
     separator: str
     notes: Notes
     notices: list[Fault]
+    made_of: Mapping[str, Sequence[str]] = field(default_factory=dict, kw_only=True)
 
     @property
     def headers(self) -> list[str]:

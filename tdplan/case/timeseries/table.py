@@ -12,7 +12,9 @@ from tdplan.case.timeseries.numbered import PERIOD_NUMBER, is_spreadsheet_date
 from tdplan.case.timeseries.stamps import has_clock, split_stamp
 from tdplan.case.timeseries.zones import labelled_zone
 
-INDEX_HEADER = re.compile(r"|unnamed:_0|index|#|row|nr|no\.?|step|time_?step|hour_?of_?(?:the_)?year|hours|stunde")
+_COUNTED = r"(?:t|time|(?:time_?)?(?:step|point|slot|period)s?|hours?|hr|row|snapshots?|interval|stunde)"
+_COUNTER = r"(?:index|idx|id|#|nr\.?|no\.?|num|number)"
+INDEX_HEADER = re.compile(rf"unnamed:_0|hour_?of_?(?:the_)?year|{_COUNTED}?_?{_COUNTER}?")
 # Words that go with an hour's or a period's number, as in `Settlement Period` and `OPR_HR`.
 NUMBERING = {"settlement", "delivery", "trading", "opr", "operating", "number", "ending", "end", "beginning"}
 ROWS_SAMPLED = 50
