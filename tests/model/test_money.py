@@ -1,6 +1,7 @@
 """Discounting and growth by stage, against costs worked by hand."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -76,6 +77,11 @@ def test_new_cases_are_yearly_and_copies_are_not(tmp_path):
     api.init_case(tmp_path / "new")
     api.init_case(tmp_path / "copy", "five-bus")
     assert [read_case(tmp_path / name).settings.horizon.discounting for name in ("new", "copy")] == ["yearly", "paper"]
+
+
+def test_an_imported_case_is_yearly(tmp_path):
+    grid = Path(__file__).parents[1] / "importing" / "town.json"
+    assert api.import_grid(grid, tmp_path / "case").case.settings.horizon.discounting == "yearly"
 
 
 def test_rates_by_stage_compound_for_the_loads_that_grow(tmp_path):

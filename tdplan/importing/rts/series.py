@@ -11,6 +11,7 @@ import pandas as pd
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import column_key, shown
 from tdplan.case.timeseries.per_unit import LARGEST_PER_UNIT
+from tdplan.case.timeseries.zones import LARGEST_OFFSET_H, show_offset
 from tdplan.errors import Fault, InputError
 from tdplan.importing.rts.folder import DataSet
 from tdplan.importing.rts.records import Record, records
@@ -61,10 +62,14 @@ def hourly_mw(data_set: DataSet, wanted: Sequence[Wanted], notes: Notes) -> dict
         with findings.collecting():
             path, pointer = _first_present(data_set, series.pointers)
             by_file.setdefault(path, {})[series] = pointer
-    tables = {}
-    for path, pointers in by_file.items():
+    files, tables = {}, {}
+    for path in by_file:
         with findings.collecting():
-            tables[path.relative_to(data_set.top).as_posix()] = _read(path, pointers, notes)
+            files[path] = SeriesFile(path)
+    offset_min = _common_offset_min(files, notes)
+    for path, file in files.items():
+        with findings.collecting():
+            tables[path.relative_to(data_set.top).as_posix()] = _read(path, file, by_file[path], offset_min, notes)
     findings.raise_errors()
     return _over_common_hours(tables, notes) if tables else {}
 
@@ -81,15 +86,30 @@ def _first_present(data_set: DataSet, pointers: list[Record]) -> tuple[Path, Rec
     raise pointers[0].refuse(cause, "Data File")
 
 
-def _read(path: Path, pointers: dict[Wanted, Record], notes: Notes) -> dict[Wanted, pd.Series]:
-    file, values = SeriesFile(path), {}
+def _common_offset_min(files: dict[Path, SeriesFile], notes: Notes) -> int:
+    """That of the first file in local time, and loads come first."""
+    offsets_min = [file.offset_min for file in files.values() if file.offset_min is not None]
+    offset_min = next(filter(None, offsets_min), 0)
+    clock = show_offset(60 * offset_min)
+    for path, file in files.items() if offsets_min else ():
+        if file.offset_min is None:
+            notes.add(f"Series whose times have no offset are taken to be in {clock}, as the others are", path.name)
+        else:
+            notes.add(f"Series whose times have an offset are put on one clock, {clock} all year", path.name)
+    return offset_min
+
+
+def _read(
+    path: Path, file: SeriesFile, pointers: dict[Wanted, Record], offset_min: int, notes: Notes
+) -> dict[Wanted, pd.Series]:
+    values = {}
     for series, pointer in pointers.items():
         named = [key for key in map(column_key, series.names) if key in file.names]
         # Objects may share a file's only column, whatever its name, unless that name is another's.
         is_claimed = any(column_key(name) in file.names for other in pointers for name in other.names)
         if not named and not file.is_by_day and (len(file.names) != 1 or is_claimed):
             raise pointer.refuse(f"{path.name} has no column {shown(series.names[0])}", "Object")
-        values[series] = file.hourly((named or file.names)[0])
+        values[series] = file.hourly((named or file.names)[0], offset_min)
         if _simulation(pointer) not in (_PREFERRED_SIMULATION, ""):
             notes.add(f"{pointer.text('Simulation')} series stand in for absent DAY_AHEAD ones", series.names[0])
     if file.periods_a_day != 24:
@@ -123,12 +143,15 @@ def _over_common_hours(tables: dict[str, dict[Wanted, pd.Series]], notes: Notes)
     positions = {}
     for file, span in spans.items():
         positions[file] = span.get_indexer(hours)
-        if (positions[file] < 0).all():
-            notes.add(f"Series of other years are joined to {hours[0].year} by their place in the year", file)
+        # A change of clock can move a few hours of the next or the last year into this one.
+        if (shared_h := (positions[file] >= 0).sum()) <= 2 * LARGEST_OFFSET_H:
             places = _place_in_year(span).drop_duplicates()
             rows = np.flatnonzero(~_place_in_year(span).duplicated())
             found = places.get_indexer(_place_in_year(hours))
-            positions[file] = np.where(found < 0, -1, rows[found])
+            if (found >= 0).sum() > shared_h:
+                year = hours[len(hours) // 2].year
+                notes.add(f"Series of other years are joined to {year} by their place in the year", file)
+                positions[file] = np.where(found < 0, -1, rows[found])
     common = np.all([found >= 0 for found in positions.values()], axis=0)
     if not common.any():
         covered = "; ".join(
