@@ -9,18 +9,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from tdplan import __version__
 from tdplan.errors import is_out_of_memory, out_of_memory_text
 from tdplan.model import PlanningModel, Role
 from tdplan.options import Effort, Mode
 from tdplan.periods.whole_year import covers_year
-from tdplan.results.checkpoint import restore_checkpoint
+from tdplan.results.checkpoint import UnusableCheckpoint, restore_checkpoint
 from tdplan.results.folder import RunFolder
 from tdplan.results.model_file import save_model
 from tdplan.results.plan import standing_values
 from tdplan.results.problem import Problem
+from tdplan.results.run import Run
 from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
 from tdplan.solve.diagnosis import explain_infeasibility
@@ -75,10 +75,15 @@ class Job:
         folder: RunFolder,
         stop: Stop,
         warnings: list[str],
-        start: pd.DataFrame | None,
+        saved: Run | None,
     ) -> None:
+        """`saved` is what the folder holds. Its plan is the start, if the checkpoint cannot be."""
         self.problem, self.effort, self.folder, self.stop, self.warnings = problem, effort, folder, stop, warnings
-        self.history, self._start_plan = History(), start
+        self.history, self._start_plan = History(), saved.plan if saved else None
+        self._misses_checkpoint = (
+            saved is not None and saved.summary.rounds > 0 and saved.problem.secure == problem.secure
+        )
+        self.unusable_checkpoint: str | None = None
         self.rounds: Rounds | None = None
         self.reasons: list[str] = []
         self._failure: BaseException | None = None
@@ -101,34 +106,55 @@ class Job:
 
     def _save_model(self, model: PlanningModel) -> None:
         try:
-            save_model(model, self.folder / "model.nc")
+            save_model(model, self.folder.model, self.history.check_open)
         except MemoryError:
             self.warnings.append("model.nc was not written, for lack of memory")
 
-    def _prepare(self, workers: Workers) -> Rounds:
-        model, folder, is_sequential = self.problem.build(), self.folder, self.problem.mode == Mode.SEQUENTIAL
+    def _restore(self, rounds: Rounds) -> bool:
+        """Fill new rounds from the checkpoint, or else say why the search starts again."""
+        path, reason = self.folder.checkpoint, self.unusable_checkpoint
+        if path.exists() and reason is None:
+            try:
+                restore_checkpoint(rounds, self.effort.method, path)
+                return True
+            except UnusableCheckpoint as error:
+                reason = str(error)
+        if reason or self._misses_checkpoint:
+            reason = reason or f"{path.name} is missing"
+            self.warnings.append(f"{reason}, so the search starts again; a saved result stays until it is bettered")
+        return False
+
+    def _open(self) -> tuple[Rounds, bool]:
+        """The rounds, and whether they are those of the checkpoint."""
+        model = self.problem.build()
         self.stop.check()
-        if not (folder / "model.nc").exists() and not is_sequential and _is_small_written_out(model):
+        if not self.folder.model.exists() and self.problem.mode != Mode.SEQUENTIAL and _is_small_written_out(model):
             self._writer = self._start(self._save_model, model)
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
-        if folder.checkpoint.exists():
-            if restore_checkpoint(rounds, self.effort.method, folder.checkpoint):
-                return rounds
-            self.warnings.append("the saved cuts fit another release's model, so the solve starts again")
-        if is_sequential:
-            investments = self._sequential(model, workers)
-            if investments is None:
-                rounds.search.prove(math.inf)
-            else:
-                rounds.search.model = model.with_investments(investments)
+        return rounds, self._restore(rounds)
+
+    def _fix_sequential(self, rounds: Rounds, investments: np.ndarray | None, workers: Workers) -> Rounds:
+        """Without `investments`, each level chooses its own."""
+        model = rounds.search.model
+        if investments is None and (investments := self._sequential(model, workers)) is None:
+            rounds.search.prove(math.inf)
+        else:
+            rounds.search.model = model.with_investments(investments)
         return rounds
 
+    def _read_checkpoint(self, _: Workers) -> None:
+        rounds, is_restored = self._open()
+        self.rounds = rounds if is_restored else None
+
     def _work(self, workers: Workers) -> None:
-        self.rounds = self._prepare(workers)
-        model, hint = self.rounds.search.model, None
-        if self._start_plan is not None:
+        rounds, is_restored = self._open()
+        model, start, hint = rounds.search.model, None, None
+        if self._start_plan is not None and rounds.search.best is None:
             hint = np.zeros(len(model.program.cost))
-            hint[model.program.is_investment] = standing_values(model, self._start_plan)
+            hint[model.program.is_investment] = start = standing_values(model, self._start_plan)
+        if self.problem.mode == Mode.SEQUENTIAL and not is_restored:
+            rounds = self._fix_sequential(rounds, start, workers)
+        self.rounds = rounds
         self.rounds.run(self.effort.method, workers, hint)
         search = self.rounds.search
         if search.infeasible and not self.reasons:
@@ -170,8 +196,9 @@ class Job:
             count = len(now.history.iterations)
             return Progress(count, now.round, now.lower_bound_usd, now.cost_usd, now.gap, seconds, now.status.activity)
 
-    def run(self, workers: Workers, on_progress: Callable[[Progress], None]) -> None:
-        thread = self._start(self._work, workers)
+    def run(self, workers: Workers, on_progress: Callable[[Progress], None], solves: bool = True) -> None:
+        """Unless it `solves`, it only takes up what the checkpoint holds."""
+        thread = self._start(self._work if solves else self._read_checkpoint, workers)
         saved, next_save = (0, math.inf), 0.0
         try:
             while thread.is_alive() and self.stop.seconds_left > 0 and not (self._failure or self._is_out_of_memory):

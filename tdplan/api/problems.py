@@ -27,7 +27,7 @@ def as_run(source: Source) -> RunFolder | None:
     if isinstance(source, Case):
         return None
     folder = RunFolder(Path(source))
-    return folder if folder.problem.is_file() and not (folder / "case.toml").exists() else None
+    return folder if folder.is_run and not (folder / "case.toml").exists() else None
 
 
 def _with_periods(case: Case) -> Case:

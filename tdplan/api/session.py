@@ -1,47 +1,23 @@
-"""One command's hold on a run's folder, through which it solves and saves."""
+"""One command's hold on a claimed folder, in which it solves."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-
-import pandas as pd
+from dataclasses import dataclass, replace
 
 from tdplan.api.job import Job, Progress
 from tdplan.api.year_job import YearJob
-from tdplan.errors import Fault, InputError
-from tdplan.files import replace_together
 from tdplan.options import Effort, Method
+from tdplan.results.checkpoint import checkpoint_method
 from tdplan.results.folder import RunFolder
+from tdplan.results.keeping import save_run, saved_run
 from tdplan.results.problem import Problem
-from tdplan.results.run import Run
-from tdplan.results.saving import save_results
-from tdplan.results.shelf import FolderShelf
-from tdplan.results.summary import Summary
+from tdplan.results.saving import Results
 from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import Rounds
 from tdplan.solve.stop import Stop
 
 
-def claim(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> Problem:
-    """Make the locked folder this problem's, and give the problem to solve: on resuming, as far as it had come.
-
-    An earlier result stays until the new one is written.
-    """
-    if resume and force:
-        raise InputError("--resume goes on with a run and --force starts it again; give one of the two")
-    if resume and folder.problem.exists():
-        stored = folder.read_problem()
-        if changes := problem.changes_since(stored):
-            raise InputError([Fault(f"cannot be resumed, since {change}", str(folder.path)) for change in changes])
-        return replace(problem, secure=stored.secure)
-    if not force:
-        folder.refuse_to_replace("add --resume to go on with it, or --force to replace it")
-    text = problem.to_json()
-    is_built = folder.problem.exists() and folder.problem.read_bytes() == text.encode()
-    stale = [folder.checkpoint] if is_built else [folder.checkpoint, folder / "model.nc"]
-    replace_together({**dict.fromkeys(stale), folder.problem: lambda path: path.write_text(text, encoding="utf-8")})
-    FolderShelf(folder.blocks).clear()
-    return problem
+def _kind_of_job(problem: Problem, method: str) -> type[Job]:
+    return YearJob if method == Method.BENDERS and problem.is_solved_by_blocks else Job
 
 
 @dataclass
@@ -52,26 +28,46 @@ class Session:
     workers: Workers
     warnings: list[str]
     on_progress: Callable[[Progress], None]
-    _started: float = field(default_factory=time.monotonic)
+    on_warning: Callable[[str], None]
+
+    def __post_init__(self) -> None:
+        saved = saved_run(self.folder)
+        self._started, self._warnings_told = time.monotonic() - (saved.summary.seconds if saved else 0), 0
+        self._tell_warnings()
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def solve(self, problem: Problem, start: pd.DataFrame | None = None) -> tuple[Rounds | None, Summary]:
-        """`start` is a plan to begin from. There are no rounds if the stop came before the model was ready."""
-        kind = YearJob if self.effort.method == Method.BENDERS and problem.is_solved_by_blocks else Job
-        job = kind(problem, self.effort, self.folder, self.stop, self.warnings, start)
-        job.history.started = self._started
-        job.run(self.workers, self.on_progress)
-        self._started = job.history.started
-        rounds = job.rounds and job.rounds.snapshot()
-        return rounds, job.summary(rounds)
+    def _tell_warnings(self) -> None:
+        for warning in self.warnings[self._warnings_told :]:
+            self._warnings_told += 1
+            self.on_warning(warning)
 
-    def save(self, problem: Problem, rounds: Rounds | None, summary: Summary) -> Run:
-        earlier = self.folder / "summary.json"
-        if rounds is None and self.folder.checkpoint.exists() and earlier.exists():
-            # Stopped before the saved state was read: the earlier result is still the best known.
-            return Run(self.folder.path, replace(Summary.read(earlier), status=summary.status))
-        save_results(problem, rounds, summary, self.folder)
-        return Run(self.folder.path, summary)
+    def _show(self, progress: Progress) -> None:
+        self._tell_warnings()
+        self.on_progress(progress)
+
+    def _run(self, problem: Problem, method: str, solves: bool = True, unusable: str | None = None) -> Results:
+        effort, warnings = replace(self.effort, method=method), self.warnings if solves else []
+        job = _kind_of_job(problem, method)(problem, effort, self.folder, self.stop, warnings, saved_run(self.folder))
+        job.unusable_checkpoint = unusable
+        if not self.folder.checkpoint.exists() or unusable:
+            job.history.started = self._started
+        job.run(self.workers, self._show, solves)
+        self._tell_warnings()
+        self._started = min(self._started, job.history.started)
+        rounds = job.rounds and job.rounds.snapshot()
+        return Results(problem, rounds, replace(job.summary(rounds), seconds=self.seconds, warnings=self.warnings))
+
+    def solve(self, problem: Problem) -> Results:
+        method, earlier = self.effort.method, checkpoint_method(self.folder.checkpoint)
+        if earlier is None or _kind_of_job(problem, earlier) is _kind_of_job(problem, method):
+            return self._run(problem, method)
+        # After a kill, the best plan may be only in the checkpoint, which this method will overwrite.
+        held = self._run(problem, earlier, solves=False)
+        save_run(self.folder, held)
+        if not self.stop.seconds_left:
+            return held
+        reason = f"of --method {earlier} and {method}, only one goes block by block, and they cannot share cuts"
+        return self._run(problem, method, unusable=reason)

@@ -11,11 +11,12 @@ from tdplan.api.capacity import check_whole_model_fits
 from tdplan.api.job import Progress, stop_on_signals
 from tdplan.api.problems import Source, as_run, make_problem
 from tdplan.api.securing import solve_securely
-from tdplan.api.session import Session, claim
+from tdplan.api.session import Session
 from tdplan.errors import InputError
 from tdplan.options import SECURE_ROUNDS, Effort, Method, Tolerances
 from tdplan.periods import period_warnings
 from tdplan.results.folder import RunFolder
+from tdplan.results.keeping import claimed, save_run
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.tightening import Tightening
@@ -88,12 +89,9 @@ def solve_case(
         check_whole_model_fits(problem, f"--method {method}")
     warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
     pool = ClusterWorkers(scheduler, workers, warnings.append) if scheduler else Workers(workers)
-    with closing(pool), stop_on_signals(stop), folder.locked():
-        problem = claim(folder, problem, resume, force)
-        for warning in warnings:
-            if on_warning:
-                on_warning(warning)
-        session = Session(folder, effort, stop, pool, warnings, on_progress or (lambda _: None))
+    with closing(pool), stop_on_signals(stop), claimed(folder, problem, resume, force) as problem:
+        listeners = on_progress or (lambda _: None), on_warning or (lambda _: None)
+        session = Session(folder, effort, stop, pool, warnings, *listeners)
         if problem.secure is not None:
             return solve_securely(session, problem, secure_rounds, tolerances or Tolerances())
-        return session.save(problem, *session.solve(problem))
+        return save_run(folder, session.solve(problem))

@@ -17,13 +17,13 @@ import pandas as pd
 
 from tdplan.api.job import stop_on_signals
 from tdplan.api.problems import make_problem
-from tdplan.api.session import claim
 from tdplan.case import find_case, parse_overrides
 from tdplan.case.sheets.formulas import without_formulas
 from tdplan.errors import InputError
 from tdplan.files import write_text
 from tdplan.options import Effort, Method
-from tdplan.results.folder import RunFolder
+from tdplan.results.folder import RunFolder, remove
+from tdplan.results.keeping import claimed, saved_run
 from tdplan.results.problem import Problem
 from tdplan.results.summary import COST_PARTS, EXIT_CODES, Summary
 from tdplan.solve.parallel.dask import connect
@@ -63,11 +63,11 @@ def _folder_name(combination: Mapping[str, object]) -> str:
 
 
 def _is_finished(folder: RunFolder, gap: float) -> bool:
-    if not (folder / "summary.json").exists():
+    if not folder.problem.exists() or (saved := saved_run(folder)) is None:
         return False
-    summary = Summary.read(folder / "summary.json")
+    summary = saved.summary
     return summary.status == "infeasible" or (
-        summary.status == "optimal" and min(summary.asked_gap, summary.gap or 0) <= gap
+        summary.status == "optimal" and saved.result is not None and min(summary.asked_gap, summary.gap or 0) <= gap
     )
 
 
@@ -106,16 +106,13 @@ class _Sweep:
             if self.stop.asked.is_set() and not _is_finished(folder, self.effort.gap):
                 return row | stopped
             problem, force = self.make(combination), self.force and not self.stop.asked.is_set()
-            with folder.locked():
-                claim(folder, problem, resume=not force, force=force)
-                if force:
-                    (folder / "summary.json").unlink(missing_ok=True)
-            row["skipped"] = _is_finished(folder, self.effort.gap)
+            with claimed(folder, problem, resume=not force, force=force):
+                row["skipped"] = _is_finished(folder, self.effort.gap)
             code, said = (0, "") if row["skipped"] else self._solve(folder)
-            if code not in EXIT_CODES.values() or not (folder / "summary.json").exists():
+            if code not in EXIT_CODES.values() or not folder.summary.exists():
                 failed = {"status": "failed", "exit_code": 2 if code == 2 else 70, "note": said}
                 return row | (stopped if self.stop.asked.is_set() else failed)
-            summary = Summary.read(folder / "summary.json")
+            summary = Summary.read(folder.summary)
         except InputError as error:
             return row | {"status": "failed", "exit_code": 2, "note": "; ".join(map(str, error.faults))}
         row |= {"status": summary.status, "exit_code": summary.exit_code, "note": " ".join(summary.reasons[:1])}
@@ -172,6 +169,8 @@ def sweep_case(
     sweep = _Sweep(make, output, replace(effort, workers=(workers or cores()) // at_once), force, Stop())
     combinations = [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
     with RunFolder(output).locked(), stop_on_signals(sweep.stop), ThreadPoolExecutor(at_once) as pool:
+        if force:
+            remove(output / TABLE)
         columns = ["run", *values, "status", *_FIGURES, *(f"{part}_usd" for part in COST_PARTS), "exit_code", "note"]
         table = pd.DataFrame(list(pool.map(run, combinations)), columns=columns)
         for key in values:

@@ -7,11 +7,11 @@ import numpy as np
 
 from tdplan.api.job import Job
 from tdplan.options import Mode
-from tdplan.results.checkpoint import restore_checkpoint
 from tdplan.results.plan import standing_values
 from tdplan.results.shelf import FolderShelf
 from tdplan.solve.diagnosis import explain_infeasibility
 from tdplan.solve.parallel.threads import Workers
+from tdplan.solve.rounds import Rounds
 from tdplan.solve.sequential import investments_at_flat_prices, without_shifts
 from tdplan.solve.year.groups import Groups
 from tdplan.solve.year.hours import Year
@@ -41,24 +41,29 @@ class YearJob(Job):
         shelf.clear()
         return investments
 
-    def _prepare(self, workers: Workers) -> YearRounds:
+    def _rounds_for(self, year: Year, investments: np.ndarray | None) -> YearRounds:
+        fixed = year if investments is None else replace(year, limits=np.array([investments, investments]))
+        search = YearSearch(fixed, FolderShelf(self.folder.blocks), self.effort.gap, self.history)
+        return YearRounds(search, self.problem.finds_prices)
+
+    def _open(self) -> tuple[Rounds, bool]:
         problem, folder, shelf = self.problem, self.folder, FolderShelf(self.folder.blocks)
-
-        def rounds_for(investments: np.ndarray | None) -> YearRounds:
-            fixed = year if investments is None else replace(year, limits=np.array([investments, investments]))
-            return YearRounds(YearSearch(fixed, shelf, self.effort.gap, self.history), problem.finds_prices)
-
-        shelf.reserve_for(folder.problem.read_bytes())
         year = self._year(problem.mode)
-        rounds = rounds_for(None if problem.plan is None else standing_values(year.frame, problem.plan))
-        if folder.checkpoint.exists():
-            if restore_checkpoint(rounds, self.effort.method, folder.checkpoint):
-                rounds.restore()
-                return rounds
-            self.warnings.append("the saved cuts fit another release's model, so the solve starts again")
+        self.stop.check()
+        shelf.reserve_for(folder.problem.read_bytes())
+        rounds = self._rounds_for(year, None if problem.plan is None else standing_values(year.frame, problem.plan))
+        if is_restored := self._restore(rounds):
+            rounds.restore()
+            if rounds.search.best is None and self._start_plan is not None and self._misses_checkpoint:
+                self.warnings.append("the saved plan's blocks are missing or damaged; it stays until it is bettered")
+        elif folder.checkpoint.exists() or self._misses_checkpoint or shelf.has_later_rounds:
             shelf.clear()
-        if problem.mode == Mode.SEQUENTIAL:
-            rounds = rounds_for(investments := self._each_level_alone(year, workers))
-            if investments is None:
-                rounds.search.prove(math.inf)
-        return rounds
+        return rounds, is_restored
+
+    def _fix_sequential(self, rounds: Rounds, investments: np.ndarray | None, workers: Workers) -> Rounds:
+        assert isinstance(rounds, YearRounds)
+        year = rounds.search.year
+        if investments is None and (investments := self._each_level_alone(year, workers)) is None:
+            rounds.search.prove(math.inf)
+            return rounds
+        return self._rounds_for(year, investments)

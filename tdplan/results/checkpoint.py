@@ -2,18 +2,22 @@
 
 import hashlib
 import zipfile
+import zlib
 from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
-from tdplan.errors import Fault, InputError
 from tdplan.model import PlanningModel, Program
 from tdplan.solve.benders.cuts import Cut
 from tdplan.solve.precision import first_cap_usd
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.search import Iteration, Solution
+from tdplan.solve.year.search import YearSearch
+
+# All that reading a damaged archive can raise.
+DAMAGE = (OSError, ValueError, EOFError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 # The order of the variables in a checkpoint that does not name its own.
 _FIRST_ORDER = (
@@ -22,6 +26,10 @@ _FIRST_ORDER = (
     "local_generator_built local_segment_output local_reactive local_wind_capacity local_station_built local_chargers "
     "closed feeder_built node_connected tree_tokens feeder_flow feeder_reactive shift local_lost_load lost_load"
 )
+
+
+class UnusableCheckpoint(Exception):
+    """With the reason, in words."""
 
 
 def _fingerprint(program: Program, families: Sequence[str], columns: np.ndarray | slice = slice(None)) -> str:
@@ -86,16 +94,35 @@ def write_checkpoint(rounds: Rounds, method: str, path: Path) -> None:
     )
 
 
-def restore_checkpoint(rounds: Rounds, method: str, path: Path) -> bool:
-    """Fill new rounds from the file. False if it fits another layout of the model, as of another release."""
+def checkpoint_method(path: Path) -> str | None:
+    """None if the file is absent or damaged."""
     try:
-        with np.load(path) as archive:
-            arrays = dict(archive)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(Fault(f"is damaged ({error}); solve again with --force", str(path))) from error
+        with path.open("rb") as file, np.load(file) as archive:
+            return str(archive["method"])
+    except DAMAGE:
+        return None
+
+
+def _read(path: Path, rounds: Rounds) -> dict[str, np.ndarray]:
     search = rounds.search
-    if (stored := _in_model_order(arrays, search.model)) is None:
-        return False
+    try:
+        with path.open("rb") as file, np.load(file) as archive:
+            stored = _in_model_order(dict(archive), search.model)
+    except DAMAGE as error:
+        raise UnusableCheckpoint(f"{path.name} is damaged") from error
+    if stored is None:
+        raise UnusableCheckpoint("the saved cuts fit another release's model")
+    # A later round stands on its prices and on the first round's plan, which wait among the blocks.
+    if not isinstance(search, YearSearch) or (number := int(stored["round"])) == 1:
+        return stored
+    if search.shelf.get(f"prices-{number}") is None or search.shelved(1) is None:
+        raise UnusableCheckpoint("the finished blocks are missing or damaged")
+    return stored
+
+
+def restore_checkpoint(rounds: Rounds, method: str, path: Path) -> None:
+    """Fill new rounds from the file. If it raises UnusableCheckpoint, they are as they were."""
+    search, stored = rounds.search, _read(path, rounds)
     history, (lower, upper) = search.history, stored["investment_range"]
     with history.lock:
         if np.array_equal(lower, upper):
@@ -121,4 +148,3 @@ def restore_checkpoint(rounds: Rounds, method: str, path: Path) -> bool:
         if "best_values" in stored:
             search.offer(stored["best_values"], stored["best_bus_duals"])
         search.prove(float(stored["lower_bound_usd"]))
-    return True

@@ -1,6 +1,7 @@
 """`model.nc`, which `linopy.read_netcdf` opens."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 import netCDF4
@@ -34,7 +35,7 @@ def _copy_in_order(source: Path, target: Path) -> None:
             new[name][...] = variable[...]
 
 
-def save_model(model: PlanningModel, path: Path) -> None:
+def save_model(model: PlanningModel, path: Path, check_wanted: Callable[[], None] = lambda: None) -> None:
     """Through netCDF-4, xarray leaves define mode for each of linopy's hundreds of arrays, which takes seconds. The
     classic format is quick but sorts them, so it serves as a draft that is copied with all arrays defined first."""
     with replacing(path) as partial:
@@ -42,5 +43,7 @@ def save_model(model: PlanningModel, path: Path) -> None:
         try:
             model.new_linopy(draft=True).to_netcdf(draft, engine="scipy")
             _copy_in_order(draft, partial)
+            # A thread that outlived its solve must not write into a folder that may be another problem's by now.
+            check_wanted()
         finally:
             draft.unlink(missing_ok=True)

@@ -17,6 +17,10 @@ _LOCK = threading.RLock()
 MOST_EAGER_VALUES = 100_000
 
 
+class NewerFormatError(InputError):
+    """A later release wrote the file, so it must not be taken for a damaged one."""
+
+
 @contextmanager
 def exclusive_writing() -> Iterator[None]:
     try:
@@ -42,7 +46,9 @@ def check_format(found: object, newest: int, path: Path) -> None:
     if not isinstance(found, int):
         raise InputError(Fault("has no format_version, so it is not a file of a run", str(path)))
     if found > newest:
-        raise InputError(Fault(f"has format {found}, and this tdplan reads up to {newest}; upgrade tdplan", str(path)))
+        raise NewerFormatError(
+            Fault(f"has format {found}, and this tdplan reads up to {newest}; upgrade tdplan", str(path))
+        )
 
 
 @contextmanager

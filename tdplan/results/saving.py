@@ -1,11 +1,14 @@
-"""Writing a solve to its folder: as it goes, and at its end."""
+"""Writing a solve to its folder: as it goes, and at its end. `keeping` decides what may be written."""
 
 import re
+import shutil
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 
 from tdplan.case.sheets.formulas import without_formulas
 from tdplan.errors import Fault, InputError
@@ -18,11 +21,14 @@ from tdplan.results.netcdf import write_dataset
 from tdplan.results.plan import plan_table, write_plan
 from tdplan.results.problem import Problem
 from tdplan.results.result_file import result_dataset
+from tdplan.results.run import Run
 from tdplan.results.summary import Summary
 from tdplan.results.year_file import YearFile
 from tdplan.solve.lp.highs import write_program
 from tdplan.solve.rounds import Rounds
 from tdplan.solve.year.search import YearSearch
+
+Writers = dict[Path, Callable[[Path], object] | None]
 
 
 def _plain_names(names: list[str]) -> list[str]:
@@ -53,26 +59,60 @@ def save_progress(rounds: Rounds, method: str, folder: RunFolder) -> None:
         write_dataset(benders_dataset(rounds.search), path)
 
 
-def save_results(problem: Problem, rounds: Rounds | None, summary: Summary, folder: RunFolder) -> None:
-    """Replace an earlier solve's results all at once, so that a failure leaves them whole."""
-    writers: dict[Path, Callable[[Path], object] | None] = dict.fromkeys(folder.results)
-    if rounds is not None:
-        with replacing(folder.checkpoint) as path:
-            write_checkpoint(rounds, summary.method, path)
-        search = rounds.search
-        writers[folder / "benders.nc"] = partial(write_dataset, benders_dataset(search))
-        if search.best is not None:
-            if isinstance(search, YearSearch):
-                file = YearFile(problem, search)
-                result, writers[folder / "result.nc"] = file.outline, file.write
-            else:
-                result = result_dataset(problem, search.model, search.best)
-                writers[folder / "result.nc"] = partial(write_dataset, result)
-            writers[folder / "plan.csv"] = partial(write_plan, plan_table(result))
-            if "response_price" in result:
-                prices = (
-                    result["response_price"].transpose("system", "stage", "period").to_series().rename("usd_per_mwh")
-                )
-                writers[folder / "prices.csv"] = partial(without_formulas(prices.reset_index()).to_csv, index=False)
-    writers[folder / "summary.json"] = summary.write
-    replace_together(writers)
+def write_summary(folder: RunFolder, summary: Summary) -> Run:
+    with replacing(folder.summary) as path:
+        summary.write(path)
+    return Run(folder.path, summary)
+
+
+def _table_writers(result: xr.Dataset, folder: RunFolder) -> Writers:
+    writers: Writers = {folder / "plan.csv": partial(write_plan, plan_table(result))}
+    if "response_price" in result:
+        prices = result["response_price"].transpose("system", "stage", "period").to_series().rename("usd_per_mwh")
+        writers[folder / "prices.csv"] = partial(without_formulas(prices.reset_index()).to_csv, index=False)
+    return writers
+
+
+def write_missing_tables(result: xr.Dataset, folder: RunFolder) -> None:
+    replace_together({path: write for path, write in _table_writers(result, folder).items() if not path.exists()})
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What one solve found, not yet saved. There are no `rounds` if the stop came before the model was ready."""
+
+    problem: Problem
+    rounds: Rounds | None
+    summary: Summary
+
+    @cached_property
+    def _result_and_writer(self) -> tuple[xr.Dataset | None, Callable[[Path], object] | None]:
+        search = self.rounds.search if self.rounds else None
+        if search is None or search.best is None:
+            return None, None
+        if isinstance(search, YearSearch):
+            file = YearFile(self.problem, search)
+            return file.outline, file.write
+        result = result_dataset(self.problem, search.model, search.best)
+        return result, partial(write_dataset, result)
+
+    @property
+    def result(self) -> xr.Dataset | None:
+        """Of a solve by blocks, it lacks the operation of the hours."""
+        return self._result_and_writer[0]
+
+    @cached_property
+    def plan(self) -> pd.DataFrame | None:
+        return None if self.result is None else plan_table(self.result)
+
+    def write(self, folder: RunFolder, summary: Summary, verification: Path | None = None) -> Run:
+        """Replace the folder's results all at once, so that a failure leaves them whole."""
+        writers: Writers = dict.fromkeys(path for path in folder.results if path.name != "benders.nc")
+        result, writers[folder / "result.nc"] = self._result_and_writer
+        if result is not None:
+            writers |= _table_writers(result, folder)
+        if verification is not None:
+            writers[folder / "verify.nc"] = partial(shutil.copyfile, verification)
+        folder.path.mkdir(exist_ok=True)
+        replace_together(writers | {folder.summary: summary.write})
+        return Run(folder.path, summary)

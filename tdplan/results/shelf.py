@@ -3,7 +3,6 @@
 import hashlib
 import io
 import shutil
-import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ import xarray as xr
 from tdplan.errors import Fault, InputError
 from tdplan.files import replacing
 from tdplan.model import PlanningModel
+from tdplan.results.checkpoint import DAMAGE
 from tdplan.results.result_file import solution_arrays
 from tdplan.solve.search import Solution
 from tdplan.solve.year.block import Figures, Pack
@@ -58,8 +58,8 @@ class FolderShelf:
         path = self.path / name
         try:
             return _as_arrays(zlib.decompress(path.read_bytes()) if name.endswith(_OPERATION) else path.read_bytes())
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(Fault(f"is damaged ({error}); solve again with --force", str(path))) from error
+        except DAMAGE as error:
+            raise InputError(Fault(f"is damaged ({error}); --resume solves that block again", str(path))) from error
 
     def get(self, name: str) -> Figures | None:
         return self._read(f"{name}.npz") if (self.path / f"{name}.npz").exists() else None
@@ -74,8 +74,23 @@ class FolderShelf:
                 path.with_suffix(".npz").unlink(missing_ok=True)
                 path.unlink()
 
+    def drop_damaged(self) -> None:
+        """A block that is dropped is solved again."""
+        for path in self.path.rglob("*.npz"):
+            within = FolderShelf(path.parent)
+            try:
+                if "operation_usd" in within._read(path.name):
+                    within.operation(path.stem)
+            except InputError:
+                path.unlink()
+
+    @property
+    def has_later_rounds(self) -> bool:
+        """Blocks of a later round hold only at its prices, which a solve that starts again may not reach."""
+        return any(self.path.glob("prices-*"))
+
     def reserve_for(self, problem: bytes) -> None:
-        """Drop the blocks of any other problem, as a kill between two rounds of `--secure` can leave them."""
+        """Drop the blocks of any other problem, which earlier releases could leave behind."""
         digest, owner = hashlib.sha256(problem).hexdigest(), self.get("problem")
         if owner is not None and owner["digest"] != digest:
             self.clear()

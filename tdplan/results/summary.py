@@ -47,6 +47,12 @@ class Summary:
     commitment: str = "integer"
     finished_with: str = ""
     time_scope: str = "periods"
+    problem_digest: str = ""
+
+    @property
+    def has_passed(self) -> bool:
+        """Whether `--secure` has verified the plan, and found no failure."""
+        return self.secure is not None and bool(self.secure["passed"])
 
     @property
     def exit_code(self) -> int:
