@@ -81,7 +81,7 @@ def every_asset(seed):
             line("A", "B", rating_mw=30, max_new=1, cost_usd=near(1e5)),
             line("B", "C", rating_mw=25, shift_deg=2, outage=0),
         ],
-        "links": [link("A", "C", 4, max_new=2, cost_usd=near(1e4))],
+        "links": [link("A", "C", 4, max_new=2, cost_usd=near(1e4), reverse_mw=3, cost_usd_per_mwh=0.5)],
         "generators": [twin, twin, unit("B", near(90), existing=2) | {"existing@2": 1}, gas, chp],
         "cost_curves": curve("chp", (1, 15), (2, 30), (3, 60)),
         "loads": [load("A", near(2), profile="ev", grows=0)],

@@ -13,10 +13,12 @@ from tdplan.report.kinds import capitalised
 from tdplan.results.plan import item_names
 from tdplan.results.run import Run
 
+_NO_FLOW_MW = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """The rows of one table, with name, from_bus, to_bus, the highest max_new and each unit's rating_mw.
+    """The rows of one table, with name, from_bus, to_bus, the highest max_new and each unit's rating_mw and reverse_mw.
 
     `existing` and `new` are by stage and row. `flow_mw` is by stage, period and row, and NaN where the run has none.
     """
@@ -33,16 +35,23 @@ class Branches:
     def is_ac(self) -> bool:
         return self.table is schema.LINES
 
+    @property
+    def limit_mw(self) -> np.ndarray:
+        """The rating of all that stands, in the direction of each flow. NaN where there is none."""
+        each_mw = np.where(self.flow_mw < -_NO_FLOW_MW, self.rows["reverse_mw"], self.rows["rating_mw"])
+        units = (self.existing + self.new)[:, None]
+        return np.where((units > 0) & np.isfinite(each_mw) & (each_mw > 0), each_mw, np.nan) * units
+
     def by_stage(self) -> pd.DataFrame:
-        """Each row in each stage, with the rating of all that stands, and the highest flow of any period."""
+        """Each row in each stage, with the flow and the rating of the period in which it is most loaded."""
         stages, count = self.new.shape
         table = self.rows.iloc[np.tile(np.arange(count), stages)].reset_index(drop=True)
         table = table.assign(stage=np.repeat(np.arange(1, stages + 1), count), new=self.new.ravel())
         retired = (-np.diff(self.existing, axis=0, prepend=self.existing[:1])).clip(min=0)
         table = table.assign(existing=self.existing.ravel(), retired=retired.ravel())
-        units = table["existing"] + table["new"]
-        rating_mw = (table["rating_mw"] * units).where((units > 0) & np.isfinite(table["rating_mw"]))
-        peak_mw = np.abs(self.flow_mw).max(axis=1).ravel()
+        flow_mw, limit_mw = np.abs(self.flow_mw), self.limit_mw
+        fullest = (flow_mw / np.nan_to_num(limit_mw, nan=1.0)).argmax(axis=1, keepdims=True)
+        peak_mw, rating_mw = (np.take_along_axis(mw, fullest, axis=1).ravel() for mw in (flow_mw, limit_mw))
         added = np.diff(self.new, axis=0, prepend=0).ravel()
         return table.assign(added=added, rating_mw=rating_mw, peak_flow_mw=peak_mw, peak_loading=peak_mw / rating_mw)
 
@@ -72,6 +81,7 @@ def _branches(run: Run, table: Table, flows: list[str]) -> Branches:
     if any(each.is_continuous for each in built):
         # Each row is then one unit, whatever its size.
         rows, new = rows.assign(rating_mw=np.nan), (new > 1e-6).astype(float)
+    rows["reverse_mw"] = given["reverse_mw"].fillna(rows["rating_mw"]) if "reverse_mw" in given else rows["rating_mw"]
     kind, noun = (built[0].kind, built[0].nouns[0]) if built else (table.nouns[0], table.nouns[0])
     return Branches(table, kind, capitalised(noun), rows, existing, new.round().astype(int), flow_mw)
 
@@ -102,13 +112,15 @@ def corridor_table(run: Run) -> pd.DataFrame:
 
 
 def link_table(run: Run) -> pd.DataFrame:
-    """Each branch of the grid that stands and is no AC line, in each stage and period. Flow is from `from_bus`."""
+    """Each branch of the grid that stands and is no AC line, in each stage and period. Flow is from `from_bus`,
+    and the rating is that in its direction."""
     columns = ["kind", "name", "from_bus", "to_bus", "stage", "period", "existing", "new", "rating_mw", "flow_mw"]
     parts = []
     for each in grid_branches(run):
         if run.result is not None and not each.is_ac:
             table = each.by_stage().merge(run.result.indexes["period"].to_frame(index=False), how="cross")
-            table = table.assign(kind=each.kind, flow_mw=each.flow_mw.transpose(0, 2, 1).ravel())
+            flow_mw, rating_mw = (mw.transpose(0, 2, 1).ravel() for mw in (each.flow_mw, each.limit_mw))
+            table = table.assign(kind=each.kind, flow_mw=flow_mw, rating_mw=rating_mw)
             parts.append(table.loc[table["existing"] + table["new"] > 0, columns])
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
     return table.assign(loading=table["flow_mw"].abs() / table["rating_mw"])

@@ -1,4 +1,4 @@
-"""The errors that only some kinds of asset can have: replacements, renewables, and plant at candidate nodes."""
+"""The errors that only some kinds of asset can have: replacements, renewables, links, and plant at candidate nodes."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,22 @@ def _profile_faults(renewables: Sheet) -> Iterator[Fault]:
         if "profile" not in record.values and not counts_as_wind(record.values):
             cause = f"is blank, but a row of {record.values['technology']!r} is not wind and must name its profile"
             yield renewables.fault(cause, record, "profile")
+
+
+def _link_price_faults(links: Sheet) -> Iterator[Fault]:
+    """The model would earn such a link's prices by sending power both ways at once."""
+    for record in links.records:
+        values = record.values
+        if values.get("reverse_mw", 1) in (0, None):
+            continue
+        prices = {name: values[name] for _, name in steps(values, "cost_usd_per_mwh")}
+        if not any(stage == 1 for stage, _ in steps(values, "cost_usd_per_mwh")):
+            prices["reverse_usd_per_mwh"] = 0.0
+        for column, forward in prices.items():
+            reverse = values.get("reverse_usd_per_mwh", forward)
+            if None not in (forward, reverse) and forward + reverse < 0:
+                cause = f"{forward:g} $/MWh one way and {reverse:g} the other must add up to at least 0"
+                yield links.fault(f"{cause}, unless reverse_mw is 0", record, column)
 
 
 def _replacement_faults(feeders: Sheet) -> Iterator[Fault]:
@@ -48,6 +64,7 @@ def _candidate_node_faults(network: Sheets) -> Iterator[Fault]:
 def asset_faults(grid: Sheets, networks: dict[str, Sheets]) -> Iterator[Fault]:
     yield from curve_faults(grid["generators"], grid["cost_curves"])
     yield from _profile_faults(grid["wind"])
+    yield from _link_price_faults(grid["links"])
     for network in networks.values():
         yield from _profile_faults(network["wind"])
         yield from _replacement_faults(network["feeders"])

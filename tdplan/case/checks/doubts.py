@@ -29,6 +29,7 @@ _GRID_DOUBTS: dict[str, tuple[float, str]] = {
     "power_mw": (20_000, _KW),
     "energy_mwh": (30_000, "is it in kWh instead of MWh?"),
     "rating_mw": (20_000, _KW + " Leave it blank for no limit"),
+    "reverse_mw": (20_000, _KW),
     "import_mw": (2_000, _KW),
     "export_mw": (2_000, _KW),
     "limit_mvar": (2_000, _KVAR),

@@ -89,14 +89,28 @@ LINES = Table(
 )
 LINKS = Table(
     "links",
-    "DC lines, existing or candidate. Each carries any flow within its rating, without losses.",
+    "DC lines, existing or candidate. Each carries any flow within its ratings, without losses.",
     (
         name_column("link"),
         *_BUS_ENDS,
-        Field("rating_mw", "Rating of one link, either way", "MW", POSITIVE),
+        Field("rating_mw", "Rating of one link, from `from_bus` to `to_bus`", "MW", POSITIVE),
         Field("existing", "Links that stand", "", _CIRCUITS, Kind.COUNT),
         Field("max_new", "Links that may be added", "", _CIRCUITS, Kind.COUNT, default=0),
         cost_column("cost_usd", "Overnight cost of one new link"),
+        *later(
+            Field(
+                "reverse_mw", "Rating the other way; 0 for a one-way link", "MW", default=math.nan, blank="`rating_mw`"
+            ),
+            Field("cost_usd_per_mwh", "Cost of the energy that it carries", "$/MWh", ANY, default=0.0),
+            Field(
+                "reverse_usd_per_mwh",
+                "That cost the other way",
+                "$/MWh",
+                ANY,
+                default=math.nan,
+                blank="`cost_usd_per_mwh`",
+            ),
+        ),
         *FINANCE,
     ),
     nouns=("link", "links"),
