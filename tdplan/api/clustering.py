@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tdplan.case import Case, is_bundled, read_case
+from tdplan.case.checks.periods import fallback_warnings
 from tdplan.case.folder import find_entry
 from tdplan.case.reader import PROFILES_REMEDY
 from tdplan.case.timeseries import FileReading, ProfileOptions, TimeSeries, read_profiles, read_series
@@ -78,6 +79,7 @@ def cluster_case(
     write_tables({periods_path: clustering.periods} | ({profiles_path: hours} if profiles_path else {}))
 
     warnings += _part_year(len(clustering.hours)) + _left_out(clustering)
+    warnings += fallback_warnings(read, clustering.periods)
     warnings += group_warnings(read) if method == "groups" else []
     if periods_path.resolve() == (folder / PERIODS_FILE).resolve():
         cause = "was made for the earlier periods; make it match the new ones, or remove it"
@@ -90,13 +92,14 @@ def cluster_case(
 
 
 def read_used_profiles(case: Case, files: Sequence[Path], options: ProfileOptions | None = None) -> TimeSeries:
-    """The profiles that the case uses, from `files`. They may lack `ev`, which can be drawn."""
-    used = case.used_profiles()
+    """The profiles that the case uses, from `files`. They may lack `ev`, which can be drawn, and awaited ones."""
+    awaited = case.awaited_profiles()
+    used = [*case.used_profiles(), *awaited]
     if unknown := [name for name in (options.columns if options else ()) if name not in (*used, "time")]:
         raise InputError(f"--column {unknown[0]} names no profile of the case, which uses {_first(used)}")
-    drawn = [name for name in used if name == "ev"]
-    wanted = [name for name in used if name not in drawn]
-    return read_series(files, options, wanted=wanted, optional=drawn, reactive=case.reactive_only_profiles())
+    optional = [name for name in used if name == "ev" or name in awaited]
+    wanted = [name for name in used if name not in optional]
+    return read_series(files, options, wanted=wanted, optional=optional, reactive=case.reactive_only_profiles())
 
 
 def _own_profile_warnings(case: Case, path: Path, is_clustered: bool) -> list[Fault]:

@@ -11,7 +11,7 @@ from tdplan.case.checks import rules
 from tdplan.case.checks.adequacy import adequacy_warnings, injection_warnings
 from tdplan.case.checks.assets import asset_faults
 from tdplan.case.checks.doubts import doubts
-from tdplan.case.checks.periods import check_periods, clustering_warnings
+from tdplan.case.checks.periods import check_periods, clustering_warnings, fallback_warnings
 from tdplan.case.checks.reach import reach_warnings
 from tdplan.case.checks.rules import Sheets
 from tdplan.case.fields import Table
@@ -154,6 +154,8 @@ def read_case(
     findings.warnings += reach_warnings(read, grid, networks)
     findings.warnings += adequacy_warnings(read, grid)
     findings.warnings += injection_warnings(read, [*grid.values(), *local])
+    if read_profiles and (read_periods or profiles is not None):
+        findings.warnings += fallback_warnings(read, profiles if read.periods is None else read.periods)
     if read_periods and read_profiles and read.periods is None:
         findings.warnings += clustering_warnings(read)
     return replace(read, warnings=tuple(abridged(findings.warnings)))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import schema
+from tdplan.case.fallback import falls_back
 from tdplan.case.fields import Table
 from tdplan.case.stages import ever_nonzero, plain_name
 from tdplan.errors import Fault
@@ -215,15 +217,19 @@ class Case(Level):
     overrides: dict[str, object] = field(default_factory=dict)
     warnings: tuple[Fault, ...] = ()
 
+    def _levels_in_use(self) -> list[Level]:
+        return [self, *(self.networks[name] for name in dict.fromkeys(self.systems["network"]))]
+
     def _profile_uses(self) -> list[tuple[str, bool]]:
         """Each use of a profile, and whether it is as a `q_profile`."""
-        networks = [self.networks[name] for name in dict.fromkeys(self.systems["network"])]
-        frames = [pair for level in (self, *networks) for pair in level.frames() if len(pair[1])]
+        frames = [pair for level in self._levels_in_use() for pair in level.frames() if len(pair[1])]
+        times = self.profiles if self.periods is None else self.periods
         uses: list[tuple[str, bool]] = []
         # Loads come first and fixed profiles last, which is the order of the columns of clustered periods.
         for table, frame in sorted(frames, key=lambda pair: (not pair[0].load, bool(pair[0].fixed_profile))):
             for column, peaks in table.profile_columns.items():
                 used = frame[np.any([ever_nonzero(frame, peak) for peak in peaks], axis=0)] if peaks else frame
+                used = used[~falls_back(used, times)]
                 uses += [(name, column == table.reactive_profile) for name in used[column].unique()]
             if table.fixed_profile:
                 uses.append((table.fixed_profile, False))
@@ -232,6 +238,11 @@ class Case(Level):
     def used_profiles(self) -> list[str]:
         """The profiles that the model reads, `ev` among them when there is a station."""
         return list(dict.fromkeys(name for name, _ in self._profile_uses()))
+
+    def awaited_profiles(self) -> list[str]:
+        """Those that are not given yet, and not needed, since every row that names one has a `fallback_pu`."""
+        named, used = (level.renewables["profile"] for level in self._levels_in_use()), self.used_profiles()
+        return [name for name in dict.fromkeys(chain(*named)) if name not in used]
 
     def reactive_only_profiles(self) -> list[str]:
         """Those used only as a `q_profile`. They may be negative, and are never clipped or rescaled."""

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case, Settings, by_stage
+from tdplan.case.fallback import profile_values
 from tdplan.case.growth import growth_factor, growth_of_loads
 from tdplan.model import money
 from tdplan.model.items import TRANSMISSION, local_label, relabelled
@@ -128,9 +129,8 @@ class Inputs:
         return previous
 
     def profile(self, table: pd.DataFrame, column: str = "profile") -> xr.DataArray:
-        """Each row's profile by period. Only a row with no load can name one that the periods lack."""
-        values = self.periods.reindex(columns=table[column], fill_value=0.0).to_numpy(float)
-        return xr.DataArray(values, coords=[self.periods.index, table.index])
+        """Each row's profile by period."""
+        return xr.DataArray(profile_values(table, self.periods, column), coords=[self.periods.index, table.index])
 
     def load(self, table: pd.DataFrame, column: str = "peak_mw") -> xr.DataArray:
         """Each row's own load, by stage and period."""

@@ -1,6 +1,6 @@
 """Making a case's periods from its hours, by any method."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -74,6 +74,8 @@ def make_periods(
     """
     check_request(method, count, extremes, block_hours)
     hours = hourly_profiles(case, profiles, seed)
+    # The hours may give a profile that the case awaited.
+    case = replace(case, periods=None, profiles=hours)
     names = case.used_profiles()
     if not names:
         raise InputError("the case has no load, wind or station, so there is nothing to cluster")

@@ -20,7 +20,7 @@ def hourly_profiles(case: Case, profiles: pd.DataFrame | None = None, seed: int 
         raise InputError(Fault("the case has no hourly profiles; add this file, or give --profiles", "profiles.csv"))
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}")
-    used = case.used_profiles()
+    used = [*case.used_profiles(), *(name for name in case.awaited_profiles() if name in given)]
     hour = given.index.hour.to_numpy(dtype=np.int64)
     if "ev" in used and "ev" not in given and case.ev_pattern is not None:
         given = given.assign(ev=draw_taxi_demand(case.ev_pattern, hour, seed))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import by_stage, schema
+from tdplan.case.fallback import fallback_pu
 from tdplan.case.fields import Table
 from tdplan.case.growth import charging_mw_per_taxi, grown_peaks
 from tdplan.case.stages import ever_nonzero
@@ -49,11 +50,14 @@ def _renewable_mw(case: Case, level: Level, *, built: bool) -> np.ndarray:
 def net_load_mw(case: Case, levels: Iterable[Level], hours: pd.DataFrame, *, built: bool = False) -> np.ndarray:
     """Load less existing renewables, and if `built` less all candidate ones, by stage and row of `hours`."""
     net_mw = np.zeros((case.settings.horizon.stages, hours.shape[1]))
+    steady_mw = np.zeros((len(net_mw), 1))
     for level in levels:
         loads = level.all_loads()
         net_mw += _by_profile(hours, loads["profile"], grown_peaks(case.settings.horizon, loads))
-        net_mw -= _by_profile(hours, level.renewables["profile"], _renewable_mw(case, level, built=built))
-    return net_mw @ hours.to_numpy().T
+        renewable_mw = _renewable_mw(case, level, built=built)
+        net_mw -= _by_profile(hours, level.renewables["profile"], renewable_mw)
+        steady_mw += renewable_mw @ fallback_pu(level.renewables, hours)[:, None]
+    return net_mw @ hours.to_numpy().T - steady_mw
 
 
 def _followers(case: Case, level: Level) -> Iterator[tuple[pd.Series, np.ndarray]]:

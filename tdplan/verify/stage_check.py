@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
+from tdplan.case.fallback import profile_values
 from tdplan.model import ABSENT
 from tdplan.options import Tolerances
 from tdplan.results.netcdf import loaded
@@ -131,7 +132,7 @@ class StageCheck:
 
     def _wind_available_mwh(self, standing: Case) -> float:
         wind, steps = standing.wind[standing.wind["is_wind"]], self.all_steps
-        available_mw = steps.reindex(columns=wind["profile"], fill_value=0.0).to_numpy(float) @ wind["existing_mw"]
+        available_mw = profile_values(wind, steps) @ wind["existing_mw"]
         return float(available_mw @ steps["weight_h"].to_numpy())
 
     def run(self, advance: Callable[[float], None]) -> None:

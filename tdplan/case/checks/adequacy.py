@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case.checks.rules import Sheets
+from tdplan.case.fallback import fallback_pu, falls_back
 from tdplan.case.growth import charging_mw_per_taxi, grown_peaks, growth_factor
 from tdplan.case.opening_hours import are_open
 from tdplan.case.schema import FIRST_TABLES
@@ -32,9 +33,10 @@ def _by_period_mw(case: Case, frame: pd.DataFrame, row_mw: np.ndarray) -> np.nda
     times = _times(case)
     if times is None or "profile" not in frame:
         return row_mw.sum(axis=1, keepdims=True).repeat(1 if times is None else len(times), axis=1)
+    steady_mw, row_mw = row_mw @ fallback_pu(frame, times), row_mw * ~falls_back(frame, times)
     by_profile = pd.DataFrame(row_mw.T).groupby(frame["profile"].to_numpy()).sum()
     values = times.reindex(columns=by_profile.index, fill_value=float(case.periods is None)).to_numpy(float)
-    return (values @ by_profile.to_numpy()).T
+    return (values @ by_profile.to_numpy()).T + steady_mw[:, None]
 
 
 def _load_and_supply_mw(case: Case, level: Level) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tdplan.case import limits
 from tdplan.case.checks.rules import CLUSTER_AGAIN
+from tdplan.case.fallback import falls_back
 from tdplan.case.findings import listed
 from tdplan.case.schema import GENERATORS, LINES
 from tdplan.case.sheets.cells import nearest
@@ -110,6 +111,22 @@ def check_periods(case: Case) -> list[Fault]:
     if not 0 < len(case.periods) <= limits.MAX_PERIODS:
         faults.append(Fault(f"must have from 1 to {limits.MAX_PERIODS:,} periods", case.periods_file))
     return [*faults, *_profile_faults(case, case.periods), *_window_faults(case), *_price_faults(case)]
+
+
+def fallback_warnings(case: Case, times: pd.DataFrame | None) -> Iterator[Fault]:
+    """One for each profile that `times` lacks, and whose renewables therefore have the same output in every hour."""
+    levels = [case, *(case.networks[name] for name in case.systems["network"])]
+    sites = [level.renewables[falls_back(level.renewables, times)] for level in levels]
+    for name in dict.fromkeys(name for rows in sites for name in rows["profile"]):
+        own = pd.concat([rows[rows["profile"] == name] for rows in sites if len(rows)])
+        available_mw, capacity_mw = own["existing_mw"] @ own["fallback_pu"], own["existing_mw"].sum()
+        state, remedy = "is not given", "add it to profiles.csv and run `tdplan cluster`, or add it to the periods"
+        if case.profiles is not None and name in case.profiles:
+            state, remedy = f"is in profiles.csv but not in {case.periods_file}", CLUSTER_AGAIN
+        yield Fault(
+            f"the profile {name!r} {state}, so its renewables stay at their fallback_pu, with {available_mw:,.6g} of "
+            f"{capacity_mw:,.6g} MW available in every hour; {remedy}"
+        )
 
 
 def clustering_warnings(case: Case) -> Iterator[Fault]:

@@ -181,7 +181,7 @@ def profile_faults(periods: Sheet, sheets: list[Sheet]) -> Iterator[Fault]:
     lacking: dict[str, tuple[Sheet, Record, str | None]] = {}
     present = {column.name for column in periods.further}
     for name, sheet, record, column in _profile_uses(sheets):
-        if name and name not in present:
+        if name and name not in present and "fallback_pu" not in record.values:
             lacking.setdefault(name, (sheet, record, column))
     if not lacking:
         return

@@ -71,6 +71,14 @@ def renewable_columns(*, curtailable: bool) -> tuple[Field, ...]:
             replace(TECHNOLOGY, default="wind", blank=""),
             Field("existing_mw", "Capacity that stands", "MW", default=0.0),
             flag_column("curtailable", "0 if all its output must be taken", curtailable),
+            Field(
+                "fallback_pu",
+                "Share of its capacity that is available until its profile is given",
+                FRACTION,
+                SHARE,
+                default=math.nan,
+                blank="the profile is needed",
+            ),
         ),
         *FINANCE,
     )
