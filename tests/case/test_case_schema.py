@@ -23,7 +23,8 @@ def test_an_absent_table_has_its_columns_and_no_rows():
     case = read_case("five-bus")
     for links in (case.links, case.table("links"), case.table(schema.LINKS), replace(case, more_tables={}).links):
         assert links.empty
-        assert [links.index.name, *links] == [*LINKS.strip().split(","), "lifetime_years", "upkeep"]
+        optional = ["reverse_mw", "cost_usd_per_mwh", "reverse_usd_per_mwh", "lifetime_years", "upkeep"]
+    assert [links.index.name, *links] == [*LINKS.strip().split(","), *optional]
     with pytest.raises(KeyError, match="linx"):
         case.table("linx")
     with pytest.raises(ValueError, match="linx"):

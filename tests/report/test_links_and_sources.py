@@ -65,3 +65,18 @@ def test_a_result_without_its_dispatch_gets_it_on_reading(run):
 )
 def test_small_amounts_keep_their_digits(usd, text):
     assert dollars(usd) == text
+
+
+def test_a_link_is_loaded_by_the_rating_of_its_direction_and_its_cost_is_operation(tmp_path):
+    case = write_small_case(tmp_path / "case")
+    (case / "buses.csv").write_text("bus,peak_mw\nA,0\nB,100\nC,8\n")
+    header, runs = "link,from_bus,to_bus,rating_mw,existing,reverse_mw,cost_usd_per_mwh\n", []
+    for usd_per_mwh in (0, 3):
+        (case / "links.csv").write_text(f"{header}sea,C,A,50,1,10,{usd_per_mwh}\n")
+        runs.append(solve(case, tmp_path / f"at {usd_per_mwh}"))
+    free, priced = (summary_of(run)["costs_usd"]["transmission_operation"] for run in runs)
+    assert priced - free == pytest.approx(2 * 4380 * 3 * (8 + 4))
+    tables = report_tables(runs[1])
+    assert tables["asset_costs"]["cost_usd"].sum() == pytest.approx(summary_of(runs[1])["total_cost_usd"])
+    flows = tables["link_flows"].query("stage == 1")
+    assert (list(flows["rating_mw"]), list(flows["loading"])) == ([10, 10], pytest.approx([0.8, 0.4]))
