@@ -105,7 +105,7 @@ def _profiles_of_feeders(folder: Path) -> list[str]:
 
 
 def _name_profiles(tables: dict[str, list[Row]], names: dict[str, str]) -> None:
-    for row in (row for rows in tables.values() for row in rows):
+    for row in (row for rows in tables.values() for row in rows if row.get("fallback_pu") is None):
         row.update({key: names.get(str(row[key]), row[key]) for key in _PROFILE_COLUMNS if key in row})
 
 

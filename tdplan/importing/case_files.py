@@ -13,6 +13,7 @@ from tdplan.importing.source import Notes, Row
 
 NOTES_FILE = "import-notes.md"
 COST_SEGMENTS = 3
+LOST_LOAD_USD_PER_MWH = 10_000
 PERIODS = """\
 # The imported load all year round. `tdplan cluster CASE --profiles FILE --force` replaces this from a year of hours.
 period,block,hour,weight_h,duration_h,load
@@ -46,12 +47,14 @@ wind_share = 0.0  # The least wind capacity in the last stage, over peak load
 
 [operation]
 cost_segments = {cost_segments}  # Straight pieces for each quadratic fuel cost; no_load_usd_per_h is set for this many
-lost_load_usd_per_mwh = 10000  # Without this key, all load must be served
+lost_load_usd_per_mwh = {lost_load}  # Without this key, all load must be served
 """
 _LEFT_OUT_WHEN_BLANK = (
     *("x", "y", "notes", "profile", "technology", "shift_deg", "emergency_mw", "ramp_mw_per_h", "no_load_usd_per_h"),
-    *("start_usd", "min_up_h", "min_down_h", "co2_t_per_mwh"),
+    *("must_run", "start_usd", "min_up_h", "min_down_h", "co2_t_per_mwh"),
 )
+# In these 0 is not the default.
+_LEFT_OUT_WHEN_NONE = ("reverse_mw", "reverse_usd_per_mwh", "fallback_pu")
 _TABLES = {table.name: table for table in (*schema.NETWORK_TABLES, *schema.GRID_TABLES)}
 
 
@@ -61,7 +64,13 @@ def one_line(text: str) -> str:
 
 def settings_text(name: str, base_mva: float) -> str:
     quoted = tomlkit.string(one_line(name)).as_string()
-    return _SETTINGS.format(notes_file=NOTES_FILE, name=quoted, base_mva=base_mva, cost_segments=COST_SEGMENTS)
+    return _SETTINGS.format(
+        notes_file=NOTES_FILE,
+        name=quoted,
+        base_mva=base_mva,
+        cost_segments=COST_SEGMENTS,
+        lost_load=LOST_LOAD_USD_PER_MWH,
+    )
 
 
 def notes_text(file: str, notes: Notes) -> str:
@@ -93,6 +102,9 @@ def cell_text(value: str | float | None, decimal: str = ".") -> str:
 def table_text(table: str, rows: list[Row]) -> str:
     columns = list(rows[0]) if rows else [column.name for column in _TABLES[table].columns]
     columns = [name for name in columns if name not in _LEFT_OUT_WHEN_BLANK or any(row[name] for row in rows)]
+    columns = [
+        name for name in columns if name not in _LEFT_OUT_WHEN_NONE or any(row[name] is not None for row in rows)
+    ]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

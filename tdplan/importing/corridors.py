@@ -1,4 +1,4 @@
-"""A source's branches and DC lines as the rows of `lines.csv` and `links.csv`."""
+"""A source's branches as the rows of `lines.csv`."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,6 @@ from typing import NamedTuple
 from tdplan.case import limits
 from tdplan.case.splitting import bridges
 from tdplan.importing.source import Branch, Row, Source, unique_name
-from tdplan.importing.units import HEADROOM, ample_mw
 
 _SMALL_REACTANCE_PU = 1e-6
 
@@ -24,7 +23,7 @@ class _Corridor(NamedTuple):
 
 
 def _reactance_pu(source: Source, branch: Branch) -> float:
-    note, x_pu = source.notes.add, branch.x_pu * branch.tap
+    note, x_pu = source.notes.add, branch.x_pu * branch.tap * branch.dc_scale
     if not math.isclose(branch.tap, 1):
         note("Taps are multiplied into the reactance", branch.ends)
     if abs(x_pu) < _SMALL_REACTANCE_PU:
@@ -63,6 +62,11 @@ def line_rows(source: Source) -> list[Row]:
             rating = f" ({branch.rating_mva:g} MW)" if math.isfinite(branch.rating_mva) else ""
             source.notes.add("Branches that are out of service or open are dropped", branch.ends + rating)
             continue
+        if branch.cost_usd is not None and branch.circuits > 1:
+            source.notes.add("A candidate's parallel circuits share its cost, and are built one by one", branch.ends)
+        if abs(branch.shift_degrees) > 180:
+            note = "Shifts beyond ±180° lose their whole turns, which a DC power flow of the file would count"
+            source.notes.add(note, f"{branch.ends} ({branch.shift_degrees:g}°)")
         corridor = _Corridor(
             branch.name,
             tuple(sorted((branch.from_bus, branch.to_bus))),
@@ -97,34 +101,4 @@ def line_rows(source: Source) -> list[Row]:
                 }
             )
     _spare_what_splits(source, rows)
-    return rows
-
-
-def link_rows(source: Source) -> list[Row]:
-    note = source.notes.add
-    rows: list[Row] = []
-    taken: dict[str, int] = {}
-    for link in source.links:
-        rating_mw = max(abs(link.least_mw), abs(link.most_mw))
-        if not rating_mw:
-            note("DC lines with a rating of 0 are dropped", link.ends)
-            continue
-        if math.isinf(rating_mw):
-            rating_mw = ample_mw(source)
-            note(f"DC lines with no limit get {HEADROOM} times the load", f"{link.ends} ({rating_mw:g} MW)")
-        if link.least_mw != -link.most_mw:
-            item = f"{link.ends} ({link.least_mw:g} to {link.most_mw:g} MW)"
-            note("Links carry their rating either way, although the source limits these DC lines to", item)
-        if link.loss_mw:
-            note("The losses of DC lines are dropped; at full flow they are", f"{link.ends} ({link.loss_mw:.3g} MW)")
-        rows.append(
-            {
-                "link": unique_name(link.name or f"DC{link.ends}", taken),
-                "from_bus": link.from_bus,
-                "to_bus": link.to_bus,
-                "rating_mw": rating_mw,
-                "existing": 1,
-                "notes": link.label,
-            }
-        )
     return rows

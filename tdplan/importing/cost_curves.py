@@ -13,7 +13,7 @@ from tdplan.importing.source import Cost, Notes, Unit
 _SAMPLED_PIECES = 10
 _COMPARED_POINTS = 1001
 # Relative differences below these come from rounding.
-_SAME_COST, _SAME_MW = 1e-10, 1e-6
+SAME_COST, _SAME_MW = 1e-10, 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,15 @@ def running_cost(unit: Unit, notes: Notes) -> RunningCost:
             note = f"Quadratic costs are cut into {COST_SEGMENTS} chords, which lie above them by at most"
             notes.add(note, f"{unit.name} ({unit.p_max_mw:g} MW, {quadratic * width_mw**2 / 4:.3g} $/h)")
         return RunningCost(linear, quadratic, constant - excess_usd or None)
-    check_points(unit, cost)
+    check_points(unit.place, unit.name, cost)
     corners_mw = _corners_mw(unit, cost, notes)
     compared_mw = np.union1d(corners_mw, np.linspace(unit.p_min_mw, unit.p_max_mw, _COMPARED_POINTS))
     with np.errstate(all="ignore"):
         source_usd = cost_usd_per_h(cost, compared_mw)
     if not (np.abs(source_usd) <= limits.MAX_MAGNITUDE).all():
         raise InputError(unit.place.fault(f"the cost curve of {unit.name} gives no finite price over its range"))
-    rounding_usd = _SAME_COST * np.abs(source_usd).max()
-    points = _convex_hull(corners_mw, cost_usd_per_h(cost, corners_mw), rounding_usd)
+    rounding_usd = SAME_COST * np.abs(source_usd).max()
+    points = convex_hull(corners_mw, cost_usd_per_h(cost, corners_mw), rounding_usd)
     moved_usd = np.abs(np.interp(compared_mw, *np.transpose(points)) - source_usd).max()
     if moved_usd > len(corners_mw) * rounding_usd:
         what = "Curves that are not convex become their convex hull"
@@ -74,7 +74,7 @@ def _corners_mw(unit: Unit, cost: Cost, notes: Notes) -> np.ndarray:
     return np.unique([lowest_mw, *inner_mw, highest_mw])
 
 
-def _convex_hull(mw: np.ndarray, usd_per_h: np.ndarray, rounding_usd: float) -> tuple[tuple[float, float], ...]:
+def convex_hull(mw: np.ndarray, usd_per_h: np.ndarray, rounding_usd: float) -> tuple[tuple[float, float], ...]:
     """The lower hull, without the points at which it does not bend."""
     hull: list[tuple[float, float]] = []
     for next_mw, next_usd in zip(mw.tolist(), usd_per_h.tolist(), strict=True):

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from tdplan.case import limits
 from tdplan.errors import InputError
-from tdplan.importing.source import Cost, Notes, Unit
+from tdplan.importing.source import Cost, Notes, Place, Unit
 
 _FIT_STEPS = 200
 _CONSTANT = "No-load costs (the constant of a cost curve) are dropped"
@@ -31,14 +31,14 @@ def offers(unit: Unit, notes: Notes) -> list[Offer]:
     if cost is None:
         notes.add("Units with no cost in the file run for free; fill in cost_usd_per_mwh", unit.name)
         return [Offer(unit.name, unit.p_min_mw, unit.p_max_mw, 0.0)]
-    check_points(unit, cost)
+    check_points(unit.place, unit.name, cost)
     with np.errstate(all="ignore"):
         return _pieces(unit, cost, notes) if cost.points else [_polynomial(unit, cost, notes)]
 
 
-def check_points(unit: Unit, cost: Cost) -> None:
+def check_points(place: Place, name: str, cost: Cost) -> None:
     if any(not later[0] > earlier[0] for earlier, later in pairwise(cost.points)):
-        raise InputError(unit.place.fault(f"the points of {unit.name}'s piecewise cost must rise in MW"))
+        raise InputError(place.fault(f"the points of {name}'s piecewise cost must rise in MW"))
 
 
 def cost_usd_per_h(cost: Cost, output_mw: np.ndarray) -> np.ndarray:

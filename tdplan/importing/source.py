@@ -65,7 +65,11 @@ class Bus:
 
 @dataclass
 class Branch:
-    """`circuits` identical circuits, with the tap at the from end. A candidate is one that has a `cost_usd`."""
+    """`circuits` identical circuits, with the tap at the from end. A candidate has a `cost_usd` for each circuit.
+
+    `group_degrees` is the part of the shift that may be a vector group's. In a DC flow alone, the reactance is
+    multiplied by `dc_scale`.
+    """
 
     place: Place
     from_bus: str
@@ -84,6 +88,8 @@ class Branch:
     name: str = ""
     emergency_mva: float | None = None
     tap_range_pu: float = 0.0
+    group_degrees: float = 0.0
+    dc_scale: float = 1.0
 
     @property
     def ends(self) -> str:
@@ -100,7 +106,11 @@ class Cost:
 
 @dataclass
 class Unit:
-    """A generator in service. `p_mw` and `q_mvar` are its scheduled output."""
+    """A generator in service. `p_mw` and `q_mvar` are its scheduled output.
+
+    `fixed_mw` is the output at which the file holds it, if it does. `renewable_kind` is wind, solar or hydro if the
+    file calls it that.
+    """
 
     name: str
     place: Place
@@ -119,6 +129,8 @@ class Unit:
     min_down_h: float = 0.0
     ramp_mw_per_h: float = math.inf
     co2_t_per_mwh: float = 0.0
+    fixed_mw: float | None = None
+    renewable_kind: str = ""
 
     @property
     def sized(self) -> str:
@@ -141,7 +153,10 @@ class Load:
 
 @dataclass
 class Renewable:
-    """It can give `existing_mw` times its profile, a column of `Source.profiles`."""
+    """It can give `existing_mw` times its profile, a column of `Source.profiles`.
+
+    With a `fallback_pu`, the profile is one that the user is yet to give.
+    """
 
     name: str
     bus: str
@@ -149,10 +164,13 @@ class Renewable:
     profile: str
     technology: str
     label: str = ""
+    fallback_pu: float | None = None
 
 
 @dataclass
 class Battery:
+    """`power_mw` holds inside it, before the losses of discharging and after those of charging."""
+
     name: str
     bus: str
     power_mw: float
@@ -165,8 +183,12 @@ class Battery:
 
 @dataclass
 class Link:
-    """A DC line. It carries `least_mw` to `most_mw` from `from_bus`, and loses `loss_mw` at its highest flow."""
+    """A DC line. It carries `least_mw` to `most_mw` from `from_bus`, and loses `loss_mw` at its highest flow.
 
+    Its `cost` is that of the flow from `from_bus`, which is negative the other way.
+    """
+
+    place: Place
     from_bus: str
     to_bus: str
     least_mw: float
@@ -175,6 +197,7 @@ class Link:
     scheduled_mw: float = 0.0
     name: str = ""
     label: str = ""
+    cost: Cost | None = None
 
     @property
     def ends(self) -> str:
@@ -198,14 +221,6 @@ class Source:
     links: list[Link] = field(default_factory=list)
     profiles: pd.DataFrame | None = None
     credit: str = ""
-
-    def add_dc_line(self, from_bus: str, to_bus: str, flow_mw: float) -> None:
-        self.buses[from_bus].load_mw += flow_mw
-        self.buses[to_bus].load_mw -= flow_mw
-        self.notes.add(
-            "DC lines are not modelled; each one's scheduled flow is a load at one end and an injection at the other",
-            f"{from_bus}-{to_bus} ({flow_mw:g} MW)",
-        )
 
     def merge_buses(self, into: Mapping[str, str]) -> None:
         """Make each key one bus with its value. Branches that then have one end only are dropped."""

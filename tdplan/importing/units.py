@@ -26,7 +26,10 @@ def generating_units(source: Source, units: Iterable[Unit]) -> Iterator[Unit]:
         if unit.p_max_mw <= 0 and unit.p_min_mw < 0:
             demand_mw = -unit.p_min_mw if math.isfinite(unit.p_min_mw) else max(-unit.p_mw, 0)
             source.buses[unit.bus].load_mw += demand_mw
-            note("Dispatchable loads become fixed loads of their full size", f"{unit.name} ({demand_mw:g} MW)")
+            note(
+                "Dispatchable loads become fixed loads of their full size, and lose their price",
+                f"{unit.name} ({demand_mw:g} MW)",
+            )
             continue
         if unit.p_max_mw <= 0:
             note("Units with no active power, such as condensers, are dropped", unit.sized)

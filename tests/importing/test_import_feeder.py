@@ -10,7 +10,7 @@ LOOSE_BUS = with_rows(FEEDER, "bus", "9 1 100 0 0 0 1 1 0 11 1 1.05 0.95")
 
 def test_a_plain_feeder_in_kw_and_ohms(tmp_path):
     system, network, _ = feeder(tmp_path, FEEDER)
-    assert system.tolist() == ["street", "20", "1", 11, 1.02, 0.95, 1.05, 5, 0, 5, 0, 0]
+    assert system.tolist() == ["street", "20", "1", 11, 1.02, 0.95, 1.05, 5, 5, 5, 0, 0]
     assert network.nodes["peak_mw"].tolist() == [0, 0.4, 0.3, 0.5]
     assert network.feeders["r_ohm"].tolist() == [0.5, 0.6, 1.234, 2]
     assert network.feeders["switchable"].tolist() == [False, False, False, True]
@@ -94,3 +94,10 @@ def test_a_node_that_only_a_candidate_reaches_is_one(tmp_path):
 def test_refusals_leave_the_case_whole(tmp_path, text, options, said):
     imported(tmp_path, GRID)
     assert said in refusal(tmp_path, text, "--feeder-at", 20, *options)
+
+
+@pytest.mark.parametrize(("p_min_mw", "export_mw"), [(0, 5), (0.1, 5), (-2, 2)])
+def test_a_root_that_only_supplies_may_export_what_it_may_import(tmp_path, p_min_mw, export_mw):
+    system, _, printed = feeder(tmp_path, FEEDER.replace("1 5 0]", f"1 5 {p_min_mw}]"))
+    assert system["export_mw"] == export_mw
+    assert ("may export what it may import, 5 MW" in printed) == (p_min_mw >= 0)

@@ -9,6 +9,7 @@ import pytest
 from made_up_networks import GRID, imported, refusal, with_rows
 from pandas.testing import assert_frame_equal
 from scipy.io import savemat
+from small_case import tdplan
 
 from tdplan.importing.matpower.m_file import read_m_file
 
@@ -65,7 +66,7 @@ def test_isolated_buses_shunts_negative_loads_and_dc_lines(tmp_path):
     assert case.loads[["bus", "peak_mw", "grows"]].to_numpy().tolist() == [["41", 2, 0], ["41", -5, 0]]
     assert case.links[["from_bus", "to_bus", "rating_mw", "existing"]].to_numpy().tolist() == [["10", "35", 40, 1]]
     assert len(case.lines) == 4
-    assert "40 (7 MW)" in printed and "10-35 (3 MW)" in printed and "10-35 (0 to 40 MW)" in printed
+    assert "40 (7 MW)" in printed and "10-35 (3 MW)" in printed and case.links["reverse_mw"].tolist() == [0]
 
 
 @pytest.mark.parametrize(
@@ -208,3 +209,18 @@ def test_a_corridor_whose_loss_splits_the_grid_is_left_out_of_the_outages(tmp_pa
     case, printed = imported(tmp_path, text)
     assert case.lines.query("outage == 0").index.tolist() == ["L10-40"]
     assert "outage = 0" in printed and "L10-40" in printed
+
+
+def test_dc_lines_keep_their_directions_and_costs(tmp_path):
+    lines = "mpc.dcline = [10 35 1 0 0 0 0 1 1 -15 40 0 0 0 0 0 0; 10 20 1 0 0 0 0 1 1 -30 0 0 0 0 0 0 0];"
+    case, _ = imported(tmp_path, GRID + lines + "mpc.dclinecost = [2 0 0 2 7 0; 2 0 0 2 -3 0];")
+    columns = ["from_bus", "rating_mw", "reverse_mw", "cost_usd_per_mwh", "reverse_usd_per_mwh"]
+    assert case.links[columns].fillna(3).to_numpy().tolist() == [["10", 40, 15, 7, -7], ["20", 30, 0, 3, 3]]
+    assert "dclinecost has 1 rows" in refusal(tmp_path, GRID + lines + "mpc.dclinecost = [2 0 0 2 7 0];")
+
+
+def test_a_link_may_not_earn_by_carrying_power_both_ways(tmp_path):
+    imported(tmp_path, GRID)
+    links = "link,from_bus,to_bus,rating_mw,existing,cost_usd_per_mwh,reverse_usd_per_mwh\nsea,10,20,5,1,2,-3\n"
+    (tmp_path / "case" / "links.csv").write_text(links)
+    assert "row 2, column cost_usd_per_mwh: 2 $/MWh one way and -3 the other" in tdplan("check", tmp_path / "case").err

@@ -31,6 +31,7 @@ def test_feeders_keep_their_load_and_solve_under_a_grid(tmp_path):
         case = import_feeder(oracle.DATA / f"{name}.m", tmp_path / "case", 4).case
         assert case.networks[name].nodes["peak_mw"].sum() == pytest.approx(load_mw)
     assert not case.warnings
+    assert case.systems.loc["case33bw", ["import_mw", "export_mw"]].tolist() == [10, 10]
     assert tuple(case.networks["case33bw"].feeders.loc["F1-2", ["r_ohm", "x_ohm"]]) == pytest.approx((0.0922, 0.047))
     assert case.networks["case33bw"].feeders["switchable"].sum() == 5
     run = solve(tmp_path / "case", tmp_path / "run", "--set", "operation.lost_load_usd_per_mwh=none")

@@ -92,7 +92,9 @@ def test_a_made_up_data_set_by_hand(tmp_path):
     assert hourly_mw(case, case.buses, "peak_mw").sum().tolist() == pytest.approx([954, 318, 240])
     assert case.profiles.index[0] == pd.Timestamp("2031-03-01")
     plants = table(folder, "renewables")
-    assert plants["technology"].tolist() == ["offshore_wind", "hydro"]
+    assert plants["technology"].tolist() == ["offshore_wind", "hydro", "solar"]
+    assert plants.loc["roof", ["existing_mw", "profile", "fallback_pu"]].tolist() == [3, "solar", 0]
+    plants = plants.drop("roof")
     assert hourly_mw(case, plants, "existing_mw").sum().tolist() == pytest.approx([2 * 3 * 40, 12 * (4 + 8 + 2 + 6)])
     # Steam burns 240, 480 and 980 MMBtu/h at 2 $, and pays 1 $/MWh.
     curves = [[20, 500], [50, 1010], [100, 2060], [5, 500], [10, 950]]
@@ -105,7 +107,15 @@ def test_a_made_up_data_set_by_hand(tmp_path):
     np.testing.assert_allclose(lines, [[0.1, 100, 120], [0.1, 100, 120], [0.21, 90, np.nan]])
     assert table(folder, "loads").loc["shunt_2", ["peak_mw", "grows"]].tolist() == [2, 0]
     assert (case.links.at["sea", "rating_mw"], *case.buses.loc["1", ["x", "y"]]) == (20, -4, 50.5)
-    said = ("roof (3 MW)", "1-3 (0.4 MW)", "48 MWh lost", "place in the year", "Island Board", "Keep this", "3 (5 MW)")
+    said = (
+        "roof (0 of 3 MW)",
+        "1-3 (0.4 MW)",
+        "48 MWh lost",
+        "place in the year",
+        "Island Board",
+        "Keep this",
+        "3 (5 MW)",
+    )
     assert [text for text in said if text not in notes] == []
     assert "Clone it" not in notes
 
@@ -161,8 +171,9 @@ def test_other_forms_give_the_same_case(tmp_path, form):
 def test_the_three_main_tables_are_enough(tmp_path):
     absent = dict.fromkeys((POINTERS, "SourceData/storage.csv", "SourceData/dc_branch.csv"))
     result = import_grid(written(tmp_path, absent), tmp_path / "case")
-    assert (len(result.case.periods), list(result.case.generators.index)) == (1, ["steam", "diesel", "dam"])
-    assert "breeze (40 MW)" in str(result.notes) and "pump (10 MW)" in str(result.notes)
+    assert (len(result.case.periods), list(result.case.generators.index)) == (1, ["steam", "diesel"])
+    assert result.case.renewables["fallback_pu"].to_dict() == {"breeze": 0, "dam": 1, "roof": 0}
+    assert "breeze (0 of 40 MW)" in str(result.notes) and "pump (10 MW)" in str(result.notes)
 
 
 REFUSED = {

@@ -75,7 +75,7 @@ def test_a_gzipped_feeder_brings_its_profiles_generators_storage_and_substation(
     assert network.renewables.loc["Mill", ["existing_mw", "technology", "curtailable"]].tolist() == [3, "wind", True]
     assert hourly(case, network.renewables, "existing_mw").tolist() == pytest.approx([0] * 24 + [2.4] * 24)
     columns = ["existing", "power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency"]
-    assert network.storage.iloc[0][columns].tolist() == pytest.approx([1, 1, 2, 0.9, 0.9])
+    assert network.storage.iloc[0][columns].tolist() == pytest.approx([1, 1 / 0.9, 2, 0.9, 0.9])
     assert "storage0 (12 MWh)" in printed and "tdplan cluster" in printed
     assert tdplan("cluster", tmp_path / "case", "--method", "days", "--count", 48).code == 0
     assert summary_of(solve(tmp_path / "case", tmp_path / "run"))["status"] == "optimal"
@@ -157,7 +157,8 @@ def test_simbench_has_the_energies_and_extremes_of_its_own_library(tmp_path, gri
     load_mw = profiles[loads["profile"]].to_numpy() @ loads["peak_mw"]
     load_mvar = profiles[loads["q_profile"]].to_numpy() @ loads["peak_mvar"]
     generated_mw = profiles[sites["profile"]].to_numpy() @ sites["existing_mw"]
-    net_mw, stored = load_mw - generated_mw, network.storage[["power_mw", "energy_mwh"]].sum()
+    net_mw, storage = load_mw - generated_mw, network.storage
+    stored = storage["power_mw"] @ storage["discharge_efficiency"], storage["energy_mwh"].sum()
     found = (load_mw.sum(), load_mvar.sum(), generated_mw.sum(), net_mw.max(), net_mw.min(), *stored)
     assert found == pytest.approx(PUBLISHED[grid], rel=1e-4)
     assert len(profiles) == 8784

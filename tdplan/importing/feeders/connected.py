@@ -24,6 +24,8 @@ def add_links_and_charging(source: Source) -> None:
     for link in source.links:
         text = "A system has no DC lines; each one's scheduled flow is a load at one end and an injection at the other"
         note(text, f"{link.ends} ({link.scheduled_mw:g} MW, less losses of up to {link.loss_mw:g} MW)")
+        if link.cost is not None:
+            note("The costs of DC lines within a system are dropped", link.ends)
         for end, sign in ((link.from_bus, 1), (link.to_bus, -1)):
             if end in source.buses:
                 _add_steady_load(source, f"DC {link.ends} at {end}", end, sign * link.scheduled_mw, 0)
@@ -56,7 +58,7 @@ def load_rows(source: Source) -> list[Row]:
 
 def renewable_rows(source: Source, *, curtailable: bool) -> list[Row]:
     if source.renewables:
-        total = f"Static generators become renewables, {sum(site.existing_mw for site in source.renewables):.6g} MW,"
+        total = f"The system has {sum(site.existing_mw for site in source.renewables):.6g} MW of renewables"
         how = "may be curtailed at no cost; --no-curtailment forbids that" if curtailable else "are never curtailed"
         source.notes.add(f"{total} that {how}")
     return [
@@ -66,6 +68,7 @@ def renewable_rows(source: Source, *, curtailable: bool) -> list[Row]:
             "technology": site.technology,
             "existing_mw": site.existing_mw,
             "profile": site.profile,
+            "fallback_pu": site.fallback_pu,
             "curtailable": int(curtailable),
             "notes": site.label,
         }
@@ -74,13 +77,17 @@ def renewable_rows(source: Source, *, curtailable: bool) -> list[Row]:
 
 
 def generator_rows(source: Source, units: list[Unit]) -> list[Row]:
+    dispatched = []
     for unit in units:
-        if unit.cost is None:
+        if unit.cost is not None and unit.fixed_mw is None:
+            dispatched.append(unit)
+        else:
             _add_steady_load(source, unit.name, unit.bus, -unit.p_mw, -unit.q_mvar)
-            note = "Units with no cost are taken off the load at their scheduled output, and hold no voltage"
+            which = "with no cost" if unit.cost is None else "that are not controllable lose their cost,"
+            note = f"Units {which} are taken off the load at their scheduled output, and hold no voltage"
             source.notes.add(note, f"{unit.name} ({unit.p_mw:g} MW)")
     rows: list[Row] = []
-    for unit in generating_units(source, [unit for unit in units if unit.cost is not None]):
+    for unit in generating_units(source, dispatched):
         if unit.p_min_mw > 0:
             source.notes.add("A system's units have no lower limit", f"{unit.name} ({unit.p_min_mw:g} MW)")
         if math.isinf(unit.q_min_mvar) or math.isinf(unit.q_max_mvar):

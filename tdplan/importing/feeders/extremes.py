@@ -34,5 +34,7 @@ def _snapshot(source: Source, when: str, levels: dict[str, float]) -> Snapshot:
         active, reactive = levels.get(load.profile, 1), levels.get(load.q_profile or load.profile, 1)
         demands_mva[load.bus] += complex(load.peak_mw * active, load.peak_mvar * reactive)
     for site in source.renewables:
-        demands_mva[site.bus] -= site.existing_mw * levels.get(site.profile, 1)
+        demands_mva[site.bus] -= site.existing_mw * (
+            levels.get(site.profile, 1) if site.fallback_pu is None else site.fallback_pu
+        )
     return Snapshot(when, demands_mva)

@@ -36,14 +36,44 @@ def combine_parallel_circuits(source: Source) -> None:
     for group in groups.values():
         if len(group) > 1 or group[0].circuits > 1:
             source.notes.add("Parallel circuits are combined into one feeder", group[0].ends)
+            group = _in_one_direction(group)
+            if not all(
+                math.isclose(branch.tap, group[0].tap)
+                and math.isclose(branch.shift_degrees, group[0].shift_degrees, abs_tol=1e-9)
+                for branch in group
+            ):
+                note = (
+                    "Parallel circuits whose taps or shifts differ get their mean tap, and no flow circulates in them"
+                )
+                source.notes.add(note, group[0].ends)
             group = [_combined(group)]
         source.branches += group
 
 
+def _in_one_direction(group: list[Branch]) -> list[Branch]:
+    """That of a tapped circuit, whatever the order of the file's rows."""
+    tapped = [branch.from_bus for branch in group if not math.isclose(branch.tap, 1)]
+    start = min(tapped, default=group[0].from_bus)
+    return [branch if branch.from_bus == start else _reversed(branch) for branch in group]
+
+
+def _reversed(branch: Branch) -> Branch:
+    return replace(
+        branch,
+        from_bus=branch.to_bus,
+        to_bus=branch.from_bus,
+        r_pu=branch.r_pu * branch.tap**2,
+        x_pu=branch.x_pu * branch.tap**2,
+        tap=1 / branch.tap,
+        shift_degrees=-branch.shift_degrees,
+    )
+
+
 def _combined(group: list[Branch]) -> Branch:
+    cost_usd = None if group[0].cost_usd is None else group[0].cost_usd * group[0].circuits
     impedances = [complex(branch.r_pu, branch.x_pu) / branch.circuits for branch in group]
     if 0 in impedances:
-        return replace(group[impedances.index(0)], circuits=1)
+        return replace(group[impedances.index(0)], circuits=1, cost_usd=cost_usd)
     if not (admittance := sum(1 / impedance for impedance in impedances)):
         raise InputError(group[0].place.fault(f"the parallel circuits {group[0].ends} cancel, and carry nothing"))
     # The flow divides by admittance, so the first circuit to fill sets the rating.
@@ -51,8 +81,11 @@ def _combined(group: list[Branch]) -> Branch:
         branch.rating_mva * branch.circuits * abs(impedance * admittance)
         for branch, impedance in zip(group, impedances, strict=True)
     ]
+    shares = [abs(1 / impedance) for impedance in impedances]
     return replace(
         group[0],
+        tap=sum(branch.tap * share for branch, share in zip(group, shares, strict=True)) / sum(shares),
+        cost_usd=cost_usd,
         r_pu=(1 / admittance).real,
         x_pu=(1 / admittance).imag,
         rating_mva=min(ratings_mva),

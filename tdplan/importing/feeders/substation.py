@@ -65,6 +65,10 @@ def exchange_limits(source: Source, root: str, substation: Substation, snapshots
     }
     row: Row = {}
     for column, (given, needed) in given_and_needed.items():
+        if column == "export_mw" and not given and needed <= (import_mw := float(row["import_mw"] or 0)):
+            # A lower limit of 0 is what a file writes for a source, and says nothing of the substation.
+            given = import_mw
+            note(f"The file allows no export at the root, so the system may export what it may import, {given:g} MW")
         limit = min(given if given >= max(needed, 0) else math.inf, substation.rating_mva)
         if limit == math.inf:
             limit = float(f"{HEADROOM * gross_mva:.3g}")

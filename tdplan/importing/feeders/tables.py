@@ -10,6 +10,7 @@ from tdplan.importing.feeders.options import FeederOptions
 from tdplan.importing.feeders.radial import Tree
 from tdplan.importing.feeders.substation import exchange_limits, take_transformers
 from tdplan.importing.feeders.voltages import voltage_settings
+from tdplan.importing.renewables import take_renewables
 from tdplan.importing.source import Row, Source, unique_name
 from tdplan.importing.units import add_shunts_to_load, battery_rows
 
@@ -25,6 +26,8 @@ def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[st
     source.merge_buses({})
     root = shape.single_root(source, options.root)
     shape.drop_unreachable(source, root)
+    # Whatever they are called, the only units at the root stand for the grid.
+    take_renewables(source, [root] if all(unit.renewable_kind for unit in source.units if unit.bus == root) else [])
     for branch in source.branches:
         if branch.r_pu < 0:
             note = "Negative resistances, as in the star of a three-winding transformer, become 0"

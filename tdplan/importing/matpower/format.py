@@ -15,6 +15,7 @@ _HEADINGS = {
     "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
     "ne_branch": f"{_BRANCH} CONSTRUCTION_COST",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "dclinecost": "MODEL STARTUP SHUTDOWN NCOST COST",
 }
 COLUMNS = {table: headings.split() for table, headings in _HEADINGS.items()}
 NUMBER_FIELDS = ("baseMVA", *COLUMNS)

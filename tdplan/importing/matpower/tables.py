@@ -9,12 +9,21 @@ from tdplan.case import limits
 from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import column_key, parse_name
 from tdplan.errors import Fault, InputError
+from tdplan.importing.islands import islands
 from tdplan.importing.matpower.format import COLUMNS, MatpowerCase
+from tdplan.importing.renewables import renewable_kind
 from tdplan.importing.source import Branch, Bus, Cost, Link, Notes, Place, Source, Unit
 
 _REFERENCE, _ISOLATED = 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
-_LAST_NEEDED = {"bus": "VMIN", "gen": "PMIN", "branch": "BR_STATUS", "gencost": "NCOST", "dcline": "PF"}
+_LAST_NEEDED = {
+    "bus": "VMIN",
+    "gen": "PMIN",
+    "branch": "BR_STATUS",
+    "gencost": "NCOST",
+    "dclinecost": "NCOST",
+    "dcline": "PF",
+}
 _USABLE_NAME = re.compile(r"\w[\w .#/()-]{0,79}")
 _AT_ISOLATED = "Branches, DC lines and units at isolated buses are dropped"
 
@@ -63,11 +72,11 @@ def _unit_names(case: MatpowerCase) -> list[str]:
     return [f"G{number + 1}" for number in range(len(names))]
 
 
-def _technologies(case: MatpowerCase) -> list[str]:
-    """Each unit's fuel, or else its type. Some files keep the two beside the name."""
+def _descriptions(case: MatpowerCase) -> list[list[str]]:
+    """Each unit's fuel and then its type. Some files keep the two beside the name."""
     places = (("genfuel", 0), ("gen_name", 2), ("gentype", 0), ("gen_name", 1))
     choices = zip(*(_texts(case, field, "gen", column) for field, column in places), strict=True)
-    return [column_key(next(filter(_USABLE_NAME.fullmatch, texts), "")) for texts in choices]
+    return [list(filter(_USABLE_NAME.fullmatch, texts)) for texts in choices]
 
 
 def _rows(case: MatpowerCase, table: str) -> Iterator[_Row]:
@@ -92,7 +101,8 @@ class _Reader:
         self.note = self.source.notes.add
         self.isolated: set[str] = set()
         self.costs = list(_rows(case, "gencost"))
-        self.unit_names, self.technologies = _unit_names(case), _technologies(case)
+        self.link_costs = list(_rows(case, "dclinecost"))
+        self.unit_names, self.descriptions = _unit_names(case), _descriptions(case)
 
     def connected(self, row: _Row, *columns: str) -> bool:
         for column in columns:
@@ -143,7 +153,9 @@ class _Reader:
         bus.v_set_pu = row.optional("VG")
         reactive_mvar = row.limit("QMIN"), row.limit("QMAX")
         unit = Unit(name, row.place, bus.name, p_min_mw, p_max_mw, *reactive_mvar, row["PG"], row["QG"])
-        unit.label, unit.technology = "" if row.label == name else row.label, self.technologies[row.number - 1]
+        described = self.descriptions[row.number - 1]
+        unit.label, unit.technology = "" if row.label == name else row.label, column_key(next(iter(described), ""))
+        unit.renewable_kind = renewable_kind(*described, name=row.label)
         if self.costs:
             costs = self.costs[row.number - 1]
             unit.cost, unit.start_usd = self.cost(costs, sized), costs["STARTUP"]
@@ -173,7 +185,9 @@ class _Reader:
         for column in ("RATE_A", "TAP"):
             if row.limit(column) < 0:
                 raise row.refuse(f"{row.limit(column):g} must not be negative", column)
-        if any(0 < abs(row.optional(column)) < 360 for column in ("ANGMIN", "ANGMAX")):
+        # Only a pair of zeros means no limit.
+        lowest, highest = row.optional("ANGMIN"), row.optional("ANGMAX")
+        if (lowest or highest) and (lowest > -360 or highest < 360):
             self.note("Limits on angle differences are dropped", "-".join(ends))
         branch = Branch(
             row.place,
@@ -209,9 +223,15 @@ class _Reader:
             least_mw, most_mw = (row.limit("PMIN"), row.limit("PMAX")) if has_limits else (row["PF"], row["PF"])
             if least_mw > most_mw:
                 raise row.refuse(f"{least_mw:g} is above PMAX, which is {most_mw:g}", "PMIN")
+            if least_mw == most_mw and math.isinf(most_mw):
+                raise row.refuse(f"the flow cannot be held at {most_mw:g} MW", "PMIN")
             highest_mw = max(abs(flow_mw) for flow_mw in (least_mw, most_mw, row["PF"]) if math.isfinite(flow_mw))
-            loss_mw = row["LOSS0"] + row["LOSS1"] * highest_mw
-            self.source.links.append(Link(*ends, least_mw, most_mw, loss_mw, row["PF"]))
+            # A line with no limit and no schedule still loses a share of each MW.
+            loss_mw = abs(row["LOSS0"]) + abs(row["LOSS1"]) * (highest_mw or float(least_mw < most_mw))
+            link = Link(row.place, *ends, least_mw, most_mw, loss_mw, row["PF"])
+            if self.link_costs:
+                link.cost = self.cost(self.link_costs[row.number - 1], f"DC line {link.ends}")
+            self.source.links.append(link)
         else:
             self.note(_AT_ISOLATED, "-".join(ends))
 
@@ -227,6 +247,17 @@ def _shape_faults(case: MatpowerCase) -> Iterator[str]:
     units, costs = len(case.matrices["gen"]), len(case.matrices.get("gencost", ()))
     if costs not in (0, units, 2 * units):
         yield f"gencost has {costs} rows, but gen has {units}, so it is unclear which cost is whose"
+    lines, costs = len(case.matrices.get("dcline", ())), len(case.matrices.get("dclinecost", ()))
+    if lines and 0 < costs < lines:
+        yield f"dclinecost has {costs} rows, but dcline has {lines}, so it is unclear which cost is whose"
+
+
+def _note_tied_references(source: Source) -> None:
+    """MATPOWER holds the angle of every reference bus, and so the flow between two of them."""
+    for buses in islands(source):
+        if len(references := [bus.name for bus in buses if bus.is_reference]) > 1:
+            note = "The angles between reference buses of one island are free, although MATPOWER fixes them"
+            source.notes.add(note, " and ".join(references))
 
 
 def matpower_source(case: MatpowerCase) -> Source:
@@ -241,6 +272,7 @@ def matpower_source(case: MatpowerCase) -> Source:
         if table == "bus":
             findings.raise_errors()
     findings.raise_errors()
+    _note_tied_references(reader.source)
     for line in case.conversions:
         reader.note("The file's own changes to its matrices are applied", f"line {line}")
     if len(reader.costs) > len(case.matrices["gen"]):

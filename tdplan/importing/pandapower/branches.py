@@ -64,53 +64,80 @@ def impedance(element: Element, start: Bus, end: Bus) -> Branch:
     return Branch(element.place, start.name, end.name, r_pu * scale, x_pu * scale, rating_mva, label=element.label)
 
 
-def tap_steps(element: Element, changer: str) -> float:
-    neutral = element.number(f"{changer}_neutral", 0)
-    return element.number(f"{changer}_pos", neutral) - neutral
-
-
-def changer_type(element: Element, changer: str) -> str:
+def _changer_type(element: Element, changer: str) -> str:
     """From pandapower 3 on, a tap acts only if its changer has a type."""
-    return element.text(f"{changer}_changer_type") if f"{changer}_changer_type" in element.cells else "Ratio"
+    if "tap_changer_type" in element.cells:
+        return element.text(f"{changer}_changer_type")
+    return "Ideal" if element.flag(f"{changer}_phase_shifter", False) else "Ratio"
+
+
+def why_tap_is_idle(element: Element, changer: str) -> str:
+    """What a tap that is off its neutral position lacks for pandapower to apply it, if anything."""
+    neutral = element.number(f"{changer}_neutral", math.nan)
+    if math.isnan(position := element.number(f"{changer}_pos", math.nan)) or position == neutral:
+        return ""
+    if element.flag("tap_dependency_table", False) and changer == "tap":
+        raise element.refuse("taps given by a table are not read; give tap_step_percent", "tap_dependency_table")
+    if _changer_type(element, changer) not in ("Ratio", "Symmetrical", "Ideal"):
+        return f"{changer}_changer_type"
+    if math.isnan(neutral):
+        return f"{changer}_neutral"
+    if element.flag("tap_at_star_point", False) and math.isnan(element.number("tap_step_degree", math.nan)):
+        return "tap_step_degree at the star point"
+    return ""
+
+
+def _tap_steps(element: Element, changer: str) -> float:
+    neutral = element.number(f"{changer}_neutral", 0)
+    return 0.0 if why_tap_is_idle(element, changer) else element.number(f"{changer}_pos", neutral) - neutral
 
 
 def _tap_range_pu(element: Element) -> float:
     """How far an on-load changer can move the voltage both ways from where it stands."""
     usually_on_load = element.flag("oltc", False) or element.number("vn_lv_kv") > _LOW_VOLTAGE_KV
-    kind, neutral = changer_type(element, "tap"), element.number("tap_neutral", 0)
-    if kind == "Ideal" or element.flag("tap_phase_shifter", False) or not element.number("autoTap", usually_on_load):
+    kind, neutral = _changer_type(element, "tap"), element.number("tap_neutral", 0)
+    if kind == "Ideal" or not element.number("autoTap", usually_on_load):
         return 0.0
-    position = neutral + (tap_steps(element, "tap") if kind else 0)
+    position = neutral + _tap_steps(element, "tap")
     steps = min(element.number("tap_max", position) - position, position - element.number("tap_min", position))
     in_phase = math.cos(math.radians(element.number("tap_step_degree", 0)))
     return round(max(steps, 0) * abs(element.number("tap_step_percent", 0) * in_phase) / 100, 12)
 
 
-def shift_degrees(element: Element, column: str) -> float:
-    """Without that of the vector group, which turns every angle behind it alike."""
+def _group_degrees(element: Element, column: str) -> float:
+    """The part of a shift that may be that of the vector group."""
     shift = element.number(column, 0)
     is_phase_shifter = element.number("vn_hv_kv") == element.number("vn_lv_kv") or abs(shift) < _VECTOR_GROUP_DEGREES
-    return math.remainder(shift, 360 if is_phase_shifter else _VECTOR_GROUP_DEGREES)
+    return 0.0 if is_phase_shifter else _VECTOR_GROUP_DEGREES * round(shift / _VECTOR_GROUP_DEGREES)
 
 
 def _tap(element: Element, side: str) -> complex:
     """The factor on that side's rated voltage."""
     factor = complex(1)
     for changer in ("tap", "tap2"):
-        steps, kind = tap_steps(element, changer), changer_type(element, changer)
-        if not steps or not kind or element.text(f"{changer}_side") != side:
+        if not (steps := _tap_steps(element, changer)) or element.text(f"{changer}_side") != side:
             continue
-        if element.flag("tap_dependency_table", False):
-            raise element.refuse("taps given by a table are not read; give tap_step_percent", "tap_dependency_table")
         rise = steps * element.number(f"{changer}_step_percent", 0) / 100
         angle = math.radians(element.number(f"{changer}_step_degree", 0))
-        if kind == "Ideal" or element.flag(f"{changer}_phase_shifter", False):
-            factor *= cmath.rect(1, steps * angle or rise)
-        else:
+        if _changer_type(element, changer) != "Ideal":
             factor *= 1 + cmath.rect(rise, angle)
+        elif angle or abs(rise) <= 2:
+            # A step in percent is the chord of the turn.
+            factor *= cmath.rect(1, steps * angle or 2 * math.asin(rise / 2))
+        else:
+            raise element.refuse(f"shifts the voltage by {rise:.0%}, which no angle does", f"{changer}_pos")
     if not 0.1 < abs(factor) < 10:
         raise element.refuse(f"puts the voltage at {abs(factor):g} times its rating", "tap_pos")
     return factor
+
+
+def _with_magnetising_pu(element: Element, z_pu: complex, rated_mva: float) -> complex:
+    """The series impedance of the π that equals pandapower's T, in whose middle the magnetising current leaves."""
+    iron_mw, no_load_mva = element.number("pfe_kw", 0) / 1000, element.number("i0_percent", 0) / 100 * rated_mva
+    y_pu = complex(iron_mw, -math.sqrt(max(no_load_mva**2 - iron_mw**2, 0))) / BASE_MVA
+    r_share, x_share = (element.number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance"))
+    high_pu = complex(z_pu.real * r_share, z_pu.imag * x_share)
+    return z_pu + high_pu * (z_pu - high_pu) * y_pu
 
 
 def _short_circuit_pu(element: Element, total_column: str, real_column: str, rated_mva: float) -> complex:
@@ -136,17 +163,21 @@ def _winding(element: Element, ends: tuple[Bus, Bus], ratios: tuple[complex, com
     )
 
 
-def _ratio(element: Element, side: str, bus: Bus) -> complex:
-    return element.positive(f"vn_{side}_kv") / bus.base_kv * _tap(element, side)
+def _rated_ratio(element: Element, side: str, bus: Bus) -> float:
+    return element.positive(f"vn_{side}_kv") / bus.base_kv
 
 
 def transformer(element: Element, high: Bus, low: Bus) -> Branch:
     rated_mva = element.positive("sn_mva")
-    z_pu = _short_circuit_pu(element, "vk_percent", "vkr_percent", rated_mva)
-    branch = _winding(element, (high, low), (_ratio(element, "hv", high), _ratio(element, "lv", low)), z_pu)
+    z_pu = _with_magnetising_pu(element, _short_circuit_pu(element, "vk_percent", "vkr_percent", rated_mva), rated_mva)
+    ratios = (
+        _rated_ratio(element, "hv", high) * _tap(element, "hv"),
+        _rated_ratio(element, "lv", low) * _tap(element, "lv"),
+    )
+    branch = _winding(element, (high, low), ratios, z_pu)
     branch.rating_mva, branch.circuits = _rating_mva(element, rated_mva), _circuits(element)
-    branch.shift_degrees += shift_degrees(element, "shift_degree")
-    branch.tap_range_pu = _tap_range_pu(element)
+    branch.shift_degrees += element.number("shift_degree", 0)
+    branch.group_degrees, branch.tap_range_pu = _group_degrees(element, "shift_degree"), _tap_range_pu(element)
     return branch
 
 
@@ -160,8 +191,16 @@ def three_windings(element: Element, buses: list[Bus], star: Bus) -> list[Branch
     branches = []
     for k, (side, bus) in enumerate(zip(WINDINGS, buses, strict=True)):
         z_pu = (pairs_pu[k] + pairs_pu[k - 1] - pairs_pu[k - 2]) / 2
-        branches.append(_winding(element, (bus, star), (_ratio(element, side, bus), 1), z_pu))
-        branches[-1].rating_mva = _rating_mva(element, rated_mva[k])
+        if side == (element.text("loss_side") or "hv"):
+            z_pu = _with_magnetising_pu(element, z_pu, rated_mva[k])
+        rated, tap = _rated_ratio(element, side, bus), _tap(element, side)
+        ratios = (rated, 1 / tap) if element.flag("tap_at_star_point", False) else (rated * tap, 1)
+        branch = _winding(element, (bus, star), ratios, z_pu)
+        branch.rating_mva = _rating_mva(element, rated_mva[k])
+        # pandapower's star has the rated voltage of the high side on that bus's base, and ours is at 1 p.u.
+        branch.dc_scale = _rated_ratio(element, "hv", buses[0])
         # The file's shifts run from the high side, and these branches towards it.
-        branches[-1].shift_degrees -= shift_degrees(element, f"shift_{side}_degree")
+        branch.shift_degrees -= element.number(f"shift_{side}_degree", 0)
+        branch.group_degrees = -_group_degrees(element, f"shift_{side}_degree")
+        branches.append(branch)
     return branches

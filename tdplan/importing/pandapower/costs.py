@@ -5,9 +5,9 @@ from tdplan.importing.pandapower.file import Element, Net
 from tdplan.importing.source import Cost, Notes
 
 
-def unit_costs(net: Net, notes: Notes) -> dict[str, Cost]:
+def element_costs(net: Net, notes: Notes) -> dict[str, Cost]:
     """By the name of the element that they price."""
-    costs = {}
+    costs, has_pieces = {}, any(net.elements("pwl_cost"))
     for row in (*net.elements("poly_cost"), *net.elements("pwl_cost")):
         notes.add("Costs in euros are read as dollars")
         if row.text("power_type") == "q" or row.number("cq1_eur_per_mvar", 0) or row.number("cq2_eur_per_mvar2", 0):
@@ -21,6 +21,8 @@ def unit_costs(net: Net, notes: Notes) -> dict[str, Cost]:
         else:
             terms = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
             costs[name] = Cost(coefficients=tuple(row.number(term, 0.0) for term in terms))
+            if has_pieces and row.number("cp0_eur", 0):
+                notes.add("cp0_eur is read, although pandapower leaves it out beside piecewise costs", name)
     return costs
 
 

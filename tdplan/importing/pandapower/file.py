@@ -10,6 +10,9 @@ from tdplan.case import limits
 from tdplan.errors import Fault, InputError
 from tdplan.importing.source import Place
 
+# pandapower's own stand-in for no limit.
+NO_LIMIT = 1e9
+
 
 @dataclass(frozen=True)
 class Element:
@@ -32,7 +35,7 @@ class Element:
     def sized(self) -> str:
         """Its name for a note, with its MW if it has any."""
         sizes_mw = [self.cells.get(column) for column in ("p_mw", "max_p_mw")]
-        size_mw = next((size for size in sizes_mw if isinstance(size, float | int) and 0 < abs(size) < 1e9), None)
+        size_mw = next((size for size in sizes_mw if isinstance(size, float | int) and 0 < abs(size) < NO_LIMIT), None)
         return self.name if size_mw is None else f"{self.name} ({size_mw:g} MW)"
 
     @property
@@ -61,6 +64,10 @@ class Element:
         if not isinstance(value, int | float) or abs(value) > limits.MAX_MAGNITUDE:
             raise self.refuse(f"{value!r:.40} must be a number within ±{limits.MAX_MAGNITUDE:g}", column)
         return float(value)
+
+    def limit(self, column: str, default: float) -> float:
+        value = self.number(column, default)
+        return value if abs(value) < NO_LIMIT else math.copysign(math.inf, value)
 
     def positive(self, column: str, default: float | None = None) -> float:
         if (value := self.number(column, default)) < 1 / limits.MAX_MAGNITUDE:

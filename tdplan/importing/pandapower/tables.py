@@ -6,9 +6,12 @@ from contextlib import suppress
 
 from tdplan.case.findings import Findings
 from tdplan.importing.feeders.radial import Groups
+from tdplan.importing.islands import islands
 from tdplan.importing.pandapower import branches, injections
+from tdplan.importing.pandapower.costs import element_costs
 from tdplan.importing.pandapower.file import Element, Net
 from tdplan.importing.pandapower.reader import Reader
+from tdplan.importing.pandapower.vector_groups import drop_vector_groups
 from tdplan.importing.source import Branch, Bus, Link, Source
 
 _TABLES = ("bus", "bus_geodata", "switch", "line", "ne_line", "impedance", "trafo", "trafo3w", "dcline")
@@ -29,6 +32,7 @@ class _Network(Reader):
         super().__init__(net)
         self.frequency_hz = net.frequency_hz()
         self.fused = Groups()
+        self.costs = element_costs(net, self.source.notes)
         # By element, then by the bus at which the switch sits: whether it is closed.
         self.switches: dict[str, dict[str, bool]] = {}
 
@@ -61,10 +65,10 @@ class _Network(Reader):
             if closed and not z_pu:
                 self.fused.join(*sorted((one.name, other.name), key=int))
                 continue
-            # pandapower's power flow gives a switch twice as much resistance as reactance.
+            # pandapower's power flow gives a switch twice as much resistance as reactance, and its DC OPF half.
             r_pu, x_pu = 2 * z_pu / math.sqrt(5), z_pu / math.sqrt(5)
             self.source.branches.append(
-                Branch(element.place, one.name, other.name, r_pu, x_pu, closed=closed, has_switch=True)
+                Branch(element.place, one.name, other.name, r_pu, x_pu, closed=closed, has_switch=True, dc_scale=2.0)
             )
 
     def add(self, element: Element, branch: Branch) -> None:
@@ -73,6 +77,10 @@ class _Network(Reader):
         branch.closed, branch.has_switch = element.flag("in_service", True) and all(states), bool(states)
         if element.table != "trafo3w" and (name := self.own_name(element)):
             branch.name, branch.label = name, ""
+        is_unbounded = math.isnan(element.number("max_loading_percent", math.nan)) and element.table != "impedance"
+        if is_unbounded and branch.closed and math.isfinite(branch.rating_mva):
+            note = "Branches with no max_loading_percent are held to their rating, unlike in pandapower's OPF"
+            self.note(note, branch.name or branch.ends)
         self.source.branches.append(branch)
 
     def line(self, element: Element) -> None:
@@ -91,19 +99,19 @@ class _Network(Reader):
             if (cost_usd := element.number("construction_cost")) < 0:
                 raise element.refuse(f"{cost_usd:g} must not be negative", "construction_cost")
             self.note("The candidates' construction_cost is read as an overnight cost in dollars")
-            if branch.circuits > 1:
-                self.note("The parallel circuits of a candidate share its cost, and are built one by one", element.name)
             branch.cost_usd = cost_usd / branch.circuits
             self.source.branches.append(branch)
 
     def impedance(self, element: Element) -> None:
         for ends in self.buses(element, "from_bus", "to_bus"):
             self.add(element, branches.impedance(element, *ends))
+            if any(element.number(column, 0) for column in ("gf_pu", "bf_pu", "gt_pu", "bt_pu")):
+                self.note("The shunt parts of impedances are dropped", element.name)
 
     def trafo(self, element: Element) -> None:
         for ends in self.buses(element, "hv_bus", "lv_bus"):
             self.add(element, branches.transformer(element, *ends))
-            self._note_windings(element, ends[0], "shift_degree")
+            self._note_windings(element, ends[0])
 
     def trafo3w(self, element: Element) -> None:
         for ends in self.buses(element, *(f"{side}_bus" for side in branches.WINDINGS)):
@@ -112,30 +120,36 @@ class _Network(Reader):
             self.note("Three-winding transformers become three branches to a new bus", star.name)
             for branch in branches.three_windings(element, ends, star):
                 self.add(element, branch)
-            self._note_windings(element, ends[0], "shift_mv_degree", "shift_lv_degree")
+            self._note_windings(element, ends[0])
             if element.number("tap_step_percent", 0) or element.number("tap_step_degree", 0):
-                note = "Taps of three-winding transformers stay where they stand, and act at the winding's terminal"
+                note = "Taps of three-winding transformers do not move"
                 self.note(note, f"{element.name} ({element.number('sn_hv_mva'):g} MVA)")
 
     def _note_losses(self, element: Element, bus: Bus) -> None:
         if loss_mw := branches.no_load_mw(element, bus):
             self.note("No-load losses are dropped", f"{element.name} ({loss_mw:.3g} MW)")
 
-    def _note_windings(self, element: Element, high: Bus, *shift_columns: str) -> None:
+    def _note_windings(self, element: Element, high: Bus) -> None:
         self._note_losses(element, high)
-        if branches.tap_steps(element, "tap") and not branches.changer_type(element, "tap"):
-            self.note("Taps with no tap_changer_type are taken as neutral, as pandapower takes them", element.name)
-        if any(branches.shift_degrees(element, column) != element.number(column, 0) for column in shift_columns):
-            self.note("Vector groups' shifts, the multiples of 30°, are dropped, as they move no power", element.name)
+        for changer in ("tap", "tap2"):
+            if lacking := branches.why_tap_is_idle(element, changer):
+                self.note(f"Taps with no {lacking} are taken as neutral, as pandapower takes them", element.name)
+        if element.flag("tap_dependency_table", False) or element.flag("tap_dependent_impedance", False):
+            self.note("Tables of ratio and impedance by tap are not read, so the rated values hold", element.name)
 
     def dcline(self, element: Element) -> None:
         for one, other in self.buses(element, "from_bus", "to_bus"):
-            scheduled_mw = element.number("p_mw")
-            most_mw = abs(element.number("max_p_mw", scheduled_mw))
-            loss_mw = element.number("loss_mw", 0) + most_mw * element.number("loss_percent", 0) / 100
-            least_mw, most_mw = (-most_mw, 0.0) if scheduled_mw < 0 else (0.0, most_mw)
-            name, label = self.naming(element)
-            self.source.links.append(Link(one.name, other.name, least_mw, most_mw, loss_mw, scheduled_mw, name, label))
+            scheduled_mw, most_mw = element.number("p_mw"), abs(element.limit("max_p_mw", math.inf))
+            # A line with no limit and no schedule still loses a share of each MW.
+            full_mw = most_mw if math.isfinite(most_mw) else abs(scheduled_mw) or 1.0
+            loss_mw = abs(element.number("loss_mw", 0)) + full_mw * abs(element.number("loss_percent", 0)) / 100
+            if not scheduled_mw:
+                note = "DC lines with a p_mw of 0 carry power only towards from_bus, as in pandapower's OPF"
+                self.note(note, element.name)
+            range_mw = (0.0, most_mw) if scheduled_mw > 0 else (-most_mw, 0.0)
+            link = Link(element.place, one.name, other.name, *range_mw, loss_mw, scheduled_mw, *self.naming(element))
+            link.cost = self.costs.get(element.name)
+            self.source.links.append(link)
 
 
 def _read_tables(net: Net, reader: object, tables: tuple[str, ...]) -> None:
@@ -149,10 +163,21 @@ def _read_tables(net: Net, reader: object, tables: tuple[str, ...]) -> None:
         findings.raise_errors()
 
 
+def _note_unsupplied(source: Source) -> None:
+    used = {bus.name for bus in source.buses.values() if bus.load_mw or bus.shunt_mw}
+    used.update(item.bus for items in (source.units, source.loads, source.renewables) for item in items)
+    used.update(end for link in source.links for end in (link.from_bus, link.to_bus))
+    for buses in islands(source):
+        for bus in () if any(bus.is_reference for bus in buses) else buses:
+            if bus.name in used:
+                note = "pandapower leaves out these buses, which no branch joins to a slack; the case does not"
+                source.notes.add(note, bus.name)
+
+
 def pandapower_source(net: Net) -> Source:
     network = _Network(net)
     _read_tables(net, network, _TABLES)
-    connected = injections.Injections(net, network)
+    connected = injections.Injections(net, network, network.costs)
     _read_tables(net, connected, injections.TABLES)
     for table in _REFUSED_TABLES:
         for element in net.elements(table):
@@ -167,6 +192,9 @@ def pandapower_source(net: Net) -> Source:
     for name, group in into.items():
         network.note("Buses that a closed switch joins are merged", f"{name} into {group}")
     source.merge_buses(into)
+    drop_vector_groups(source)
+    _note_unsupplied(source)
+    connected.free_the_last_slack()
     connected.make_shunts_constant()
     source.profiles = connected.profiles.frame()
     if any(element.cells.keys() >= _SIMBENCH_COLUMNS for element in net.elements("bus")):

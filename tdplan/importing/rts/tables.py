@@ -11,6 +11,7 @@ from tdplan.case.findings import Findings
 from tdplan.case.sheets.cells import column_key, parse_name
 from tdplan.case.timeseries.per_unit import LARGEST_PER_UNIT
 from tdplan.importing.profiles import CONSTANT
+from tdplan.importing.renewables import add_awaiting_profile, renewable_kind
 from tdplan.importing.rts.folder import DataSet, find_data_set
 from tdplan.importing.rts.records import Record, records
 from tdplan.importing.rts.series import Pointers, Wanted, hourly_mw
@@ -64,7 +65,7 @@ class _Reader:
         rating_mw, resistance_ohm, kv = abs(row.number("MW Load")), row.amount("R Line", 0), row.amount("V Mag kV", 0)
         loss_mw = resistance_ohm * (rating_mw / kv) ** 2 if kv >= 1 else 0.0
         self.note("A DC line's rating, either way, is its scheduled flow (MW Load)")
-        self.source.links.append(Link(*self.ends(row), -rating_mw, rating_mw, loss_mw, name=_link_name(row)))
+        self.source.links.append(Link(row.place, *self.ends(row), -rating_mw, rating_mw, loss_mw, name=_link_name(row)))
 
     def store(self, row: Record) -> None:
         self.stores.setdefault(row.name("GEN UID"), []).append(row)
@@ -87,24 +88,30 @@ class _Reader:
                 self.inflows.update([] if output else [series])
                 self.renewable(row, Renewable(name, bus, p_max_mw, "", _technology(row)), series)
                 return
-            if words & _WEATHER_WORDS:
-                self.note("Wind and solar plants with no series are dropped", sized)
+            kind = renewable_kind(*(row.text(column) for column in ("Fuel", "Unit Type", "Category")))
+            if kind := kind or renewable_kind(" ".join(words & _WEATHER_WORDS)):
+                # Where the file has no output, only water can be counted on.
+                output_mw = row.number("MW Inj", p_max_mw if kind == "hydro" else 0)
+                add_awaiting_profile(self.source, Renewable(name, bus, p_max_mw, kind, kind), output_mw)
+                self.note_what_renewables_lack(row, sized, names)
                 return
         if self.pointers.take(_PLANTS, names, "PMax MW") + self.pointers.take(_PLANTS, names, "PMin MW"):
             self.note("Thermal units keep the limits of gen.csv, and their series are dropped", sized)
         self.source.units.append(thermal_unit(row, bus, _technology(row), self.source.notes))
 
     def renewable(self, row: Record, plant: Renewable, series: Wanted) -> None:
-        sized = f"{plant.name} ({plant.existing_mw:g} MW)"
-        if self.pointers.take(_PLANTS, series.names, "PMin MW") or row.number("PMin MW", 0):
+        self.note_what_renewables_lack(row, f"{plant.name} ({plant.existing_mw:g} MW)", series.names)
+        self.plant_series[series] = plant
+        self.source.renewables.append(plant)
+
+    def note_what_renewables_lack(self, row: Record, sized: str, names: tuple[str, ...]) -> None:
+        if self.pointers.take(_PLANTS, names, "PMin MW") or row.number("PMin MW", 0):
             self.note("Renewables may be curtailed at no cost, although the source fixes or floors these", sized)
         if row.number("VOM", 0) or row.number("Non Fuel Start Cost $", 0):
             self.note("The VOM and start costs of renewables are dropped", sized)
-        if plant.name in self.stores:
-            item = f"{plant.name} ({plant.existing_mw:g} MW, {_energy_mwh(self.stores[plant.name]):g} MWh)"
+        if stores := self.stores.get(names[0]):
+            item = f"{sized.removesuffix(')')}, {_energy_mwh(stores):g} MWh)"
             self.note("Reservoirs and heat stores are dropped, so output cannot move between hours", item)
-        self.plant_series[series] = plant
-        self.source.renewables.append(plant)
 
     def battery(self, row: Record, battery: Battery, stores: list[Record]) -> None:
         sized, column = f"{battery.name} ({battery.power_mw:g} MW)", "Storage Roundtrip Efficiency"
