@@ -67,9 +67,11 @@ class Costs:
         return -slack <= self.ours - self.pypower <= self.segment_error + slack
 
 
-def cost_with_all_units_on(path: Path, scratch: Path) -> float:
+def cost_with_all_units_on(path: Path, scratch: Path, *, curtails: bool = True) -> float:
     """In $/h, with no lost load, as in an optimal power flow. NaN if there is no solution."""
     import_grid(path, folder := scratch / "compared")
+    if not curtails and (sites := folder / "renewables.csv").exists():
+        pd.read_csv(sites, dtype=str, keep_default_na=False).assign(curtailable=0).to_csv(sites, index=False)
     units = pd.read_csv(folder / "generators.csv", dtype=str, keep_default_na=False)
     units.assign(must_run=1).to_csv(folder / "generators.csv", index=False)
     overrides = {"operation.lost_load_usd_per_mwh": None}
