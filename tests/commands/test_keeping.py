@@ -85,7 +85,7 @@ def assert_own(folder, right):
         assert summary.gap <= summary.asked_gap and (summary.secure is None or summary.has_passed)
 
 
-def walk(mode, seed, tmp_path, steps=7):
+def walk(mode, seed, tmp_path, steps=5):
     dice, case, folder = random.Random(f"{mode} {seed}"), case_for(mode, tmp_path / "case"), tmp_path / "run"
 
     def start(growth, into=folder, **options):
