@@ -42,9 +42,9 @@ def add_awaiting_profile(source: Source, site: Renewable, output_mw: float) -> N
     source.renewables.append(site)
 
 
-def take_renewables(source: Source, spared_buses: Collection[str] = ()) -> None:
-    """Move the units that the weather drives, and that burn nothing, to the renewables."""
-    units, source.units = source.units, []
+def take_renewables(source: Source, spared_buses: Collection[str] = ()) -> list[Unit]:
+    """Move the units that the weather drives, and that burn nothing, to the renewables, and return them."""
+    units, source.units, taken = source.units, [], []
     for unit in units:
         capacity_mw = unit.p_max_mw if math.isfinite(unit.p_max_mw) else unit.p_mw
         if not unit.renewable_kind or unit.bus in spared_buses or capacity_mw <= 0 or unit.p_min_mw > unit.p_max_mw:
@@ -58,6 +58,8 @@ def take_renewables(source: Source, spared_buses: Collection[str] = ()) -> None:
             site = Renewable(unit.name, unit.bus, max(capacity_mw, unit.fixed_mw or 0), kind, kind, unit.label)
             add_awaiting_profile(source, site, output_mw)
             _note_what_is_lost(source, unit, constant_usd)
+            taken.append(unit)
+    return taken
 
 
 def _constant_usd_per_h(cost: Cost | None) -> float | None:

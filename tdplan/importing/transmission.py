@@ -48,8 +48,8 @@ def _hold_fixed_units(source: Source) -> None:
             source.notes.add(
                 "Units that are not controllable give more than the load, so they may give less", unit.sized
             )
-        elif output_mw > 0:
-            source.notes.add("Units that are not controllable must run, at their p_mw", unit.sized)
+        else:
+            source.notes.add("Units that are not controllable are held at their p_mw", unit.sized)
 
 
 def _set_apart_what_does_not_grow(source: Source) -> None:

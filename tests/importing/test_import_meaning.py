@@ -41,7 +41,11 @@ def price(table, usd_per_mwh, index=0):
 
 def grid(kv, at, load_mw, gen=(), poly_cost=(), **tables):
     """Power costs 10 $/MWh at bus 0, and 50 at the load."""
-    units = {"ext_grid": [unit(0, 1000)], "gen": [unit(at, 600), *gen], "load": [{"bus": at, "p_mw": load_mw}]}
+    units = {
+        "ext_grid": [unit(0, 1000)],
+        "gen": [unit(at, 600, controllable=True), *gen],
+        "load": [{"bus": at, "p_mw": load_mw}],
+    }
     return saved(kv, **units, poly_cost=[price("ext_grid", 10), price("gen", 50), *poly_cost], **tables)
 
 
@@ -79,10 +83,15 @@ UNLIMITED = saved(
     poly_cost=[price("ext_grid", 10), price("ext_grid", 50, 1)],
 )
 COSTS_USD = {
-    "fixed unit": (with_fixed_unit(120), 56_064_000, "must run, at their p_mw: gen1 (120 MW)"),
+    "fixed unit": (with_fixed_unit(120), 56_064_000, "held at their p_mw: gen1 (120 MW)"),
     "fixed and scaled": (with_fixed_unit(120, scaling=0.5), 56_064_000, "scaling does not act"),
-    "fixed slack": (with_fixed_unit(120, slack=True), 56_064_000, "must run"),
+    "fixed slack": (with_fixed_unit(120, slack=True), 56_064_000, "held at their p_mw"),
     "fixed above the load": (with_fixed_unit(450), 35_040_000, "so they may give less"),
+    "neither fixed nor free": (
+        grid([220], 0, 400, [unit(0, 9, p_mw=5)], [price("gen", 30, 1)]),
+        35_040_000,
+        "an empty controllable",
+    ),
     "dear DC line": (with_dc_line([price("dcline", 45)]), 70_080_000, ""),
     "cheap DC line": (with_dc_line([price("dcline", 5)]), 8760 * 4500, ""),
     "DC line with two prices": (with_dc_line(pwl_cost=[TWO_PRICES]), 8760 * (800 + 150 + 6000), "for each price"),

@@ -70,10 +70,10 @@ def test_a_row_with_no_fallback_still_needs_its_profile(tmp_path):
 
 
 def test_in_a_feeder(tmp_path):
-    text = with_rows(FEEDER, "gen", "3 0.2 0 0 0 1 10 1 0.8 0") + "mpc.genfuel = {'hydro'; 'solar'};"
+    text = with_rows(FEEDER, "gen", "3 0.2 0.02 0 0 1 10 1 0.8 0") + "mpc.genfuel = {'hydro'; 'solar'};"
     system, network, _ = feeder(tmp_path, text)
     assert network.renewables[["profile", "existing_mw", "fallback_pu"]].to_numpy().tolist() == [["solar", 0.8, 0.25]]
-    assert system["import_mw"] == 5
+    assert (system["import_mw"], network.nodes.at["3", "peak_mvar"]) == (5, pytest.approx(0.03))
     assert tdplan("verify", solve(tmp_path / "case", tmp_path / "run"), "--workers", 1).code == 0
 
 

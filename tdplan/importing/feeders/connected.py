@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from tdplan.importing.fuel_costs import offers
 from tdplan.importing.profiles import CONSTANT
+from tdplan.importing.renewables import take_renewables
 from tdplan.importing.source import Load, Row, Source, Unit, unique_name
 from tdplan.importing.units import generating_units
 
@@ -17,6 +18,15 @@ def _add_steady_load(source: Source, name: str, bus: str, p_mw: float, q_mvar: f
     elif p_mw or q_mvar:
         source.profiles[CONSTANT] = 1.0
         source.loads.append(Load(name, bus, p_mw, q_mvar, CONSTANT, grows=False))
+
+
+def add_renewable_units(source: Source, root: str) -> None:
+    # Whatever they are called, the only units at the root stand for the grid.
+    is_root_supply = all(unit.renewable_kind for unit in source.units if unit.bus == root)
+    for unit in take_renewables(source, [root] if is_root_supply else []):
+        _add_steady_load(source, f"reactive {unit.name}", unit.bus, 0, -unit.q_mvar)
+        note = "Renewables hold no voltage, and their scheduled reactive power is taken off the load"
+        source.notes.add(note, f"{unit.name} ({unit.q_mvar:g} Mvar)")
 
 
 def add_links_and_charging(source: Source) -> None:

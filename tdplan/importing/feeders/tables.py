@@ -10,7 +10,6 @@ from tdplan.importing.feeders.options import FeederOptions
 from tdplan.importing.feeders.radial import Tree
 from tdplan.importing.feeders.substation import exchange_limits, take_transformers
 from tdplan.importing.feeders.voltages import voltage_settings
-from tdplan.importing.renewables import take_renewables
 from tdplan.importing.source import Row, Source, unique_name
 from tdplan.importing.units import add_shunts_to_load, battery_rows
 
@@ -26,8 +25,6 @@ def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[st
     source.merge_buses({})
     root = shape.single_root(source, options.root)
     shape.drop_unreachable(source, root)
-    # Whatever they are called, the only units at the root stand for the grid.
-    take_renewables(source, [root] if all(unit.renewable_kind for unit in source.units if unit.bus == root) else [])
     for branch in source.branches:
         if branch.r_pu < 0:
             note = "Negative resistances, as in the star of a three-winding transformer, become 0"
@@ -39,6 +36,7 @@ def distribution_tables(source: Source, options: FeederOptions) -> tuple[dict[st
     v_root_pu = source.buses[root].v_set_pu * shape.fold_root_taps(source, root)
     if not 0.5 <= v_root_pu <= 1.5:
         raise InputError(source.buses[root].place.fault(f"the root is at {v_root_pu:g} p.u., which is far from 1"))
+    connected.add_renewable_units(source, root)
     generators = connected.generator_rows(source, [unit for unit in source.units if unit.bus != root])
     connected.add_links_and_charging(source)
     add_shunts_to_load(source, reactive=True)

@@ -23,6 +23,8 @@ def element_costs(net: Net, notes: Notes) -> dict[str, Cost]:
             costs[name] = Cost(coefficients=tuple(row.number(term, 0.0) for term in terms))
             if has_pieces and row.number("cp0_eur", 0):
                 notes.add("cp0_eur is read, although pandapower leaves it out beside piecewise costs", name)
+        if row.text("et") == "dcline" and (len(costs[name].points) > 2 or any(costs[name].coefficients[2:])):
+            notes.add("Curved costs of DC lines are read as those of the flow; pandapower's OPF turns them over", name)
     return costs
 
 

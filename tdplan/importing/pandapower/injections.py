@@ -172,6 +172,8 @@ class Injections:
         unit = Unit(name, element.place, bus.name, *range_mw, *reactive_mvar, p_mw, q_mvar)
         unit.cost, unit.label, unit.technology = self.costs.get(element.name), label, _technology(element)
         unit.renewable_kind = _renewable_kind(element)
+        if element.table == "gen" and element.cells.get("controllable", True) is None:
+            self.note("Units with an empty controllable may move, although pandapower's OPF fixes them", element.sized)
         if element.table == "gen" and not element.flag("controllable", True) and not self._has_profile(element):
             unit.fixed_mw = element.number("p_mw", 0)
             self._fixed_slacks += [unit] * is_grid
