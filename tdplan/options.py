@@ -10,6 +10,8 @@ MOST_WORKERS = 1024
 SECURE_ROUNDS = 5
 # How `Progress.activity` begins while `--secure` verifies.
 VERIFYING = "verifying"
+# How it begins while `plan` makes its early plan, and all of it once that is saved.
+EARLY_PLAN, EARLY_PLAN_SAVED = "early plan", "the early plan is saved"
 # `Progress.activity` in the one step that can take hours.
 WHOLE_MODEL = "branch and cut on the whole model"
 

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import tiny
 
-from tdplan.solve.benders.cuts import FEASIBILITY
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import solve_round
-from tdplan.solve.search import Search
+from tdplan.backend.workers import Workers
+from tdplan.decompose.rounds import solve_round
+from tdplan.decompose.search import Search
+from tdplan.operate.cuts import FEASIBILITY
 
 GAP = 1e-6
 

@@ -16,8 +16,8 @@ from tdplan.api import open_run
 from tdplan.case import read_case
 from tdplan.model import build_model, registry
 from tdplan.model.declarations import Rows
-from tdplan.solve.reductions.pooling import pooled_systems, pooled_twins
-from tdplan.solve.reductions.single_node import single_node
+from tdplan.operate.reductions.pooling import pooled_systems, pooled_twins
+from tdplan.operate.reductions.single_node import single_node
 
 each_component = pytest.mark.parametrize("component", registry.components(), ids=lambda component: component.name)
 each_investment = pytest.mark.parametrize("what", registry.investments(), ids=lambda what: what.name)

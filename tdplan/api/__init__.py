@@ -5,6 +5,7 @@ from tdplan.api.candidates import add_candidates
 from tdplan.api.clustering import cluster_case
 from tdplan.api.importing import import_feeder, import_grid
 from tdplan.api.job import Progress
+from tdplan.api.planning import plan_case
 from tdplan.api.reporting import check_run, report_tables, write_csv_report, write_html_report, write_reference
 from tdplan.api.solving import solve_case
 from tdplan.api.starting import init_case
@@ -44,6 +45,7 @@ __all__ = [
     "init_case",
     "open_run",
     "outage_table",
+    "plan_case",
     "plan_difference_table",
     "plant_table",
     "read_case",

@@ -7,10 +7,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from tdplan import __version__
+from tdplan.backend.stop import Stop, Stopped, current_stop
+from tdplan.backend.workers import Workers
+from tdplan.decompose.diagnosis import explain_infeasibility
+from tdplan.decompose.rounds import Rounds, solve_round
+from tdplan.decompose.search import History, Search
+from tdplan.decompose.sequential import sequential_investments, without_shifts
 from tdplan.errors import is_out_of_memory, out_of_memory_text
 from tdplan.model import PlanningModel, Role
 from tdplan.options import Effort, Mode
@@ -23,12 +30,6 @@ from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.saving import save_progress
 from tdplan.results.summary import Summary, cost_parts_usd, known
-from tdplan.solve.diagnosis import explain_infeasibility
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import Rounds, solve_round
-from tdplan.solve.search import History, Search
-from tdplan.solve.sequential import sequential_investments, without_shifts
-from tdplan.solve.stop import Stop, Stopped, current_stop
 
 _POLL_S = 0.05
 _GRACE_S = 1.0
@@ -72,16 +73,20 @@ class Job:
         self,
         problem: Problem,
         effort: Effort,
-        folder: RunFolder,
+        folder: RunFolder | None,
         stop: Stop,
         warnings: list[str],
         saved: Run | None,
     ) -> None:
-        """`saved` is what the folder holds. Its plan is the start, if the checkpoint cannot be."""
+        """`saved` is what the folder holds. Its plan is the start, if the checkpoint cannot be. A job with no
+        folder saves nothing."""
         self.problem, self.effort, self.folder, self.stop, self.warnings = problem, effort, folder, stop, warnings
-        self.history, self._start_plan = History(), saved.plan if saved else None
+        self.history, self._saved, self._start_plan = History(), saved, saved.plan if saved else None
         self._misses_checkpoint = (
-            saved is not None and saved.summary.rounds > 0 and saved.problem.secure == problem.secure
+            saved is not None
+            and saved.summary.rounds > 0
+            and saved.problem.secure == problem.secure
+            and not saved.summary.is_early
         )
         self.unusable_checkpoint: str | None = None
         self.rounds: Rounds | None = None
@@ -104,14 +109,16 @@ class Job:
             self.reasons = ["A system alone has no plan.", *explain_infeasibility(without_shifts(model))]
         return investments
 
-    def _save_model(self, model: PlanningModel) -> None:
+    def _save_model(self, model: PlanningModel, path: Path) -> None:
         try:
-            save_model(model, self.folder.model, self.history.check_open)
+            save_model(model, path, self.history.check_open)
         except MemoryError:
             self.warnings.append("model.nc was not written, for lack of memory")
 
     def _restore(self, rounds: Rounds) -> bool:
         """Fill new rounds from the checkpoint, or else say why the search starts again."""
+        if self.folder is None:
+            return False
         path, reason = self.folder.checkpoint, self.unusable_checkpoint
         if path.exists() and reason is None:
             try:
@@ -128,8 +135,13 @@ class Job:
         """The rounds, and whether they are those of the checkpoint."""
         model = self.problem.build()
         self.stop.check()
-        if not self.folder.model.exists() and self.problem.mode != Mode.SEQUENTIAL and _is_small_written_out(model):
-            self._writer = self._start(self._save_model, model)
+        if (
+            self.folder
+            and not self.folder.model.exists()
+            and self.problem.mode != Mode.SEQUENTIAL
+            and _is_small_written_out(model)
+        ):
+            self._writer = self._start(self._save_model, model, self.folder.model)
         rounds = Rounds(Search(model, self.effort.gap, self.history), self.problem.finds_prices)
         return rounds, self._restore(rounds)
 
@@ -205,7 +217,13 @@ class Job:
                 thread.join(_POLL_S)
                 progress = self._progress()
                 is_due = time.monotonic() >= next_save or progress.cost_usd != saved[1]
-                if self.rounds and thread.is_alive() and is_due and (progress.iteration, progress.cost_usd) != saved:
+                if (
+                    self.folder
+                    and self.rounds
+                    and thread.is_alive()
+                    and is_due
+                    and (progress.iteration, progress.cost_usd) != saved
+                ):
                     began, saved = time.monotonic(), (progress.iteration, progress.cost_usd)
                     save_progress(self.rounds.snapshot(), self.effort.method, self.folder)
                     next_save = began + max(_LEAST_S_BETWEEN_SAVES, (time.monotonic() - began) / _MOST_TIME_SAVING)
@@ -259,4 +277,5 @@ class Job:
             warnings=self.warnings,
             reasons=self._reasons(rounds),
             secure=None if problem.secure is None else {"passed": False, "rounds": problem.secure.rounds},
+            is_early=problem.is_early,
         )

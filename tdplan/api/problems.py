@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from tdplan import tuning
 from tdplan.case import Case, check_periods, read_case
 from tdplan.case.folder import find_entry
 from tdplan.errors import Fault, InputError
-from tdplan.options import Mode, one_of
+from tdplan.options import Mode, Tolerances, one_of
 from tdplan.periods import hourly_profiles, make_periods
 from tdplan.periods.clustering import FEWEST_GROUPS, MOST_PERIODS
+from tdplan.periods.groups import group_periods, hardest_hours, like_hours
 from tdplan.periods.suitability import group_warnings
-from tdplan.periods.whole_year import BLOCK_HOURS, covers_year, year_periods
+from tdplan.periods.whole_year import BLOCK_HOURS, GROUPS_NAME, covers_year, year_periods
 from tdplan.results.folder import RunFolder
 from tdplan.results.plan import read_plan
 from tdplan.results.problem import Problem
@@ -64,7 +67,7 @@ def _on_year(case: Case, block_hours: int) -> Case:
 
 
 def _groups_name(count: int) -> str:
-    return f"{count} groups of like hours"
+    return f"{count} {GROUPS_NAME}"
 
 
 def _on_groups(case: Case, count: int) -> Case:
@@ -149,3 +152,53 @@ def make_problem(
     if fixed is not None and mode == Mode.UNCOORDINATED:
         fixed = fixed[fixed["system"] == ""]
     return Problem(case, mode or Mode.COORDINATED, demand_response is not False, fixed, None, voltage_margin_pu or 0.0)
+
+
+def make_plan_problem(
+    source: Source, periods: str | Path | None, block_hours: int | None, tolerances: Tolerances | None, **asked: Any
+) -> Problem:
+    """Of `plan`: on the year, or on the periods of a case with no profiles. `asked` are options of `make_problem`."""
+    if folder := as_run(source):
+        problem = make_problem(source, year=block_hours is not None, block_hours=block_hours, **asked)
+        if problem.ac is None:
+            raise InputError(
+                Fault("was made by `tdplan solve`; plan its case into a new folder instead", str(folder.path))
+            )
+        return replace(problem, ac=tolerances or problem.ac)
+    case = (
+        source
+        if isinstance(source, Case)
+        else read_case(source, overrides=asked["overrides"], read_periods=False, read_prices=False)
+    )
+    if case.profiles is not None:
+        if periods is not None:
+            make_problem(source, periods=periods, **asked)
+        problem = make_problem(
+            case,
+            year=True,
+            block_hours=block_hours,
+            **asked | {"overrides": None if case is not source else asked["overrides"]},
+        )
+    elif block_hours is not None:
+        raise InputError(Fault("is absent, and --block-hours needs the hourly profiles", "profiles.csv"))
+    else:
+        problem = make_problem(source, periods=periods, **asked)
+    return replace(problem, ac=tolerances or Tolerances())
+
+
+def early_problem(problem: Problem, periods: str | Path | None) -> Problem:
+    """The same without AC, and unless it is small on a few periods: those of this file, or groups of like hours."""
+    early, case = replace(problem, ac=None, is_early=True), problem.case
+    if not problem.is_solved_by_blocks:
+        return early
+    if periods is not None and case.folder is not None and case.profiles is not None:
+        own = read_case(case.folder, periods=periods, overrides=case.overrides, read_prices=False)
+        return replace(early, case=own, demand_response=False)
+    assert case.periods is not None
+    count = tuning.EARLY_GROUPS
+    groups = group_periods(
+        case.periods, like_hours(case, case.periods, count, hardest_hours(case, case.periods, count))
+    )
+    return replace(
+        early, case=replace(case, periods=groups, prices=None, periods_file=_groups_name(count)), demand_response=False
+    )

@@ -1,10 +1,8 @@
 """`tdplan solve --secure`: solve, verify, tighten the case by what failed, and solve again."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
-from tdplan.api.job import Progress
 from tdplan.api.session import Session
 from tdplan.api.verifying import hours_of, verify_and_save
 from tdplan.options import VERIFYING, WHOLE_MODEL, Tolerances
@@ -34,14 +32,7 @@ def _why_unmended(summary: Summary) -> list[str]:
 
 
 def _show_verifying(session: Session, summary: Summary, done: float) -> None:
-    bound_usd, cost_usd, gap = (
-        math.inf if figure is None else figure
-        for figure in (summary.lower_bound_usd, summary.total_cost_usd, summary.gap)
-    )
-    activity = f"{VERIFYING}, {done:.0%}"
-    session.on_progress(
-        Progress(summary.iterations, summary.rounds, bound_usd, cost_usd, gap, session.seconds, activity)
-    )
+    session.show_activity(summary, f"{VERIFYING}, {done:.0%}")
 
 
 def solve_securely(session: Session, problem: Problem, most_rounds: int, tolerances: Tolerances) -> Run:

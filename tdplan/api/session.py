@@ -1,23 +1,32 @@
 """One command's hold on a claimed folder, in which it solves."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from tdplan.api.job import Job, Progress
+from tdplan.api.job import Job, Progress, stop_on_signals
+from tdplan.api.problems import Source, as_run
 from tdplan.api.year_job import YearJob
-from tdplan.options import Effort, Method
+from tdplan.backend.dask import ClusterWorkers
+from tdplan.backend.stop import Stop
+from tdplan.backend.workers import Workers
+from tdplan.options import EARLY_PLAN, Effort, Method
+from tdplan.periods import period_warnings
 from tdplan.results.checkpoint import checkpoint_method
 from tdplan.results.folder import RunFolder
-from tdplan.results.keeping import save_run, saved_run
+from tdplan.results.keeping import claimed, save_run, saved_run
 from tdplan.results.problem import Problem
 from tdplan.results.saving import Results
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.stop import Stop
+from tdplan.results.summary import Summary
+
+DEFAULT_OUTPUT = "run"
 
 
 def _kind_of_job(problem: Problem, method: str) -> type[Job]:
-    return YearJob if method == Method.BENDERS and problem.is_solved_by_blocks else Job
+    return YearJob if problem.ac or (method == Method.BENDERS and problem.is_solved_by_blocks) else Job
 
 
 @dataclass
@@ -48,6 +57,24 @@ class Session:
         self._tell_warnings()
         self.on_progress(progress)
 
+    def show_activity(self, summary: Summary, activity: str) -> None:
+        """Of a step that follows a solve."""
+        figures = (summary.lower_bound_usd, summary.total_cost_usd, summary.gap)
+        bound_usd, cost_usd, gap = (math.inf if figure is None else figure for figure in figures)
+        self.on_progress(Progress(summary.iterations, summary.rounds, bound_usd, cost_usd, gap, self.seconds, activity))
+
+    def solve_aside(self, problem: Problem, gap: float) -> Results:
+        """Solve another problem than the folder's, and leave nothing of it there."""
+
+        def show(progress: Progress) -> None:
+            self._show(replace(progress, activity=f"{EARLY_PLAN}: {progress.activity}"))
+
+        job = Job(problem, replace(self.effort, gap=gap), None, self.stop, self.warnings, None)
+        job.history.started = self._started
+        job.run(self.workers, show)
+        rounds = job.rounds and job.rounds.snapshot()
+        return Results(problem, rounds, job.summary(rounds))
+
     def _run(self, problem: Problem, method: str, solves: bool = True, unusable: str | None = None) -> Results:
         effort, warnings = replace(self.effort, method=method), self.warnings if solves else []
         job = _kind_of_job(problem, method)(problem, effort, self.folder, self.stop, warnings, saved_run(self.folder))
@@ -71,3 +98,28 @@ class Session:
             return held
         reason = f"of --method {earlier} and {method}, only one goes block by block, and they cannot share cuts"
         return self._run(problem, method, unusable=reason)
+
+
+@contextmanager
+def opened_session(
+    source: Source,
+    output: str | Path | None,
+    problem: Problem,
+    effort: Effort,
+    stop: Stop,
+    resume: bool,
+    force: bool,
+    on_progress: Callable[[Progress], None] | None,
+    on_warning: Callable[[str], None] | None,
+) -> Iterator[tuple[Session, Problem]]:
+    """Claim the run's folder and start the workers. Also gives the problem, on resuming as far as it had come."""
+    folder = RunFolder(Path(output)) if output is not None else as_run(source) or RunFolder(Path(DEFAULT_OUTPUT))
+    warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
+    pool = (
+        ClusterWorkers(effort.scheduler, effort.workers, warnings.append)
+        if effort.scheduler
+        else Workers(effort.workers)
+    )
+    with closing(pool), stop_on_signals(stop), claimed(folder, problem, resume, force) as problem:
+        listeners = on_progress or (lambda _: None), on_warning or (lambda _: None)
+        yield Session(folder, effort, stop, pool, warnings, *listeners), problem

@@ -1,30 +1,22 @@
 """`tdplan solve`."""
 
-import math
-import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from tdplan.api.capacity import check_whole_model_fits
-from tdplan.api.job import Progress, stop_on_signals
-from tdplan.api.problems import Source, as_run, make_problem
+from tdplan.api.job import Progress
+from tdplan.api.planning import plan_in
+from tdplan.api.problems import Source, make_problem
 from tdplan.api.securing import solve_securely
-from tdplan.api.session import Session
+from tdplan.api.session import opened_session
+from tdplan.backend.stop import Stop
 from tdplan.errors import InputError
 from tdplan.options import SECURE_ROUNDS, Effort, Method, Tolerances
-from tdplan.periods import period_warnings
-from tdplan.results.folder import RunFolder
-from tdplan.results.keeping import claimed, save_run
+from tdplan.results.keeping import save_run
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.tightening import Tightening
-from tdplan.solve.parallel.dask import ClusterWorkers
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.stop import Stop
-
-DEFAULT_OUTPUT = "run"
 
 
 def _secured(problem: Problem, rounds: int) -> Problem:
@@ -70,7 +62,7 @@ def solve_case(
     Infeasibility, a time limit and Ctrl-C are no errors: `Run.summary.status` tells of them.
     """
     effort = Effort(method, gap, time_limit_s, workers, scheduler)
-    stop = Stop(time.monotonic() + (math.inf if time_limit_s is None else time_limit_s))
+    stop = Stop.after(time_limit_s)
     problem = make_problem(
         case,
         periods=periods,
@@ -83,15 +75,17 @@ def solve_case(
         groups=groups,
         voltage_margin_pu=voltage_margin_pu,
     )
-    folder = RunFolder(Path(output)) if output is not None else as_run(case) or RunFolder(Path(DEFAULT_OUTPUT))
+    if problem.ac is not None and (secure or method != Method.BENDERS):
+        raise InputError("this run was made by `tdplan plan`, which has one method and mends its own plans")
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem
     if method != Method.BENDERS:
         check_whole_model_fits(problem, f"--method {method}")
-    warnings = [str(warning) for warning in (*problem.case.warnings, *period_warnings(problem.case))]
-    pool = ClusterWorkers(scheduler, workers, warnings.append) if scheduler else Workers(workers)
-    with closing(pool), stop_on_signals(stop), claimed(folder, problem, resume, force) as problem:
-        listeners = on_progress or (lambda _: None), on_warning or (lambda _: None)
-        session = Session(folder, effort, stop, pool, warnings, *listeners)
+    with opened_session(case, output, problem, effort, stop, resume, force, on_progress, on_warning) as (
+        session,
+        problem,
+    ):
+        if problem.ac is not None:
+            return plan_in(session, problem)
         if problem.secure is not None:
             return solve_securely(session, problem, secure_rounds, tolerances or Tolerances())
-        return save_run(folder, session.solve(problem))
+        return save_run(session.folder, session.solve(problem))

@@ -17,6 +17,9 @@ import pandas as pd
 
 from tdplan.api.job import stop_on_signals
 from tdplan.api.problems import make_problem
+from tdplan.backend.dask import connect
+from tdplan.backend.stop import Stop
+from tdplan.backend.workers import cores
 from tdplan.case import find_case, parse_overrides
 from tdplan.case.sheets.formulas import without_formulas
 from tdplan.errors import InputError
@@ -26,9 +29,6 @@ from tdplan.results.folder import RunFolder, remove
 from tdplan.results.keeping import claimed, saved_run
 from tdplan.results.problem import Problem
 from tdplan.results.summary import COST_PARTS, EXIT_CODES, Summary
-from tdplan.solve.parallel.dask import connect
-from tdplan.solve.parallel.threads import cores
-from tdplan.solve.stop import Stop
 
 MOST_RUNS = 10_000
 TABLE = "sweep.csv"

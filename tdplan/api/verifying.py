@@ -1,8 +1,6 @@
 """`tdplan verify`."""
 
-import math
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -12,24 +10,27 @@ import xarray as xr
 
 from tdplan.api.clustering import read_used_profiles
 from tdplan.api.job import stop_on_signals
+from tdplan.backend.stop import Stop, Stopped, current_stop
+from tdplan.backend.workers import Workers
 from tdplan.case.timeseries import ProfileOptions
 from tdplan.errors import Fault, InputError
 from tdplan.files import replacing
 from tdplan.options import Effort, Tolerances
 from tdplan.periods import hourly_profiles
+from tdplan.periods.whole_year import covers_year
+from tdplan.results.block_store import FolderStore
+from tdplan.results.findings import COMPLETE, upgraded
 from tdplan.results.folder import RunFolder
 from tdplan.results.netcdf import write_dataset
 from tdplan.results.run import Run, open_run
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.stop import Stop, Stopped, current_stop
 
-_POLL_S = 0.1
+_POLL_S, _GRACE_S = 0.1, 1.0
 
 
 def hours_of(run: Run, profiles: pd.DataFrame | None = None, seed: int = 0) -> pd.DataFrame | None:
     """The hours to operate, or None where the run's own operation is to be checked."""
     case = run.problem.case
-    is_own = profiles is None and (case.profiles is None or run.summary.time_scope == "year")
+    is_own = profiles is None and (case.profiles is None or covers_year(case))
     return None if is_own else hourly_profiles(case, profiles, seed)
 
 
@@ -44,33 +45,41 @@ def verify_and_save(
     """The caller holds the run's lock. The work is in other threads, so that this one can save it at any moment."""
     from tdplan.verify.verification import Verification  # power-grid-model is slow to import.
 
-    verification, done, failures = Verification(run, hours, tolerances), list[float](), list[BaseException]()
+    verification, failures = Verification(run, hours, tolerances), list[BaseException]()
+    store, earlier = FolderStore(RunFolder(run.folder).verified_blocks), None
     # A damaged file has nothing to go on from, and is replaced.
     with suppress(InputError):
-        if run.verification is not None:
-            verification.resume(run.verification)
+        earlier = run.verification
+    if earlier is None or earlier.attrs.get("fingerprint") != verification.fingerprint:
+        store.clear()
+    elif earlier.attrs["status"] == COMPLETE:
+        return earlier
+    store.drop_damaged(has_operations=False)
 
     def work() -> None:
         current_stop.set(stop)
         try:
-            with closing(Workers(workers)) as pool:
-                verification.run(pool, done.append)
+            verification.run(pool, store)
         except Stopped:
             pass
         except BaseException as failure:
             failures.append(failure)
 
-    thread = threading.Thread(target=work, daemon=True, name="tdplan")
-    thread.start()
-    while thread.is_alive() and stop.seconds_left > 0:
-        thread.join(min(_POLL_S, stop.seconds_left))
-        on_progress(sum(done))
-    if failures:
-        raise failures[0]
+    with closing(Workers(workers)) as pool:
+        thread = threading.Thread(target=work, daemon=True, name="tdplan")
+        thread.start()
+        while thread.is_alive() and stop.seconds_left > 0:
+            thread.join(min(_POLL_S, stop.seconds_left))
+            on_progress(verification.share_done)
+        thread.join(_GRACE_S)
+        if failures:
+            raise failures[0]
     found = verification.findings(stop.status)
     with replacing(run.folder / "verify.nc") as path:
         write_dataset(found, path)
-    return found
+    if found.attrs["status"] == COMPLETE:
+        store.clear()
+    return upgraded(found)
 
 
 def verify_run(
@@ -92,7 +101,7 @@ def verify_run(
     goes on from what was finished. `on_progress` is given the share of the work that is done.
     """
     count = Effort(time_limit_s=time_limit_s, workers=workers).workers
-    stop = Stop(time.monotonic() + (math.inf if time_limit_s is None else time_limit_s))
+    stop = Stop.after(time_limit_s)
     run = open_run(run.folder if isinstance(run, Run) else run)
     if run.result is None:
         raise InputError(Fault(f"has no plan to verify: its status is {run.summary.status}", str(run.folder)))

@@ -14,7 +14,7 @@ from tdplan import __version__
 from tdplan.cli.console import err, say
 from tdplan.errors import OUT_OF_MEMORY, InputError, OutOfMemoryError, is_out_of_memory
 
-COMMANDS = ("init", "import", "candidates", "check", "cluster", "build", "solve", "report", "verify", "sweep")
+COMMANDS = ("plan", "init", "import", "candidates", "check", "cluster", "build", "solve", "report", "verify", "sweep")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in COMMANDS:

@@ -27,3 +27,15 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 ToleranceMw = Annotated[float, typer.Option(help="Load, charging or reserve that may go unserved in an hour, in MW.")]
 TolerancePu = Annotated[float, typer.Option(help="How far an AC voltage may pass its limit, in p.u.")]
 ToleranceLoading = Annotated[float, typer.Option(help="How far an AC flow may pass its rating, as a fraction.")]
+RunOutput = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="RUN", help="The run's folder. Default: run.")
+]
+FixedPlan = Annotated[Path | None, typer.Option(metavar="FILE", help="Fix the investments to those of a plan.csv.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the run's cuts and best plan.")]
+Groups = Annotated[
+    int | None, typer.Option(metavar="N", help="Plan on N groups of like hours, made from the profiles.")
+]
+OnYear = Annotated[bool, typer.Option("--year", help="Plan on every hour of the profiles, not on periods.")]
+BlockHours = Annotated[
+    int | None, typer.Option(metavar="N", help="With --year, the hours in a cyclic block. Default: 168.")
+]

@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tdplan.cli.console import out, say
-from tdplan.options import VERIFYING, WHOLE_MODEL
+from tdplan.options import EARLY_PLAN_SAVED, VERIFYING, WHOLE_MODEL
 from tdplan.results.dollars import dollars
 
 if TYPE_CHECKING:
     from tdplan.api import Progress
+
+# Off a terminal, a line says what is being worked on at least this often.
+_MOST_SILENT_S = 8.0
 
 
 def _fields(progress: "Progress") -> dict[str, str]:
@@ -28,23 +31,29 @@ def _fields(progress: "Progress") -> dict[str, str]:
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[["Progress"], None]]:
+def progress_display(every_iteration: bool = True) -> Iterator[Callable[["Progress"], None]]:
     from rich.live import Live
     from rich.table import Table
 
-    last = (0, math.inf, False)
-    last_activity = ""
+    last, last_activity, last_s = (0, math.inf, False), "", 0.0
 
     def print_line(progress: "Progress") -> None:
-        nonlocal last, last_activity
-        if progress.activity == WHOLE_MODEL != last_activity:
+        nonlocal last, last_activity, last_s
+        activity, is_new = progress.activity, progress.activity != last_activity
+        if activity == WHOLE_MODEL and is_new:
             say(f"starting {WHOLE_MODEL}")
-        last_activity = progress.activity
-        is_verifying = progress.activity.startswith(VERIFYING)
-        if (progress.iteration, progress.cost_usd, is_verifying) != last:
-            last = progress.iteration, progress.cost_usd, is_verifying
-            figures = "  ".join(f"{name} {value}" for name, value in _fields(progress).items())
-            say(f"{VERIFYING} this plan" if is_verifying else figures)
+        last_activity, is_verifying = activity, activity.startswith(VERIFYING)
+        now = progress.iteration * every_iteration, progress.cost_usd, is_verifying
+        figures = "  ".join(f"{name} {value}" for name, value in _fields(progress).items())
+        if is_verifying and now != last:
+            say(f"{VERIFYING} this plan")
+        elif every_iteration and now != last:
+            say(figures)
+        elif now != last or progress.seconds - last_s > _MOST_SILENT_S or (activity == EARLY_PLAN_SAVED and is_new):
+            say(f"{figures}  {activity}")
+        else:
+            return
+        last, last_s = now, progress.seconds
 
     def show_table(progress: "Progress") -> None:
         fields = _fields(progress)

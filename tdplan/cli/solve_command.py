@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,29 +10,21 @@ from tdplan.options import SECURE_ROUNDS, Effort, Method, Tolerances
 
 def command(
     case: Annotated[str, typer.Argument(metavar="CASE|RUN", help="A case, or a run that was built or begun.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="RUN", help="The run's folder. Default: run.")
-    ] = None,
+    output: arguments.RunOutput = None,
     method: arguments.MethodOption = Method.BENDERS,
     gap: arguments.Gap = Effort.gap,
     time_limit: arguments.TimeLimit = None,
     periods: arguments.Periods = None,
-    groups: Annotated[
-        int | None, typer.Option(metavar="N", help="Plan on N groups of like hours, made from the profiles.")
-    ] = None,
-    year: Annotated[bool, typer.Option("--year", help="Plan on every hour of the profiles, not on periods.")] = False,
-    block_hours: Annotated[
-        int | None, typer.Option(metavar="N", help="With --year, the hours in a cyclic block. Default: 168.")
-    ] = None,
+    groups: arguments.Groups = None,
+    year: arguments.OnYear = False,
+    block_hours: arguments.BlockHours = None,
     mode: arguments.ModeOption = None,
     no_demand_response: arguments.NoDemandResponse = False,
-    plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Fix the investments to those of a plan.csv.")
-    ] = None,
+    plan: arguments.FixedPlan = None,
     overrides: arguments.Overrides = None,
     workers: arguments.WorkerCount = None,
     scheduler: arguments.Scheduler = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the run's cuts and best plan.")] = False,
+    resume: arguments.Resume = False,
     force: arguments.Force = False,
     voltage_margin: Annotated[
         float | None, typer.Option(metavar="PU", help="Plan this far above each v_min_pu, to leave room for AC losses.")

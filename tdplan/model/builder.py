@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,19 @@ class Injection:
     fixed_mw: xr.DataArray | None = None
 
 
+Quantity = Literal["lost_load", "curtailed", "curtailed_wind", "available_wind", "emissions"]
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What each item of `table` adds to a quantity that policies and reports count, in MW or t/h."""
+
+    quantity: Quantity
+    terms: Terms
+    table: pd.DataFrame
+    fixed: xr.DataArray | None
+
+
 class Builder:
     """A model under construction. `usd_per_mwh` are the prices for demand response, or None if there is none."""
 
@@ -44,7 +58,7 @@ class Builder:
         self.injections: list[Injection] = []
         self.investments: list[Investment] = []
         self.annuities: dict[str, Annuities] = {}
-        self.emissions: list[Terms] = []
+        self.tallies: list[Tally] = []
         self.flow_limit_mw: float | None = None
         self._variables: dict[str, Terms] = {}
 
@@ -80,7 +94,7 @@ class Builder:
         self.annuities[what.name] = annuities
         if len(stages) > 1:
             stays = Rows(f"{what.name}_stays", Role.ADDITION)
-            self.assembly.add_rows(stays, self.added(standing) >= 0, self.inputs.by_stage(stages) > 1)
+            self.assembly.add_rows(stays, self.added(standing) >= 0, xr.DataArray(stages > 1, [stages]))
         self.investments.append(what)
         return standing
 
@@ -89,8 +103,13 @@ class Builder:
         one_before = self.pick(built, copies.index.name, np.roll(copies.index, 1), copies.index)
         self.require(name, built - one_before <= 0, along(copies, "number") > 1)
 
-    def emit(self, tonnes_per_h: Terms) -> None:
-        self.emissions.append(tonnes_per_h.sum(*(dim for dim in tonnes_per_h.sizes if dim not in TIME)))
+    def tally(self, quantity: Quantity, terms: Terms, table: pd.DataFrame, fixed: xr.DataArray | None = None) -> None:
+        self.tallies.append(Tally(quantity, terms, table, fixed))
+
+    def tallied(self, quantity: Quantity) -> Terms:
+        """The terms of a quantity, added up by stage and period."""
+        own = (each.terms.sum(each.table.index.name) for each in self.tallies if each.quantity == quantity)
+        return self.total(own, self.inputs.time)
 
     def require(self, name: str, relation: Relation, where: xr.DataArray | None = None) -> None:
         """One row for each label of the relation's dimensions, or for those where the mask is true."""
@@ -107,8 +126,10 @@ class Builder:
         return variable.summed_into("period", self.inputs.previous, np.arange(count), "period", count)
 
     def added(self, standing: Terms) -> Terms:
-        """What stands in each stage and did not in the one before."""
-        return standing - self.pick(standing, "stage", self.inputs.stages - 1, self.inputs.stages)
+        """What stands in each stage and did not in the one before. Without that stage it counts as nothing."""
+        stages = self.inputs.stages
+        is_known = xr.DataArray((stages == 1) | (stages - 1).isin(stages), [stages])
+        return standing * is_known - self.pick(standing, "stage", stages - 1, stages)
 
     def gather(self, terms: Terms, dim: str, group: object, groups: pd.Index) -> Terms:
         """Sum along `dim` by each item's `group`."""

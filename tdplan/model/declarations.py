@@ -30,6 +30,7 @@ class Role(Flag):
     ADDITION = auto()  # Rows whose left side is what a stage adds.
     LUMPY = auto()  # Investments of which a fraction would let a period dodge its integers.
     REACTIVE = auto()  # Columns that only serve the reactive balance.
+    SHORTFALL = auto()  # Columns by which `verify` measures a failure. No margin for AC may add to them.
     OUTAGE = auto()  # The flows after an outage, which are written out only where the whole model is needed.
 
 
@@ -38,8 +39,7 @@ class Variable:
     """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
 
     `limit` is what its bounds are called when they stand in the way of a plan, and `forced_by` is what holds it above
-    0. `flow_on` is the table of branches whose flow it is, in MW from their first end. A state begins a verified year
-    at `initial_share` of its most.
+    0. `flow_on` is the table of branches whose flow it is, in MW from their first end.
     """
 
     name: str
@@ -48,7 +48,6 @@ class Variable:
     role: Role = Role.NONE
     limit: str = ""
     flow_on: Table | None = None
-    initial_share: float = 0.0
     forced_by: str = ""
 
 
@@ -73,7 +72,7 @@ class Rows:
     limit: str = ""
     priority: int = 0
     mw_per_unit: Callable[[Settings], float] = _one
-    reported_as: Literal["unserved_load", "unmet_charging", "unmet_reserve"] = "unmet_reserve"
+    reported_as: Literal["unserved_load", "unmet_reactive", "unmet_charging", "unmet_reserve"] = "unmet_reserve"
 
 
 @dataclass(frozen=True)

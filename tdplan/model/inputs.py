@@ -31,7 +31,8 @@ class Inputs:
     """`tables` maps each dimension of assets to its rows. All have `name`, `system` and `owner`, the position of
     the system or `TRANSMISSION`. `bus_loads` and `node_loads` have a place, a peak and a profile in each row.
 
-    Where the periods are only a block of the year, the last two fields are those of the whole year.
+    Where the periods are only a block of the year, `whole_year_h` is the weight of them all.
+    `only_stage`, counted from 0, leaves the other stages out.
     """
 
     settings: Settings
@@ -40,7 +41,7 @@ class Inputs:
     bus_loads: pd.DataFrame
     node_loads: pd.DataFrame = field(default_factory=pd.DataFrame)
     whole_year_h: float | None = None
-    mean_usd_per_mwh: np.ndarray | None = None
+    only_stage: int | None = None
 
     @classmethod
     def of(cls, case: Case, coordinated: bool = True) -> "Inputs":
@@ -64,14 +65,19 @@ class Inputs:
 
     @cached_property
     def stages(self) -> pd.Index:
-        return pd.Index(np.arange(1, self.settings.horizon.stages + 1), name="stage")
+        every = np.arange(1, self.settings.horizon.stages + 1)
+        return pd.Index(every if self.only_stage is None else every[[self.only_stage]], name="stage")
+
+    def in_stages(self, of_every_stage: object) -> np.ndarray:
+        """From values for each stage of the horizon, those of the modelled stages."""
+        return np.asarray(of_every_stage, float)[self.stages.to_numpy() - 1]
 
     @property
     def time(self) -> list[pd.Index]:
         return [self.stages, self.periods.index]
 
     def by_stage(self, values: object) -> xr.DataArray:
-        return xr.DataArray(np.asarray(values, float), coords=[self.stages])
+        return xr.DataArray(self.in_stages(values), coords=[self.stages])
 
     def by_period(self, column: str) -> xr.DataArray:
         return along(self.periods, column)
@@ -101,12 +107,14 @@ class Inputs:
         those that give none; a row that cannot be built needs none at all."""
         horizon, usual_years = self.settings.horizon, self.settings.lifetime_years.get(asset, 1.0)
         own = table.reindex(columns=["lifetime_years", "upkeep"]).fillna({"lifetime_years": usual_years, "upkeep": 0.0})
-        factors = [money.standing_factor(horizon, years, upkeep) for years, upkeep in own.itertuples(index=False)]
-        return xr.DataArray(np.transpose(factors), [self.stages, table.index])
+        terms, kind = np.unique(own.to_numpy(float), axis=0, return_inverse=True)
+        factors = np.array([money.standing_factor(horizon, years, upkeep) for years, upkeep in terms])[kind.ravel()]
+        return xr.DataArray(self.in_stages(np.transpose(factors)), [self.stages, table.index])
 
     def staged(self, table: pd.DataFrame, column: str) -> xr.DataArray:
         """A column that may change by stage."""
-        return xr.DataArray(by_stage(table, column, len(self.stages)).astype(float), [self.stages, table.index])
+        values = by_stage(table, column, self.settings.horizon.stages)
+        return xr.DataArray(self.in_stages(values), [self.stages, table.index])
 
     def summed(self, values: xr.DataArray, group: pd.Series, groups: pd.Index) -> xr.DataArray:
         """Values along the index of `group`, added up by it."""
@@ -135,7 +143,7 @@ class Inputs:
     def load(self, table: pd.DataFrame, column: str = "peak_mw") -> xr.DataArray:
         """Each row's own load, by stage and period."""
         profile = self.profile(table, "q_profile" if column == "peak_mvar" and "q_profile" in table else "profile")
-        growth = xr.DataArray(growth_of_loads(self.settings.horizon, table), [self.stages, table.index])
+        growth = xr.DataArray(self.in_stages(growth_of_loads(self.settings.horizon, table)), [self.stages, table.index])
         return (growth * profile * self.staged(table, column)).transpose("stage", "period", ...)
 
     @cached_property

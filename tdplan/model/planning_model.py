@@ -12,13 +12,14 @@ import xarray as xr
 from tdplan.case import Case
 from tdplan.model import registry
 from tdplan.model.assets.demand_response import responsive_nodes, shift_limits_mw
-from tdplan.model.builder import Builder, Injection
+from tdplan.model.builder import Builder, Injection, Quantity, Tally
 from tdplan.model.declarations import Role
 from tdplan.model.inputs import Inputs
-from tdplan.model.labels import Labels
+from tdplan.model.labels import TIME, Labels
 from tdplan.model.money import Annuities
 from tdplan.model.outage_programs import OutagePrograms
 from tdplan.model.program import Program
+from tdplan.model.terms import Terms
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -40,9 +41,10 @@ class PlanningModel:
         injections: Sequence[Injection] = (),
         annuities: Mapping[str, Annuities] | None = None,
         flow_limit_mw: float | None = None,
+        tallies: Sequence[Tally] = (),
     ) -> None:
         self.inputs, self.program, self.usd_per_mwh, self.injections = inputs, program, usd_per_mwh, injections
-        self.annuities = annuities or {}
+        self.annuities, self.tallies = annuities or {}, tallies
         self._linopy, self._as_built, self.flow_limit_mw = linopy, program, flow_limit_mw
         # Copies with other bounds or costs share these.
         self._written_out: list[Program] = []
@@ -89,14 +91,37 @@ class PlanningModel:
         coords, (first, end) = columns.layout[number].coords, np.searchsorted(columns.family, [number, number + 1])
         return xr.DataArray(per_column[first:end].reshape([len(index) for index in coords]), coords)
 
+    def values_from(self, saved: xr.Dataset) -> np.ndarray:
+        """A value for each column, from variables with this model's dimensions. What they lack is 0."""
+        values = np.zeros(len(self.program.cost))
+        for name in (name for name in self.variables if name in saved):
+            layout, found = self.labelled(name, values), saved[name].reset_coords(drop=True)
+            found = found.assign_coords({dim: layout[dim] for dim in TIME if dim in layout.dims})
+            values[self.program.columns.of(name)] = (
+                found.reindex_like(layout, fill_value=0).transpose(*layout.dims).to_numpy().ravel()
+            )
+        return values
+
+    def _by_item(self, terms: Terms, table: pd.DataFrame, fixed: xr.DataArray | None, values: np.ndarray) -> np.ndarray:
+        sizes = {index.name: len(index) for index in (*self.inputs.time, table.index)}
+        by_item = (terms.matrix(sizes, len(values)) @ values).reshape(*sizes.values())
+        return by_item + (0 if fixed is None else fixed.transpose(*sizes).to_numpy())
+
+    def tallied(self, quantity: Quantity, values: np.ndarray) -> list[tuple[pd.DataFrame, np.ndarray]]:
+        """Each table whose items add to a quantity, with what they add by stage, period and item."""
+        own = (each for each in self.tallies if each.quantity == quantity)
+        return [(each.table, self._by_item(each.terms, each.table, each.fixed, values)) for each in own]
+
+    def tallied_columns(self, quantity: Quantity) -> np.ndarray:
+        own = Terms.total(each.terms.sum(*each.terms.sizes) for each in self.tallies if each.quantity == quantity)
+        return own.matrix({}, len(self.program.cost)).toarray()[0] != 0
+
     def injected_mw(self, balance: str, values: np.ndarray) -> dict[str, np.ndarray]:
         """What each source puts into all buses by stage and period, or into all nodes by stage, period and system."""
         inputs, found = self.inputs, dict[str, np.ndarray]()
         for each in self.injections:
             if each.balance == balance and each.source:
-                sizes = {index.name: len(index) for index in (*inputs.time, each.table.index)}
-                by_item = (each.terms.matrix(sizes, len(values)) @ values).reshape(*sizes.values())
-                by_item += 0 if each.fixed_mw is None else each.fixed_mw.transpose(*sizes).to_numpy()
+                by_item = self._by_item(each.terms, each.table, each.fixed_mw, values)
                 owners = each.table["owner"].to_numpy()[:, None] == np.arange(len(inputs["system"]))
                 found[each.source] = found.get(each.source, 0) + (
                     by_item.sum(2) if balance == "bus" else by_item @ owners
@@ -124,12 +149,14 @@ class PlanningModel:
 
     def at_prices(self, usd_per_mwh: np.ndarray) -> "PlanningModel":
         """The same model with the shift limits of other prices."""
-        down_mw, up_mw = shift_limits_mw(self.inputs, usd_per_mwh)
-        changed = self.with_program(
-            self.program.bounded(self.program.columns.of("shift"), -down_mw.ravel(), up_mw.ravel())
-        )
+        changed = self.with_shift_limits(np.array(shift_limits_mw(self.inputs, usd_per_mwh)))
         changed.usd_per_mwh = usd_per_mwh
         return changed
+
+    def with_shift_limits(self, limits_mw: np.ndarray) -> "PlanningModel":
+        """The same model with these limits on demand response: down and up, by stage, period and node."""
+        down_mw, up_mw = limits_mw.reshape(2, -1)
+        return self.with_program(self.program.bounded(self.program.columns.of("shift"), -down_mw, up_mw))
 
     def with_investments(self, values: np.ndarray) -> "PlanningModel":
         """The same model with every investment fixed."""
@@ -183,8 +210,9 @@ def assemble(
         if is_wanted and (component.needs is None or len(inputs[component.needs])):
             component.add(builder)
     reported = [injection for injection in builder.injections if injection.source]
+    program = builder.assembly.program()
     return PlanningModel(
-        inputs, None, builder.assembly.program(), usd_per_mwh, reported, builder.annuities, builder.flow_limit_mw
+        inputs, None, program, usd_per_mwh, reported, builder.annuities, builder.flow_limit_mw, builder.tallies
     )
 
 

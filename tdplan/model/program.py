@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from tdplan.model.declarations import Rows
 from tdplan.model.labels import ABSENT, Labels
 
 
@@ -69,7 +70,25 @@ class Program:
         """The masked columns, and the rows that need no other: a relaxation, but for the others' cost."""
         return self.take(~self.rows_touching(~columns), columns)
 
-    def columns_in(self, rows: np.ndarray) -> np.ndarray:
+    def with_rows(
+        self, declared: Rows, like: Labels, matrix: sparse.csr_array, lower: object, upper: object
+    ) -> "Program":
+        """With further rows, of a family that is no part of the model, each placed as its entry of `like`."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, np.broadcast_to(np.asarray(lower, float), len(like))),
+            row_upper=np.append(self.row_upper, np.broadcast_to(np.asarray(upper, float), len(like))),
+            rows=self.rows.extended(declared, like),
+        )
+
+    def renumbered(self, source: np.ndarray, target: np.ndarray) -> "Program":
+        """With its investments numbered as in another model, whose columns `target` are the columns `source` here."""
+        origin = self.columns.origin.copy()
+        origin[self.is_investment] = target[np.searchsorted(source, origin[self.is_investment])]
+        return replace(self, columns=replace(self.columns, origin=origin))
+
+    def columns_in(self, rows: np.ndarray | slice) -> np.ndarray:
         return np.bincount(self.matrix[rows].indices, minlength=len(self.cost)) > 0
 
     def bounded(self, columns: np.ndarray, lower: object, upper: object) -> "Program":

@@ -97,3 +97,11 @@ def group_periods(hours: pd.DataFrame, group: np.ndarray) -> pd.DataFrame:
     labels = pd.Index([str(number + 1) for number in periods.index], dtype=object, name="period")
     own = pd.DataFrame({"block": labels, "hour": hour.to_numpy(), "weight_h": total_h, "duration_h": 1.0}, labels)
     return pd.concat([own.astype({"block": object}), periods.set_axis(labels)], axis=1)
+
+
+def nearest_periods(case: Case, hours: pd.DataFrame, periods: pd.DataFrame) -> np.ndarray:
+    """For each row of `hours`, the position of the period that is most like it."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    features_mw = _features_mw(case, pd.concat([periods, hours])[case.used_profiles()])
+    return KDTree(features_mw[: len(periods)]).query(features_mw[len(periods) :])[1]

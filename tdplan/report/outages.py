@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.model.outage_programs import SHARED, OutagePrograms
+from tdplan.operate.outages.screening import Outages
 from tdplan.report.branches import grid_branches
 from tdplan.report.spans import periods_of
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
-from tdplan.solve.security.outages import Outages
 
 _COLUMNS = ["stage", "line", "binding_h", "redispatch_h", "splits", "period", "circuit", "loading"]
 _MORE_MW = 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tdplan.solve.search import Search
+from tdplan.decompose.search import Search
 
 FORMAT_VERSION = 1
 USD = {"units": "USD"}

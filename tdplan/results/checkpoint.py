@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from tdplan.decompose.rounds import Rounds
+from tdplan.decompose.search import Iteration, Solution
+from tdplan.decompose.year.search import YearSearch
 from tdplan.model import PlanningModel, Program
-from tdplan.solve.benders.cuts import Cut
-from tdplan.solve.precision import first_cap_usd
-from tdplan.solve.rounds import Rounds
-from tdplan.solve.search import Iteration, Solution
-from tdplan.solve.year.search import YearSearch
+from tdplan.operate.cuts import Cut
+from tdplan.operate.price_range import first_cap_usd
 
 # All that reading a damaged archive can raise.
 DAMAGE = (OSError, ValueError, EOFError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -112,10 +112,10 @@ def _read(path: Path, rounds: Rounds) -> dict[str, np.ndarray]:
         raise UnusableCheckpoint(f"{path.name} is damaged") from error
     if stored is None:
         raise UnusableCheckpoint("the saved cuts fit another release's model")
-    # A later round stands on its prices and on the first round's plan, which wait among the blocks.
+    # A later round stands on its prices, which wait among the blocks.
     if not isinstance(search, YearSearch) or (number := int(stored["round"])) == 1:
         return stored
-    if search.shelf.get(f"prices-{number}") is None or search.shelved(1) is None:
+    if search.get(f"prices-{number}") is None:
         raise UnusableCheckpoint("the finished blocks are missing or damaged")
     return stored
 

@@ -1,5 +1,6 @@
 """What `verify.nc` says, as tidy tables: which checks a plan fails, and its worst hours and places."""
 
+import json
 from typing import Literal
 
 import numpy as np
@@ -12,27 +13,35 @@ COMPLETE = "complete"
 # Check: (variable, the tolerance that applies)
 CHECKS = {
     "unserved load": ("unserved_load", "unserved_mw"),
+    "unmet reactive load": ("unmet_reactive", "unserved_mw"),
     "unmet charging": ("unmet_charging", "unserved_mw"),
     "unmet reserve": ("unmet_reserve", "unserved_mw"),
     "spilled power": ("spilled", "unserved_mw"),
     "avoidable spill": ("avoidable_spill", "unserved_mw"),
     "insecure operation": ("insecure", "unserved_mw"),
+    "no operation": ("no_operation", None),
     "no AC solution": ("no_ac_solution", None),
     "low voltage": ("lowest_voltage", "voltage_pu"),
     "high voltage": ("highest_voltage", "voltage_pu"),
     "overload": ("loading", "loading"),
 }
+YEARLY_CAP = "yearly cap"
+_UNITS = {"insecure": "MW", "avoidable_spill": "MW", "unmet_reactive": "Mvar", "no_operation": "1"}
 
 
 def upgraded(found: xr.Dataset) -> xr.Dataset:
-    """A file without `checked` is complete, and one without `insecure` has none of that. One without
+    """A file without `checked` is complete, and one without a check's variable has none of that. One without
     `no_ac_solution` has 0 p.u. for it, and allowed any spill."""
     if "checked" not in found:
         checked = np.ones((found.sizes["stage"], found.sizes["step"]), np.int8)
         operation = "windows" if found.attrs["steps"] == "hours" else "own"
         found = found.assign(checked=(("stage", "step"), checked)).assign_attrs(status=COMPLETE, operation=operation)
-    if "insecure" not in found:
-        found = found.assign(insecure=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"))
+    lacking = [name for name in _UNITS if name not in found]
+    found = found.assign(
+        {name: xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units=_UNITS[name]) for name in lacking}
+    )
+    if "curtailed_wind" not in found:
+        found = found.assign(curtailed_wind=found["curtailed"], beyond_caps=xr.zeros_like(found["operation_cost"]))
     if "no_ac_solution" in found:
         return found
     unsolved = found["highest_voltage"] == 0
@@ -40,7 +49,6 @@ def upgraded(found: xr.Dataset) -> xr.Dataset:
     found = found.assign({name: found[name].where(~unsolved) for name in of_flow})
     return found.assign(
         no_ac_solution=unsolved.astype(np.float32).drop_attrs().assign_attrs(units="1"),
-        avoidable_spill=xr.zeros_like(found["spilled"]).drop_attrs().assign_attrs(units="MW"),
     ).assign_attrs(spill_allowed=1)
 
 
@@ -63,8 +71,19 @@ def fails_plan(found: xr.Dataset, check: str) -> bool:
     return not allowed.get(check)
 
 
+def fails_in(found: xr.Dataset) -> np.ndarray:
+    """By stage and step."""
+    found = upgraded(found)
+    return np.any([beyond_limit(found, check).any(axis=2) for check in CHECKS if fails_plan(found, check)], axis=0)
+
+
 def has_failed(found: xr.Dataset) -> bool:
-    return any(fails_plan(found, check) and beyond_limit(found, check).any() for check in CHECKS)
+    return bool(fails_in(found).any() or upgraded(found)["beyond_caps"].any())
+
+
+def reasons(found: xr.Dataset) -> list[str]:
+    """Sentences that name the limits in the way of the first failure in each block."""
+    return json.loads(found.attrs.get("reasons", "[]"))
 
 
 def outcome(found: xr.Dataset) -> Literal["passed", "failed", "incomplete"]:
@@ -91,6 +110,9 @@ def finding_table(found: xr.Dataset) -> pd.DataFrame:
             series = beyond[stage, :, area]
             hours, mwh = weight_h @ (series > 0), weight_h @ series if is_power else np.nan
             rows.append((check, stage + 1, found["area"].item(area), hours, mwh, fails_plan(found, check)))
+    rows += [
+        (YEARLY_CAP, stage + 1, "", weight_h.sum(), np.nan, True) for stage in np.flatnonzero(found["beyond_caps"])
+    ]
     return pd.DataFrame(rows, columns=["check", "stage", "system", "hours", "mwh_per_year", "fails"])
 
 
@@ -129,15 +151,18 @@ def day_table(found: xr.Dataset) -> pd.DataFrame:
 
 
 def year_table(found: xr.Dataset) -> pd.DataFrame:
-    """Each finished stage's operating cost beside the periods' prediction, its curtailed wind beside the cap, and, if
-    anything emits or there is a cap on that, its CO2 beside the cap (NaN for none) and the cap's shadow price."""
+    """Each finished stage's operating cost beside the solve's, all that it curtails, and the share of its wind that
+    is curtailed beside the cap. If anything emits or CO2 has a cap, also its CO2, that cap (NaN for none) and the
+    price that steered the dispatch."""
     found = _finished_stages(found)
-    curtailed_mwh = (found["curtailed"] * found["weight_h"]).sum(["step", "area"])
+    curtailed_mwh, wind_mwh = (
+        (found[name] * found["weight_h"]).sum(["step", "area"]) for name in ("curtailed", "curtailed_wind")
+    )
     columns = {
         "operation_usd": found["operation_cost"],
         "predicted_usd": found["predicted_operation_cost"],
         "curtailed_mwh_per_year": curtailed_mwh,
-        "curtailed_share": curtailed_mwh / found["wind_available"].where(found["wind_available"] > 0),
+        "curtailed_share": wind_mwh / found["wind_available"].where(found["wind_available"] > 0),
     }
     table = xr.Dataset(columns).to_dataframe().reset_index().assign(max_curtailment=found.attrs["max_curtailment"])
     if "emissions" not in found or not (found["emissions"].any() or np.isfinite(found["co2_cap"]).any()):

@@ -63,7 +63,7 @@ class RunFolder:
 
     @property
     def trial(self) -> "RunFolder":
-        """Where a plan is verified before it may replace one that has passed. It goes with the lock."""
+        """For an early plan's solve, or a plan that must pass before it may replace another. It goes with the lock."""
         return RunFolder(self / f"{PARTIAL_PREFIX}trial")
 
     @property
@@ -85,6 +85,20 @@ class RunFolder:
         return self / "resume-blocks"
 
     @property
+    def verified_blocks(self) -> Path:
+        """The finished blocks of a `verify` that was stopped."""
+        return self / "verify-blocks"
+
+    @property
+    def report(self) -> Path:
+        """The page that `plan` writes."""
+        return self / "report.html"
+
+    @property
+    def is_of_plan(self) -> bool:
+        return self.names_its_problem and "ac" in json.loads(self.problem.read_bytes())
+
+    @property
     def results(self) -> list[Path]:
         """What a solve leaves. The summary is last, since it is written last."""
         return [
@@ -98,7 +112,8 @@ class RunFolder:
     @property
     def _files(self) -> list[Path]:
         """Each is vouched for by those before it. So they arrive in this order, and leave in the opposite one."""
-        return [self.problem, self.model, self.blocks, self.checkpoint, *self.results]
+        report = [self.report] * self.is_of_plan
+        return [self.problem, self.model, self.blocks, self.verified_blocks, self.checkpoint, *self.results, *report]
 
     @property
     def names_its_problem(self) -> bool:
@@ -124,9 +139,12 @@ class RunFolder:
         except OSError as error:
             raise InputError(Fault(f"cannot be read: {error.strerror}", str(self.problem))) from error
 
-    def refuse_to_replace(self) -> None:
-        remedy = "add --force to replace it" + ", or go on with it by `solve --resume`" * self.is_run
-        for path in (*reversed(self.results), self.checkpoint):
+    def refuse_to_replace(self, *others: Path) -> None:
+        remedy = (
+            "add --force to replace it"
+            + f", or go on with it by `{'plan' if self.is_of_plan else 'solve'} --resume`" * self.is_run
+        )
+        for path in (*reversed(self.results), self.checkpoint, *others):
             if path.exists():
                 raise InputError(Fault(f"already holds a result ({path.name}); {remedy}", str(self.path)))
 

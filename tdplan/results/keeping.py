@@ -12,19 +12,20 @@ from pathlib import Path
 
 import numpy as np
 
+from tdplan.decompose.search import relative_gap
 from tdplan.errors import Fault, InputError, OutOfMemoryError
 from tdplan.files import replacing
 from tdplan.options import Mode
+from tdplan.results.block_store import FolderStore
 from tdplan.results.folder import RunFolder, remove
 from tdplan.results.netcdf import NewerFormatError
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 from tdplan.results.saving import Results, save_progress, write_missing_tables, write_summary
-from tdplan.results.shelf import FolderShelf
 from tdplan.results.summary import Summary, known
-from tdplan.solve.search import relative_gap
 
 NOT_PASSED = "The plan has not passed verify."
+EARLY = "This is the early plan. Its cost and bound are for its own periods, and it has not been checked under AC."
 PLAN_KEPT = "The saved plan stays, since no better one was found."
 # Below this share, two costs differ by rounding alone.
 _ROUNDING = 1e-9
@@ -42,7 +43,7 @@ def claimed(folder: RunFolder, problem: Problem, resume: bool, force: bool) -> I
             yield _resumed(folder, problem)
             return
         if not force:
-            folder.refuse_to_replace()
+            folder.refuse_to_replace(*[folder.report] * (problem.ac is not None))
         had_result = folder.summary.exists()
         _start(folder, problem)
         try:
@@ -70,10 +71,10 @@ def _resumed(folder: RunFolder, problem: Problem) -> Problem:
     if not folder.names_its_problem:
         # Nothing vouches for the private files any more.
         start_round(folder, stored)
-    elif (solved := folder.problem_of_result()) is not None and stored.changes_since(solved):
+    elif (solved := folder.problem_of_result()) is not None and not solved.is_early and stored.changes_since(solved):
         # Earlier releases left the old result in place during a forced solve.
         remove(*reversed(folder.results))
-    FolderShelf(folder.blocks).drop_damaged()
+    FolderStore(folder.blocks).drop_damaged()
     return replace(problem, secure=stored.secure)
 
 
@@ -106,7 +107,7 @@ def saved_run(folder: RunFolder) -> Run | None:
 def _is_same_model(saved: Run, found: Results) -> bool:
     """Whether one's bound holds for the other. Tightening, prices and a sequential run's choices change the model."""
     problem, old, new = found.problem, saved.result, found.result
-    if saved.problem.secure != problem.secure:
+    if (saved.problem.secure, saved.problem.is_early) != (problem.secure, problem.is_early):
         return False
     if problem.mode == Mode.SEQUENTIAL:
         if saved.plan is None or found.plan is None or saved.plan.shape != found.plan.shape:
@@ -129,7 +130,7 @@ def is_cheaper(new: Summary, old: Summary) -> bool:
 
 
 def is_better(found: Results, saved: Run) -> bool:
-    """Any plan beats none, one that passes `verify` beats one that does not, and otherwise the cheaper wins.
+    """Any plan beats none, one that passes `verify` beats an early or failing one, and otherwise the cheaper wins.
 
     Costs of different models say little. So of two plans that have not passed, that of the later round of `--secure`
     wins, and a plan at the final prices wins over one whose prices were still moving.
@@ -137,6 +138,8 @@ def is_better(found: Results, saved: Run) -> bool:
     new, old = found.summary, saved.summary
     if new.total_cost_usd is None or old.total_cost_usd is None:
         return new.total_cost_usd is not None
+    if new.is_early != old.is_early:
+        return old.is_early
     if new.has_passed != old.has_passed:
         return new.has_passed
     if not old.has_passed and saved.problem.secure != found.problem.secure:
@@ -149,7 +152,12 @@ def is_better(found: Results, saved: Run) -> bool:
 
 def _is_finished(summary: Summary, asked_gap: float) -> bool:
     has_final_prices = summary.prices_settled is not False or summary.status == "optimal"
-    return has_final_prices and summary.gap is not None and summary.gap <= max(asked_gap, _ROUNDING)
+    return (
+        not summary.is_early
+        and has_final_prices
+        and summary.gap is not None
+        and summary.gap <= max(asked_gap, _ROUNDING)
+    )
 
 
 def _with_bound(summary: Summary, bound_usd: float | None) -> Summary:
@@ -185,13 +193,19 @@ def _merged(saved: Run, found: Results, replaces: bool) -> Summary:
 
 def save_run(folder: RunFolder, found: Results, verification: Path | None = None) -> Run:
     """Save what a solve found in its claimed folder. `verification` is the `verify.nc` of its plan, if it has one."""
-    if found.rounds is not None:
+    if found.rounds is not None and not found.problem.is_early:
         save_progress(found.rounds, found.summary.method, folder)
     saved = saved_run(folder)
     replaces = saved is None or is_better(found, saved)
     summary = found.summary if saved is None else _merged(saved, found, replaces)
     if summary.secure is not None and summary.status == "optimal" and not summary.has_passed:
         summary = replace(summary, status="stalled", reasons=[NOT_PASSED, *summary.reasons])
+    if summary.is_early:
+        # It reaches no gap that was asked for, and the first of its reasons says what it is.
+        status, reasons = "stalled" if summary.status == "optimal" else summary.status, summary.reasons
+        summary = replace(
+            summary, status=status, reasons=[EARLY, *(each for each in reasons if each not in (EARLY, PLAN_KEPT))]
+        )
     if saved is None or replaces or saved.result is None:
         return found.write(folder, replace(summary, problem_digest=folder.problem_digest), verification)
     write_missing_tables(saved.result, folder)

@@ -18,7 +18,7 @@ SCOPES = {
     "secure": " (for the tightened model, not the case as given)",
 }
 TIME_SCOPES = {
-    "periods": "The gap is about these periods, not the year; `solve --year` plans on every hour.",
+    "periods": "The gap is about these periods, not the year; `tdplan plan` finds a plan that holds in every hour.",
     "year": "The gap is about the year, in cyclic blocks: no energy, ramp or minimum time crosses from block to block.",
 }
 RELAXED = "Commitment is relaxed: units may be partly on, and a battery may charge and discharge at once."

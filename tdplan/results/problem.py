@@ -6,23 +6,27 @@ from pathlib import Path
 
 import pandas as pd
 
+from tdplan import tuning
 from tdplan.case import Case, case_from_json, case_to_json, differences
 from tdplan.case.checks.periods import estimated_columns
 from tdplan.errors import Fault, InputError
 from tdplan.model import PlanningModel, build_model, can_respond
-from tdplan.options import Mode
-from tdplan.periods.whole_year import covers_year
+from tdplan.options import Mode, Tolerances
+from tdplan.periods.whole_year import is_hourly
 from tdplan.results.netcdf import check_format
 from tdplan.results.plan import PLAN_COLUMNS, standing_values
 from tdplan.results.tightening import Tightening, with_voltage_margin
 
 FORMAT_VERSION = 1
-_SMALL_YEAR_COLUMNS, _HUGE_COLUMNS = 300_000, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`case` has its periods and overrides applied. `plan` fixes the investments, and the last two tighten it."""
+    """`case` has its periods and overrides applied. `plan` fixes the investments, and the next two tighten it.
+
+    With `ac`, as `plan` sets it, the plan must hold under AC within these tolerances. One that `is_early` stands in
+    for such a problem until that has a plan.
+    """
 
     case: Case
     mode: str = Mode.COORDINATED
@@ -30,6 +34,8 @@ class Problem:
     plan: pd.DataFrame | None = None
     secure: Tightening | None = None
     voltage_margin_pu: float = 0.0
+    ac: Tolerances | None = None
+    is_early: bool = False
 
     @property
     def solved_case(self) -> Case:
@@ -60,7 +66,7 @@ class Problem:
         case = self.solved_case
         if case.periods is None or case.periods["block"].nunique() < 2:
             return False
-        return estimated_columns(case) > (_SMALL_YEAR_COLUMNS if covers_year(case) else _HUGE_COLUMNS)
+        return estimated_columns(case) > (tuning.WHOLE_YEAR_COLUMNS if is_hourly(case) else tuning.WHOLE_MODEL_COLUMNS)
 
     def build(self, write_outages: bool = False) -> PlanningModel:
         model = build_model(self.solved_case, self.demand_response, self.mode != Mode.UNCOORDINATED, write_outages)
@@ -85,6 +91,10 @@ class Problem:
             changes.append(f"--secure was {'not ' if earlier.secure is None else ''}given")
         if self.voltage_margin_pu != earlier.voltage_margin_pu:
             changes.append(f"--voltage-margin was {earlier.voltage_margin_pu:g}")
+        if (self.ac is None) != (earlier.ac is None):
+            changes.append(f"it was made by `tdplan {'solve' if earlier.ac is None else 'plan'}`")
+        elif self.ac != earlier.ac:
+            changes.append("the tolerances are not the same")
         return changes
 
     def _plan_rows(self) -> list[list[object]] | None:
@@ -99,6 +109,7 @@ class Problem:
         options["secure"] = self.secure and asdict(self.secure)
         if self.voltage_margin_pu:
             options["voltage_margin_pu"] = self.voltage_margin_pu
+        options |= ({"ac": asdict(self.ac)} if self.ac else {}) | ({"is_early": True} if self.is_early else {})
         return json.dumps({"format_version": FORMAT_VERSION, **options, "case": case_to_json(self.case)})
 
     @classmethod
@@ -109,6 +120,7 @@ class Problem:
             plan = None if stored["plan"] is None else pd.DataFrame(stored["plan"], columns=PLAN_COLUMNS)
             secure = stored.get("secure") and Tightening(**stored["secure"])
             case, margin_pu = case_from_json(stored["case"]), float(stored.get("voltage_margin_pu", 0))
-            return cls(case, stored["mode"], stored["demand_response"], plan, secure, margin_pu)
+            ac, is_early = Tolerances(**stored["ac"]) if "ac" in stored else None, stored.get("is_early", False)
+            return cls(case, stored["mode"], stored["demand_response"], plan, secure, margin_pu, ac, is_early)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(Fault(f"is damaged: {error}", str(source))) from error

@@ -7,11 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import PERIOD_COLUMNS
+from tdplan.decompose.rounds import bus_prices
+from tdplan.decompose.search import Solution
 from tdplan.model import Inputs, PlanningModel, registry
 from tdplan.model.declarations import Variable
+from tdplan.operate.block import Block
+from tdplan.operate.passes import Known
+from tdplan.results.netcdf import loaded
 from tdplan.results.problem import Problem
-from tdplan.solve.rounds import bus_prices
-from tdplan.solve.search import Solution
 
 FORMAT_VERSION = 1
 PROBLEM = "problem_json"
@@ -52,7 +55,7 @@ def _costs(model: PlanningModel, values: np.ndarray) -> Arrays:
     }
     operation_usd = np.zeros((len(inputs.stages), len(systems) + 1))
     np.add.at(operation_usd, (program.columns.stage, program.columns.system + 1), spent_usd * ~program.is_investment)
-    costs["transmission_operation_cost"] = inputs.by_stage(operation_usd[:, 0])
+    costs["transmission_operation_cost"] = xr.DataArray(operation_usd[:, 0], [inputs.stages])
     if len(systems):
         costs["distribution_operation_cost"] = xr.DataArray(operation_usd[:, 1:], [inputs.stages, systems])
     return costs
@@ -111,13 +114,26 @@ def upgraded(result: xr.Dataset, path: Path) -> xr.Dataset:
     if "dispatch" in result or "load" not in result:
         return result
     model = stored_problem(result, path).build()
-    values = np.zeros(len(model.program.cost))
-    for name in model.variables:
-        if name in result:
-            layout = model.labelled(name, values)
-            stored = result[name].reset_coords(drop=True).reindex_like(layout, fill_value=0)
-            values[model.program.columns.of(name)] = stored.transpose(*layout.dims).to_numpy().ravel()
+    values = model.values_from(result)
     return _with_item_coordinates(result.assign(_described(_dispatch(model, values))), model.inputs)
+
+
+def saved_operation(result: xr.Dataset) -> Known:
+    """Each block's part of a result, which may be on disk."""
+    names = [name for name in (*registry.declarations(), "price") if name in result]
+
+    def of_block(block: Block) -> xr.Dataset:
+        first, last = block.hours[[0, -1]]
+        own = result[names].isel(stage=slice(block.stage, block.stage + 1), period=slice(first, last + 1))
+        own = loaded(own).isel(period=block.hours - first)
+        if "voltage" in own:
+            # A node that is not connected has no voltage, and may have that of any other in its system.
+            by_node, systems = own["voltage"].to_numpy()[0], own["node_system"].to_numpy()
+            filled = pd.DataFrame(by_node.T).groupby(systems).transform("first").to_numpy().T
+            own["voltage_squared"] = own["voltage"].copy(data=np.where(np.isnan(by_node), filled, by_node)[None] ** 2)
+        return own
+
+    return of_block
 
 
 def solution_arrays(model: PlanningModel, solution: Solution) -> Arrays:

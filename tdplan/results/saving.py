@@ -10,7 +10,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from tdplan.backend.highs import write_program
 from tdplan.case.sheets.formulas import without_formulas
+from tdplan.decompose.rounds import Rounds
+from tdplan.decompose.year.search import YearSearch
 from tdplan.errors import Fault, InputError
 from tdplan.files import replace_together, replacing
 from tdplan.model import PlanningModel
@@ -24,9 +27,6 @@ from tdplan.results.result_file import result_dataset
 from tdplan.results.run import Run
 from tdplan.results.summary import Summary
 from tdplan.results.year_file import YearFile
-from tdplan.solve.lp.highs import write_program
-from tdplan.solve.rounds import Rounds
-from tdplan.solve.year.search import YearSearch
 
 Writers = dict[Path, Callable[[Path], object] | None]
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from tdplan.decompose.search import Solution
+from tdplan.decompose.year.search import YearSolution
 from tdplan.errors import Fault, InputError
 from tdplan.model import TRANSMISSION, Program
 from tdplan.results.netcdf import check_format
-from tdplan.solve.search import Solution
-from tdplan.solve.year.search import YearSolution
 
 FORMAT_VERSION = 1
 COST_PARTS = ("transmission_investment", "transmission_operation", "distribution_investment", "distribution_operation")
@@ -48,6 +48,7 @@ class Summary:
     finished_with: str = ""
     time_scope: str = "periods"
     problem_digest: str = ""
+    is_early: bool = False
 
     @property
     def has_passed(self) -> bool:

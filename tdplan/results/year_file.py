@@ -8,11 +8,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from tdplan.decompose.year.search import YearSearch
+from tdplan.results.block_store import FolderStore
 from tdplan.results.netcdf import exclusive_writing, write_dataset
 from tdplan.results.problem import Problem
 from tdplan.results.result_file import result_dataset, with_periods
-from tdplan.results.shelf import FolderShelf
-from tdplan.solve.year.search import YearSearch
 
 _ADDED_UP = ("transmission_operation_cost", "distribution_operation_cost")
 
@@ -42,25 +42,33 @@ class YearFile:
         return outline
 
     def write(self, path: Path) -> None:
-        first, search, shelf = self._first_hour, self.search, self.search.shelf
-        assert search.best is not None and isinstance(shelf, FolderShelf)
+        first, search, store = self._first_hour, self.search, self.search.store
+        assert search.best is not None and isinstance(store, FolderStore)
         write_dataset(self.outline, path)
-        blocks, hourly = search.year.inputs.blocks, [str(name) for name in first.data_vars if name not in self.outline]
+        blocks = [block for own in search.year.blocks for block in own]
+        hourly = [str(name) for name in first.data_vars if name not in self.outline]
         with exclusive_writing(), netCDF4.Dataset(path, "a") as file:
             for name in hourly:
                 dims = tuple(map(str, first[name].dims))
-                chunks = [{"stage": 1, "period": len(blocks[0])}.get(dim, max(first.sizes[dim], 1)) for dim in dims]
+                chunks = [
+                    {"stage": 1, "period": len(search.year.inputs.blocks[0])}.get(dim, max(first.sizes[dim], 1))
+                    for dim in dims
+                ]
                 variable = file.createVariable(name, "f8", dims, "zlib", complevel=1, chunksizes=chunks)
                 variable.setncatts(first[name].attrs)
                 # Each chunk is written once, so a cache would only hold memory.
                 variable.set_var_chunk_cache(size=2**20)
             totals = {name: np.zeros(first[name].shape) for name in _ADDED_UP if name in first}
-            for hours, stored in zip(blocks, map(shelf.operation, search.best.names), strict=True):
-                own = slice(hours[0], hours[-1] + 1) if np.ptp(hours) < len(hours) else hours
+            for block, stored in zip(blocks, map(store.operation, search.best.names), strict=True):
+                hours = (
+                    slice(block.hours[0], block.hours[-1] + 1)
+                    if np.ptp(block.hours) < len(block.hours)
+                    else block.hours
+                )
+                place = {"stage": slice(block.stage, block.stage + 1), "period": hours}
                 for name in hourly:
-                    file[name][tuple(own if dim == "period" else slice(None) for dim in first[name].dims)] = stored[
-                        name
-                    ]
-                totals = {name: total + stored[name] for name, total in totals.items()}
+                    file[name][tuple(place.get(str(dim), slice(None)) for dim in first[name].dims)] = stored[name]
+                for name, total in totals.items():
+                    total[block.stage] += stored[name][0]
             for name, total in totals.items():
                 file[name][:] = total

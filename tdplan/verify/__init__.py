@@ -1,1 +1,1 @@
-"""Proving a plan over a whole year, under AC and against outages."""
+"""Operating a plan in every hour, checking it under AC, and saying what fails."""

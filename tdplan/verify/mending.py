@@ -8,11 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import Case
-from tdplan.model import Inputs
-from tdplan.model.assets.stations import open_stations
+from tdplan.case.opening_hours import are_open
 from tdplan.results.findings import CHECKS, TIME_FORMAT, beyond_limit, fails_plan
 from tdplan.results.tightening import Tightening, day_of
-from tdplan.verify.standing import with_hours
 
 _HOURS_PER_FAILURE = 2
 _SPARE_PU, _SPARE_LOADING = 0.0005, 0.005
@@ -28,9 +26,8 @@ def _profiles(hours: pd.DataFrame, step: int) -> dict[str, float]:
 
 def _opening_pattern(case: Case, hours: pd.DataFrame, system: str) -> np.ndarray:
     """A number for each hour, the same where the same stations are open."""
-    inputs = Inputs.of(with_hours(case, hours, linked=False))
-    stations = inputs["local_station" if system else "station"].query("system == @system")
-    return np.unique(open_stations(inputs, stations).to_numpy(), axis=0, return_inverse=True)[1].ravel()
+    stations = (case.networks[case.systems.loc[system, "network"]] if system else case).stations
+    return np.unique(are_open(stations, hours["hour"]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _failing_hours(case: Case, found: xr.Dataset, hours: pd.DataFrame, known: np.ndarray) -> dict[int, str]:

@@ -1,131 +1,170 @@
-"""Verifying every stage of a plan, in parts that are kept as they finish."""
+"""Verifying a plan: operate every block of every stage, under AC, and meet the yearly caps."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan import __version__
-from tdplan.case import Case
-from tdplan.options import Tolerances
-from tdplan.periods.hours import HOURS_PER_YEAR
-from tdplan.results.findings import COMPLETE, FORMAT_VERSION, TIME_FORMAT, has_failed
+from tdplan import __version__, tuning
+from tdplan.backend.workers import Workers
+from tdplan.decompose.stages import Stages
+from tdplan.decompose.year.means import cap_prices
+from tdplan.model.declarations import Rows
+from tdplan.model.policies.carbon import usd_per_t
+from tdplan.operate.block import Block, Figures, Outcome, Task
+from tdplan.operate.check import TOLERANCE
+from tdplan.operate.passes import BlockStore, Passes
+from tdplan.operate.system import Topologies
+from tdplan.operate.year import Year
+from tdplan.options import Mode, Tolerances
+from tdplan.periods.groups import group_periods, hardest_hours, like_hours
+from tdplan.periods.whole_year import covers_year, year_periods
+from tdplan.results.findings import TIME_FORMAT
 from tdplan.results.netcdf import loaded
+from tdplan.results.plan import standing_values
+from tdplan.results.result_file import saved_operation
 from tdplan.results.run import Run
-from tdplan.solve.parallel.threads import Workers
-from tdplan.verify.carbon import caps_t
+from tdplan.verify.failures import beyond_cap, measured
 from tdplan.verify.record import Record
-from tdplan.verify.stage_check import StageCheck
-from tdplan.verify.windows import WINDOW_H
+from tdplan.verify.series import described
 
-# A part of a run's own operation has whole blocks, with about so many hours of a bus or node.
-_PLACE_HOURS_PER_PART = 400_000
-_SAME_PROFILE = 1e-4
-_RELAXED_IN_HOURS = (
-    f"Windows of {WINDOW_H} h look ahead and carry on the batteries' energy and the units' state. Commitment, the "
-    "batteries' either-or and the count of chargers are relaxed to fractions, and no load is shifted. The "
-    "caps on curtailment and carbon are measured, not enforced. Where a system must change its exchange, the "
-    "grid is taken to follow at the bus price."
-)
+_ANEW = "Every hour was operated anew, at both levels together, in cyclic blocks and with no load shifted."
 _OWN_PERIODS = "The case has no hourly profiles, so this is the solve's own operation of its periods."
 _OWN_YEAR = "The run was planned on the year, so this is its own operation of every hour, in cyclic blocks."
+# Periods of a run from which its switch states are taken as a start.
+_PERIODS_FOR_TOPOLOGIES = 1000
 
 
-def _times(case: Case, periods: pd.DataFrame) -> pd.Index | None:
-    """The periods' times, if they are the hours of the case's profiles."""
-    if (profiles := case.profiles) is None or len(profiles) != len(periods):
-        return None
-    names = [name for name in case.used_profiles() if name in profiles]
-    is_same = np.allclose(periods[names].to_numpy(float), profiles[names].to_numpy(float), atol=_SAME_PROFILE)
-    return pd.DatetimeIndex(profiles.index).strftime(TIME_FORMAT) if is_same else None
-
-
-def _parts(case: Case, periods: pd.DataFrame) -> list[np.ndarray]:
-    """The positions of the periods, in groups of whole blocks."""
-    places = len(case.buses) + sum(len(case.networks[name].nodes) for name in case.systems["network"])
-    block = pd.factorize(periods["block"])[0]
-    size = np.bincount(block)
-    count = -(-len(periods) * places // _PLACE_HOURS_PER_PART)
-    part = ((size.cumsum() - size) * count // len(periods))[block]
-    return [np.flatnonzero(part == number) for number in np.unique(part)]
+def _year_of(run: Run, hours: pd.DataFrame | None) -> tuple[Year, pd.Index]:
+    """The case as given, with its own limits, and the labels of its steps."""
+    problem, result = run.problem, run.result
+    assert result is not None
+    periods = problem.solved_case.periods if hours is None else year_periods(hours)
+    assert periods is not None
+    case = replace(problem.case, periods=periods, prices=None)
+    if hours is not None or (case.profiles is not None and covers_year(case)):
+        times = pd.DatetimeIndex((case.profiles if hours is None else hours).index).strftime(TIME_FORMAT)  # type: ignore[union-attr]
+        case = (
+            replace(case, periods=periods.set_axis(times.astype(object).rename("period"))) if times.is_unique else case
+        )
+    else:
+        times = pd.Index([f"period {name}" for name in periods.index])
+    year = Year.of(case, False, problem.mode != Mode.UNCOORDINATED)
+    if hours is None and "response_price" in result:
+        year = replace(year, usd_per_mwh=loaded(result[["response_price"]])["response_price"].to_numpy())
+    return year, times
 
 
 class Verification:
     """Of a run's plan over the hours, or with None of the run's own operation."""
 
     def __init__(self, run: Run, hours: pd.DataFrame | None, tolerances: Tolerances) -> None:
-        case, result, periods = run.problem.case, run.result, run.problem.solved_case.periods
-        assert result is not None and periods is not None
-        self._case, self._tolerances, self._is_own = case, tolerances, hours is None
-        self._is_year, self._plan = run.summary.time_scope == "year", loaded(result.drop_dims("period"))
-        if hours is None:
-            times, self._parts = _times(case, periods) if self._is_year else None, _parts(case, periods)
-            steps = periods.set_axis([f"period {name}" for name in periods.index] if times is None else times)
-        else:
-            times, self._parts = hours.index.strftime(TIME_FORMAT), [np.arange(len(hours))]
-            steps = hours.assign(weight_h=HOURS_PER_YEAR / len(hours)).set_axis(times)
-        self._has_times, self._systems = times is not None, case.systems.iloc[: None if "exchange" in result else 0]
-        self._record = Record(case, steps, self._systems.index)
-        self._check = partial(
-            StageCheck, case, periods, result, self._plan, steps, self._is_own, tolerances, self._record
+        assert run.result is not None and run.plan is not None
+        self._result, self._tolerances, self._is_own = run.result, tolerances, hours is None
+        self._year, self._times = _year_of(run, hours)
+        self._point, self._record = (
+            standing_values(self._year.frame, run.plan),
+            Record(self._year, self._times, tolerances),
         )
+        self._is_year = covers_year(run.problem.case)
         with (run.folder / "result.nc").open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
         digest.update(repr((__version__, [float(each) for each in asdict(tolerances).values()], self._is_own)).encode())
-        digest.update(pd.util.hash_pandas_object(steps).to_numpy().tobytes())
-        self._fingerprint = digest.hexdigest()
+        digest.update(pd.util.hash_pandas_object(self._year.inputs.periods).to_numpy().tobytes())
+        self.fingerprint = digest.hexdigest()
 
-    def resume(self, earlier: xr.Dataset) -> None:
-        """Take what an earlier check has found, if it was of the same result, hours and tolerances."""
-        if earlier.attrs.get("fingerprint") == self._fingerprint:
-            self._record.restore(earlier)
+    @property
+    def share_done(self) -> float:
+        return self._record.share_done
 
-    def run(self, workers: Workers, advance: Callable[[float], None]) -> None:
-        """Check what is left. `advance` is told each share of the whole as it is done."""
-        checked = self._record.checked
-        advance(float(checked.mean()))
-        left = [(stage, at) for stage, done in enumerate(checked, 1) for at in self._parts if not done[at].all()]
+    def _topologies(self, stage: int) -> list[Topologies]:
+        """The switch states that the solve used, the most used first."""
+        inputs = self._year.inputs
+        if "closed" not in self._result:
+            return [[np.zeros(0)] for _ in inputs["system"].index]
+        closed = loaded(self._result[["closed"]].isel(stage=stage, period=slice(_PERIODS_FOR_TOPOLOGIES)))["closed"]
+        states, found = closed.reindex(switch=inputs["switch"].index, fill_value=0).to_numpy().round(), []
+        for owner in range(len(inputs["system"])):
+            topologies, uses = np.unique(states[:, inputs["switch"]["owner"] == owner], axis=0, return_counts=True)
+            found.append(list(topologies[np.argsort(-uses, kind="stable")]))
+        return found
 
-        def check(stage: int, at: np.ndarray) -> None:
-            self._check(stage, at).run(lambda share: advance(share * len(at) / checked.size))
+    def _first_prices(self, workers: Workers) -> list[np.ndarray]:
+        """For each stage's caps, a little more than their duals over groups of like hours, so that one pass may do."""
+        year, hours = self._year, self._year.inputs.periods
+        none = [np.zeros(len(year.cap_names(stage))) for stage in range(len(year.blocks))]
+        if self._is_own or not any(map(len, none)):
+            return none
+        groups = like_hours(year.case, hours, tuning.YEAR_GROUPS, hardest_hours(year.case, hours, tuning.YEAR_GROUPS))
+        stages = Stages(year.model_of(group_periods(hours, groups)), workers)
+        return [tuning.CAP_PRICE_STEPS[0] * prices for prices in cap_prices(year, stages, self._point)]
 
-        # A few long stages share the cores best all at once; of many parts, only a few should be in memory.
-        on_workers = workers.each if self._is_own else workers.map
-        list(on_workers(check, [stage for stage, _ in left], [at for _, at in left]))
+    def _note(self, block: Block, task: Task, done: int, outcome: Outcome) -> None:
+        if outcome.failure is None and task.budget is None and not task.ignores_costs:
+            self._record.add(block, outcome.figures)
+            self._has_failed |= "is_proven" in outcome.figures
 
-    def _method(self) -> str:
-        if not self._is_own:
-            return _RELAXED_IN_HOURS
-        is_relaxed = self._case.settings.operation.commitment == "relaxed"
-        relaxed = "Commitment is relaxed, as it was there." if is_relaxed else "Nothing is relaxed."
-        return f"{_OWN_YEAR if self._is_year else _OWN_PERIODS} {relaxed}"
+    def _beyond_caps(self, stage: int, excess: np.ndarray) -> list[str]:
+        rows = self._year.frame.program.rows
+        caps = rows[self._year.blocks[stage][0].caps(self._year.frame.program).rows]
+        declared = [caps.layout[number].declared for number in caps.family[caps.stage == stage]]
+        return [
+            beyond_cap(stage, cap, by)
+            for cap, by in zip(declared, excess, strict=True)
+            if by > TOLERANCE and isinstance(cap, Rows)
+        ]
+
+    def _check_stage(self, passes: Passes, store: BlockStore, stage: int, prices: np.ndarray) -> None:
+        """Any operation that meets the caps will do. The last resort has no costs but the caps' own, so that its LPs
+        prove it if the caps cannot be met."""
+        year, known = self._year, saved_operation(self._result) if self._is_own else None
+        task = Task(
+            year.share(self._point, stage), prices, tuning.VERIFY_GAP, True, self._tolerances, self._topologies(stage)
+        )
+        task, self._has_failed = replace(task, describe=described, measure=measured), False
+        passed = passes.run(stage, task, passes=1, known=known)
+        if not passed.names and not self._has_failed:
+            passed = passes.run(stage, task, enough_usd=np.inf, known=known)
+        beyond, price = (
+            list[str](),
+            usd_per_t(year.inputs, stage, dict(zip(year.cap_names(stage), passed.prices, strict=True))),
+        )
+        if not passed.names:
+            passed = passes.run(stage, replace(task, prices=np.ones(len(prices)), ignores_costs=True), passes=1)
+            beyond = [] if passed.names else self._beyond_caps(stage, passed.least_excess)
+        for block, name in zip(year.blocks[stage], passed.names, strict=False):
+            if not self._has_failed and (figures := store.get(name)) is not None:
+                self._record.add(block, figures)
+        self._record.finish(stage, price, beyond, bool(beyond) and passed.relaxed_usd > TOLERANCE)
+
+    def run(self, workers: Workers, store: BlockStore) -> None:
+        """The store keeps each finished block, and has those that an earlier check finished."""
+        passes, prices = Passes(self._year, workers, store, self.fingerprint, self._note), self._first_prices(workers)
+        for stage in reversed(range(len(prices))):
+            self._check_stage(passes, store, stage, prices[stage])
+
+    def take(self, figures: Sequence[Figures]) -> None:
+        """Instead of running: those of the run's own blocks, which the solve has operated under AC and described."""
+        for block, own in zip((block for blocks in self._year.blocks for block in blocks), figures, strict=True):
+            self._record.add(block, own)
+            self._record.finish(block.stage)
 
     def findings(self, why_stopped: str) -> xr.Dataset:
-        """The dataset of `verify.nc` as it stands. If anything is unchecked, its status is `why_stopped`."""
-        found, settings = self._record.dataset(), self._case.settings
-        predicted_usd = self._plan["transmission_operation_cost"].to_numpy()
-        if len(self._systems):
-            predicted_usd = predicted_usd + self._plan["distribution_operation_cost"].sum("system").to_numpy()
-        meaning = "what the periods gave"
-        found["predicted_operation_cost"] = "stage", predicted_usd, {"units": "USD", "long_name": meaning}
-        found["co2_cap"] = "stage", caps_t(self._case), {"units": "t", "long_name": "in a year; infinite for none"}
-        for limit in ("v_min_pu", "v_max_pu"):
-            found[limit] = "area", np.append(np.nan, self._systems[limit]), {"units": "p.u."}
-        is_complete = bool(found["checked"].all())
-        found.attrs = {
-            "format_version": FORMAT_VERSION,
-            "status": COMPLETE if is_complete else why_stopped,
-            "steps": "hours" if self._has_times else "periods",
-            "operation": "own" if self._is_own else "windows",
-            "method": self._method(),
-            "lost_load_allowed": int(settings.operation.lost_load_usd_per_mwh is not None),
-            "plans_for_outages": int(settings.security is not None),
-            "max_curtailment": settings.policy.max_curtailment,
-            **{f"tolerance_{name}": value for name, value in asdict(self._tolerances).items()},
-            "fingerprint": self._fingerprint,
-        }
-        return found.assign_attrs(passed=int(is_complete and not has_failed(found)))
+        """The dataset of `verify.nc` as it stands."""
+        costs = (
+            name for name in ("transmission_operation_cost", "distribution_operation_cost") if name in self._result
+        )
+        predicted_usd = np.column_stack([self._result[name].to_numpy() for name in costs]).sum(axis=1)
+        is_relaxed = self._year.inputs.settings.operation.commitment == "relaxed"
+        how = _ANEW if not self._is_own else _OWN_YEAR if self._is_year else _OWN_PERIODS
+        return self._record.dataset(
+            predicted_usd,
+            why_stopped,
+            steps="periods" if self._times[0].startswith("period") else "hours",
+            operation="own" if self._is_own else "anew",
+            method=f"{how} {'Commitment is relaxed, as the case asks.' if is_relaxed else 'Nothing is relaxed.'}",
+            fingerprint=self.fingerprint,
+        )

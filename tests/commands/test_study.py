@@ -11,11 +11,11 @@ from scipy.optimize import linprog
 from small_case import OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
 
 from tdplan.api import asset_cost_table, energy_table, open_run, saving_table, system_energy_table
-from tdplan.solve.benders.carry_over import least_shift_cost_usd
-from tdplan.solve.benders.cuts import FEASIBILITY
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import Rounds
-from tdplan.solve.search import Search
+from tdplan.backend.workers import Workers
+from tdplan.decompose.carry_over import least_shift_cost_usd
+from tdplan.decompose.rounds import Rounds
+from tdplan.decompose.search import Search
+from tdplan.operate.cuts import FEASIBILITY
 
 
 def peaky_town(**parts):

@@ -8,8 +8,8 @@ import pytest
 from random_cases import assert_cuts_hold, solved
 from tiny import bus, line, period, tiny_model, unit
 
-from tdplan.solve.benders import loop
-from tdplan.solve.circuits import tree
+from tdplan.decompose import loop
+from tdplan.decompose.circuits import tree
 
 BUSES = 5
 

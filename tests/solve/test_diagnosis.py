@@ -4,7 +4,7 @@ import pytest
 import tiny
 from small_case import summary_of, tdplan
 
-from tdplan.solve import diagnosis
+from tdplan.decompose import diagnosis
 
 GRID = {"buses": [tiny.bus("A"), tiny.bus("B", 100)], "generators": [tiny.unit("A", 10)]}
 LINKED = GRID | {"lines": [tiny.line("A", "B")]}

@@ -10,13 +10,12 @@ import tiny
 from random_cases import solved
 
 from tdplan.api import Progress
+from tdplan.backend.workers import Workers
 from tdplan.cli.live import progress_display
+from tdplan.decompose import diagnosis, partition
+from tdplan.decompose.rounds import solve_round
+from tdplan.decompose.search import Search
 from tdplan.options import WHOLE_MODEL
-from tdplan.solve import diagnosis
-from tdplan.solve.benders import partition
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.rounds import solve_round
-from tdplan.solve.search import Search
 
 WEAK = {"r_ohm": 10, "x_ohm": 0}
 PERIODS = [tiny.period(0.1), tiny.period(1), tiny.period(0.9)]

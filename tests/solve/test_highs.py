@@ -4,7 +4,7 @@ import highspy
 import pytest
 from tiny import bus, tiny_model, unit
 
-from tdplan.solve.lp.highs import Highs
+from tdplan.backend.highs import Highs
 
 
 def test_an_earlier_solve_with_other_threads_does_no_harm(tmp_path):

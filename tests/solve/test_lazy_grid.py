@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 import tiny
 
-from tdplan.solve.lp import lazy_grid
-from tdplan.solve.lp.lazy_grid import LazyGridLp, quickest_lp
-from tdplan.solve.lp.parametric import ParametricLp
+from tdplan.backend.lazy import LazyGridLp, quickest_lp
+from tdplan.backend.parametric import ParametricLp
 
 
 def two_islands(folder, seed):

@@ -7,9 +7,9 @@ import tiny
 from small_case import OPTIMUM_USD, summary_of, tdplan, write_small_case
 
 from tdplan.case import read_case
+from tdplan.decompose.search import Search
 from tdplan.model import build_model
 from tdplan.results.problem import Problem
-from tdplan.solve.search import Search
 
 
 def peak_bytes(folder, start_of):

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from small_case import OPTIMUM_USD, solve, summary_of, tdplan, write_small_case
 
 from tdplan.api import solve_case
-from tdplan.solve.parallel.dask import ClusterWorkers
+from tdplan.backend.dask import ClusterWorkers
 
 FIVE_BUS_USD = 61_925_511
 # Dask's workers import the methods that they are sent, so these are the standard library's.

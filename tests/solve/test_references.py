@@ -11,7 +11,7 @@ from tiny import bus, local_unit, node, tiny_model, town, unit, write_case
 from tdplan.case import find_case
 from tdplan.cli.app import run
 from tdplan.errors import SolverError
-from tdplan.solve.check import checked_cost_usd
+from tdplan.operate.check import checked_cost_usd
 
 OUTSIDE = Path(__file__).resolve().parents[3] / "shared" / "outside" / "cases"
 REAL_GRIDS = ["five-bus-plants", "five-bus-plants-relaxed", "five-bus-town"]

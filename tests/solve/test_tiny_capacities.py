@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiny import bus, site, tiny_model, unit
 
-from tdplan.solve.benders.tiny_capacities import without_tiny_capacities
+from tdplan.decompose.tiny_capacities import without_tiny_capacities
 
 
 @pytest.fixture

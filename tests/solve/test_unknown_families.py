@@ -10,8 +10,8 @@ from worked_examples import optimum_usd
 from tdplan.model import registry
 from tdplan.model.declarations import Component
 from tdplan.model.inputs import along
-from tdplan.solve.reductions.pooling import pooled_twins
-from tdplan.solve.reductions.sums import merged_columns
+from tdplan.operate.reductions.pooling import pooled_twins
+from tdplan.operate.reductions.sums import merged_columns
 
 TOWN = [node("r"), node("a", 4, responsive=1), node("b", 3, responsive=1)]
 CASE = tiny.town(

@@ -15,23 +15,23 @@ from distributed import LocalCluster
 from every_asset import every_asset
 from random_cases import Dice, random_hours
 from small_case import solve, summary_of
+from tdplan.results.shelf import FolderShelf
 from worked_examples import optimum_usd
 
 from tdplan.api import open_run, solve_case
+from tdplan.backend.highs import Highs
+from tdplan.backend.stop import Stopped
+from tdplan.backend.workers import Workers
 from tdplan.case import read_case
+from tdplan.decompose.search import Status
+from tdplan.decompose.year import groups
+from tdplan.decompose.year.rounds import solve_year
+from tdplan.decompose.year.search import YearSearch
 from tdplan.model import build_model
+from tdplan.operate.block import YearBlock
+from tdplan.operate.caps import Caps
+from tdplan.operate.year import Year
 from tdplan.results import problem
-from tdplan.results.shelf import FolderShelf
-from tdplan.solve.lp.highs import Highs
-from tdplan.solve.parallel.threads import Workers
-from tdplan.solve.search import Status
-from tdplan.solve.stop import Stopped
-from tdplan.solve.year import groups
-from tdplan.solve.year.block import YearBlock
-from tdplan.solve.year.caps import Caps
-from tdplan.solve.year.hours import Year
-from tdplan.solve.year.rounds import solve_year
-from tdplan.solve.year.search import YearSearch
 
 SEEDS = range(*map(int, os.environ.get("TDPLAN_SEEDS", "0:1").split(":")))
 ROUNDING = 1e-6

@@ -9,7 +9,7 @@ from tiny import bus, line, unit, write_case
 from tdplan.case import read_case
 from tdplan.model import Inputs
 from tdplan.model.network.power_flow import PowerFlow
-from tdplan.verify.ac_flow import RadialNetwork
+from tdplan.operate.ac_flow import RadialNetwork
 from tdplan.verify.outages import outage_factors, screen
 
 

@@ -19,12 +19,12 @@ from hourly_cases import (
     verdicts,
     verified,
 )
+from tdplan.verify.spans import NeededStores
 
 from tdplan.api import verify_run, year_table
 from tdplan.model import ABSENT
 from tdplan.report.listings.verification import verdict
 from tdplan.verify import node_loads
-from tdplan.verify.spans import NeededStores
 
 
 def failing_systems(found):

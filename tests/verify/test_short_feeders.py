@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tdplan.verify.ac_flow import RadialNetwork
+from tdplan.operate.ac_flow import RadialNetwork
 
 
 def flow_of(parents, ohm, load_mva, base_kv, reverse=False):

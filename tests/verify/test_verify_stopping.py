@@ -15,12 +15,12 @@ from hourly_cases import (
     solve,
 )
 from small_case import tdplan
+from tdplan.verify.stage_check import StageCheck
 
 from tdplan.api import open_run, solve_case, verify_run, year_table
 from tdplan.api.job import Job
-from tdplan.solve.stop import current_stop
+from tdplan.backend.stop import current_stop
 from tdplan.verify import stage_check
-from tdplan.verify.stage_check import StageCheck
 
 
 @pytest.fixture(scope="module")

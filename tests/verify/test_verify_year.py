@@ -19,10 +19,10 @@ from hourly_cases import (
     verified,
 )
 from small_case import tdplan
+from tdplan.results.shelf import FolderShelf
 
 from tdplan.api import verify_run, worst_hour_table
 from tdplan.results import problem
-from tdplan.results.shelf import FolderShelf
 from tdplan.verify import verification
 
 PEAK = slice(90, 93)

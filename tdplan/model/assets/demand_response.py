@@ -35,9 +35,7 @@ def shift_limits_mw(inputs: Inputs, usd_per_mwh: np.ndarray) -> tuple[np.ndarray
     """How far each responsive node's load may go (down, up), for prices by stage, period and system."""
     response, nodes = inputs.settings.demand_response, inputs["responsive_node"]
     assert response is not None
-    mean = inputs.mean_usd_per_mwh
-    if mean is None:
-        mean = np.average(usd_per_mwh, axis=1, weights=inputs.periods["weight_h"], keepdims=True)
+    mean = np.average(usd_per_mwh, axis=1, weights=inputs.periods["weight_h"], keepdims=True)
     excess = np.divide(usd_per_mwh - mean, mean, out=np.zeros_like(usd_per_mwh), where=mean > 0)[..., nodes["owner"]]
     load_mw, neighbours = responsive_load_mw(inputs).to_numpy(), _neighbours(inputs, response.window)
 

@@ -23,7 +23,7 @@ class Segments:
 
 def fuel_segments(inputs: Inputs, units: pd.DataFrame, points: pd.DataFrame | None = None) -> Segments:
     """The pieces of a unit's curve among `points`. Without one, equal segments at the marginal cost of their middle."""
-    stages, equal = len(inputs.stages), inputs.settings.operation.cost_segments
+    stages, equal = inputs.settings.horizon.stages, inputs.settings.operation.cost_segments
     curves = {} if points is None else points.groupby("generator").indices
     pieces = np.array([len(curves[name]) - 1 if name in curves else equal for name in units["name"]])
     index = pd.Index(np.arange(1, max(pieces.max(), 1) + 1), name="segment")
@@ -49,6 +49,6 @@ def fuel_segments(inputs: Inputs, units: pd.DataFrame, points: pd.DataFrame | No
         index,
         xr.DataArray(exists, by_segment),
         xr.DataArray(width_mw, by_segment),
-        xr.DataArray(price, [inputs.stages, *by_segment]),
-        xr.DataArray(minimum_usd_per_h, [inputs.stages, units.index]),
+        xr.DataArray(inputs.in_stages(price), [inputs.stages, *by_segment]),
+        xr.DataArray(inputs.in_stages(minimum_usd_per_h), [inputs.stages, units.index]),
     )

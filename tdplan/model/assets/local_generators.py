@@ -31,7 +31,7 @@ def local_generators(b: Builder) -> None:
     b.inject("node", "generators", segment.sum("segment"), units, "node")
     most_mvar = most.max("stage") * np.maximum(abs(q_min_mvar), abs(q_max_mvar))
     b.inject("reactive", "generators", reactive, units, "node", most_mvar, most_mvar)
-    b.emit(segment.sum("segment") * along(units, "co2_t_per_mwh"))
+    b.tally("emissions", segment.sum("segment") * along(units, "co2_t_per_mwh"), units)
 
 
 def _derive(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:

@@ -19,6 +19,7 @@ def _lost_load(b: Builder, name: str, place: str, load_mw: xr.DataArray) -> None
     if usd_per_mwh is not None:
         lost = b.operation(name, table.index, upper=load_mw.clip(min=0))
         b.pay(lost, usd_per_mwh)
+        b.tally("lost_load", lost, table)
         b.inject(place, "lost load", lost, table.assign(place=table.index), "place", 0.0, 0.0)
 
 

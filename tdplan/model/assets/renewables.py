@@ -20,11 +20,15 @@ def renewables(b: Builder, what: Investment, prefix: str, place: str) -> None:
     profile, curtailable = inputs.profile(sites), along(sites, "curtailable")
     existing_mw, max_mw = inputs.staged(sites, "existing_mw") * profile, inputs.staged(sites, "max_mw")
     output = b.investment(what, "cost_usd_per_mw") * profile
+    is_capped = along(sites, sites["is_wind"] & (place == "bus"))
+    b.tally("available_wind", output * is_capped, sites, existing_mw * is_capped)
     if place == "bus" or curtailable.any():
         most_mw = (existing_mw + max_mw * profile) * curtailable
         curtailment = b.operation(f"{prefix}curtailment", sites.index, upper=most_mw)
         b.require(f"{prefix}wind_available", curtailment - output <= existing_mw, curtailable & (max_mw > 0))
         b.pay(curtailment, along(sites, "curtailment_usd_per_mwh"))
+        b.tally("curtailed", curtailment, sites)
+        b.tally("curtailed_wind", curtailment * is_capped, sites)
         output -= curtailment
     for source, is_own in (("wind", sites["is_wind"]), ("other renewables", ~sites["is_wind"])):
         if is_own.any():

@@ -73,7 +73,7 @@ def _component(table: Table, prefix: str, level: str) -> Component:
             Variable(f"{prefix}charging", "1", f"the {level}battery may charge, and may not discharge", role),
             Variable(f"{prefix}charge", "MW", f"{level}battery charge, at the {place}"),
             Variable(f"{prefix}discharge", "MW", f"{level}battery discharge, at the {place}"),
-            Variable(f"{prefix}energy", "MWh", "energy stored at the end of the period", initial_share=0.5),
+            Variable(f"{prefix}energy", "MWh", "energy stored at the end of the period"),
         ),
         investments=(built,),
         pools=(dim,) if prefix else (),

@@ -35,7 +35,7 @@ def commitment(b: Builder, segments: Segments) -> None:
     b.pay(on, segments.minimum_usd_per_h + along(units, "no_load_usd_per_h"))
     b.pay(segment, segments.usd_per_mwh)
     b.inject("bus", "thermal", output, units, "bus")
-    b.emit(output * along(units, "co2_t_per_mwh"))
+    b.tally("emissions", output * along(units, "co2_t_per_mwh"), units)
 
 
 def new_units(b: Builder) -> None:

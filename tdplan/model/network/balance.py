@@ -36,7 +36,7 @@ def _rows(name: str, unit: str = "MW", kind: str = "") -> Rows:
         f"{kind}load cannot be served",
         f"{kind}power has nowhere to go",
         priority=8,
-        reported_as="unserved_load",
+        reported_as="unmet_reactive" if kind else "unserved_load",
     )
 
 

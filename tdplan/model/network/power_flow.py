@@ -87,8 +87,10 @@ class PowerFlow:
         return self._solve(injection_mw + (self.circuits * self.mw_per_rad * self.shift_rad) @ self.incidence)
 
     def flows_mw(self, injection_mw: np.ndarray) -> np.ndarray:
-        across_rad = self.angles_rad(injection_mw) @ self.incidence.T
-        return (across_rad - self.shift_rad) * self.mw_per_rad * (self.circuits > 0)
+        return self.flows_at(self.angles_rad(injection_mw))
+
+    def flows_at(self, angles_rad: np.ndarray) -> np.ndarray:
+        return (angles_rad @ self.incidence.T - self.shift_rad) * self.mw_per_rad * (self.circuits > 0)
 
     def sensitivities(self, corridors: np.ndarray) -> np.ndarray:
         """The power transfer distribution factors: each of these corridors' flow per MW injected at each bus."""

@@ -1,5 +1,6 @@
 """The wind target, and the cap on curtailed wind."""
 
+import numpy as np
 import xarray as xr
 
 from tdplan.model.builder import Builder
@@ -9,7 +10,8 @@ from tdplan.model.inputs import Inputs, along
 
 def _target_share(inputs: Inputs) -> xr.DataArray:
     """The capacity needed per MW of peak load: wind_share × t/T × growth."""
-    return inputs.settings.policy.wind_share * inputs.by_stage(inputs.stages / len(inputs.stages)) * inputs.growth
+    stages = inputs.settings.horizon.stages
+    return inputs.settings.policy.wind_share * inputs.by_stage(np.arange(1, stages + 1) / stages) * inputs.growth
 
 
 def wind_target(b: Builder) -> None:

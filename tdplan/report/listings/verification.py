@@ -16,12 +16,13 @@ from tdplan.results.findings import (
     finding_table,
     outage_table,
     outcome,
+    reasons,
     upgraded,
     worst_hour_table,
     year_table,
 )
 
-_MOST_OUTAGES = 5
+_MOST_OUTAGES, _MOST_REASONS = 5, 6
 _WORST_HOURS, _MOST_NAMED_HOURS = 5, 24
 Cell = Callable[[Any], object]
 
@@ -68,14 +69,23 @@ def _worst_outage(found: xr.Dataset) -> str:
     return "".join(f" It does not survive the {r.place} at {r.time} in stage {r.stage}." for r in worst.itertuples())
 
 
+def _certainty(found: xr.Dataset) -> str:
+    if "proven" not in found.attrs:
+        return ""
+    if found.attrs["proven"]:
+        return " This is proven: no operation of the plan meets every constraint."
+    return " This is not proven: no operation that holds was found, but one may exist."
+
+
 def _how_far(found: xr.Dataset) -> str:
     """Of a check that is not complete."""
     checked, steps = found["checked"].to_numpy(), found.attrs["steps"]
     counts = ", ".join(f"{count:,} in stage {stage}" for stage, count in enumerate(checked.sum(axis=1), 1) if count)
+    blocks = f": {found.attrs['blocks_done']} of {found.attrs['blocks']} blocks" if "blocks" in found.attrs else ""
     cause = "was interrupted" if found.attrs["status"] == "interrupted" else "reached its time limit"
     return (
         f"The check is incomplete: it {cause}. Of the {checked.shape[1]:,} {steps} in each stage, it has finished "
-        f"{counts or 'none'}. Run verify again with the same options to go on."
+        f"{counts or 'none'}{blocks}. Run verify again with the same options to go on."
     )
 
 
@@ -84,13 +94,15 @@ def verdict(found: xr.Dataset) -> Note:
     beyond, is_complete = finding_table(found), found.attrs["status"] == COMPLETE
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
     is_own = found.attrs["operation"] == "own"
-    how = " This is the run's own operation, under AC." if is_own else " The hours were operated anew, in windows."
+    how = " This is the run's own operation, under AC." if is_own else " The hours were operated anew."
     if outcome(found) == "incomplete":
         return Note(f"{_how_far(found)} No failure was found so far.{how}", "warning")
     if outcome(found) == "failed":
         failed = ", ".join(dict.fromkeys(beyond.query("fails")["check"]))
         scope, rest = (f" over {over}", "") if is_complete else ("", f" {_how_far(found)}")
-        return Note(f"The plan fails verify{scope}: {failed}.{_worst_outage(found)}{how}{rest}", "bad")
+        return Note(
+            f"The plan fails verify{scope}: {failed}.{_worst_outage(found)}{_certainty(found)}{how}{rest}", "bad"
+        )
     lost_mwh = beyond[beyond["check"] == "unserved load"].groupby("stage")["mwh_per_year"].sum().max()
     lost = f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price."
     excess = " and ".join(
@@ -107,7 +119,7 @@ def _tolerance_note(found: xr.Dataset) -> str:
 
 
 def _value(row: Any) -> str:
-    if row.check == "no AC solution":
+    if row.check in ("no AC solution", "no operation"):
         return "-"
     return f"{row.value:.1%}" if row.unit == "1" else f"{row.value:,.3f} {row.unit}"
 
@@ -144,6 +156,7 @@ def findings(found: xr.Dataset) -> Iterator[Block]:
         {"Value": _value},
     )
     yield from _failing_hours(found)
+    yield from map(Note, list(dict.fromkeys(reasons(found)))[:_MOST_REASONS])
     yield from _shown(
         "Operation",
         year_table(found),

@@ -1,0 +1,1 @@
+"""Choosing the investments: one master, one Benders loop and one repair."""

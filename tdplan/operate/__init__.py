@@ -1,0 +1,1 @@
+"""Operating a given plan over a block of time: a checked operation, its cost and its cut."""

@@ -1,1 +1,0 @@
-"""The master, the cuts and the loop that joins them."""

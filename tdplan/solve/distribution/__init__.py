@@ -1,1 +1,0 @@
-"""The subproblem of a distribution system: design and switching."""

@@ -1,1 +1,0 @@
-"""LPs and small MILPs in HiGHS."""

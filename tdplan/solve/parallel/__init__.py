@@ -1,1 +1,0 @@
-"""Running subproblems side by side."""

@@ -1,1 +1,0 @@
-"""The subproblem of a stage: economic dispatch and unit commitment."""

@@ -1,1 +1,0 @@
-"""Planning on every hour of the year, one block at a time."""

@@ -1,0 +1,141 @@
+"""Every value that trades the search's time against its result. None of them bears on whether a plan or a bound holds.
+
+Tolerances that decide what counts as a solution are not tuning: they are in `operate/check.py` and `backend/highs.py`.
+"""
+
+# --- Linear programs
+
+# Columns in one HiGHS instance. Simplex time grows faster than size, and each instance has a fixed cost.
+LP_PART_COLUMNS = 6000
+# Angles and flows from which an LP works with distribution factors. Below it, factorising costs more than it saves.
+LEAST_GRID_STATES = 500
+# Buses from which lost load joins an LP only where it would pay. Below it, the further solves cost more.
+LEAST_BUSES_TO_PRICE = 100
+# Columns that join each period in one round of pricing. More take fewer rounds, and make every row of factors longer.
+COLUMNS_PER_PRICING = 12
+# Once a row between periods is broken in this share of them, it joins in all. That saves rounds and costs rows.
+LINKING_ROW_SHARE = 0.05
+# Nodes of our own branch and bound on one period, and of HiGHS's after it. More prove more, and slow every plan.
+PERIOD_NODES, PERIOD_NODES_IN_HIGHS = 400, 2000
+
+# --- Operating a plan
+
+# Slack costs this many times the median price of a MW, at least. Dearer slack is used less, and makes steeper cuts.
+SLACK_OVER_MEDIAN_PRICE = 25
+# Times that the price of slack is raised tenfold before a point counts as operable in spite of it.
+SLACK_PRICE_RAISES = 3
+# Failing periods that give a feasibility cut in one iteration. More save iterations, and each costs an LP.
+FEASIBILITY_CUTS_PER_STAGE = 2
+# Rounds of outage cuts at one plan. It only stops a search that rounding keeps from ending.
+OUTAGE_ROUNDS = 50
+# Overloads, as a share of the rating, that earn an outage cut at a plan and between plans. Smaller ones cost rounds.
+OUTAGE_OVERLOAD_AT_PLAN, OUTAGE_OVERLOAD_BETWEEN_PLANS = 1e-4, 0.03
+# Cuts for one outage in one round, each from another period. More save rounds, and each costs an LP.
+CUTS_PER_OUTAGE = 3
+# A cut joins the periods that are this near to breaking it, as a share of a typical rating. More save rounds.
+OUTAGE_CUT_NEARNESS = 0.1
+# A dive starts a unit of which the LP runs this share. Lower wastes fuel, and higher runs short more often.
+DIVE_START_SHARE = 0.35
+# LPs in which a dive decides one integer of each period, before it decides ever more. More give cheaper plans.
+DIVE_CAREFUL_ROUNDS = 4
+# Periods that one MILP commits where starts or minimum times link them, and its nodes. More give cheaper plans, slowly.
+COMMITMENT_WINDOW_PERIODS, COMMITMENT_WINDOW_NODES = 24, 200
+# Periods that are committed by MILP before their gains may speak for the others.
+COMMITMENT_SAMPLE = 6
+# Passes of MILPs over the periods. A further one sees the line limits that the last one's commitment ran into.
+COMMITMENT_PASSES = 2
+# Times that a failing period is committed anew, each with one more neighbour on either side.
+RECOMMITMENTS = 3
+# Schedules of a system's batteries, each with the networks of the periods that the last one failed in.
+SCHEDULES = 4
+# Columns from which pooling a system's like assets is quicker than solving its LP as it is.
+COLUMNS_WORTH_POOLING = 10_000
+# Dear periods in a row whose MILP finds no better switch states, before the search ends. More give cheaper plans.
+FRUITLESS_TOPOLOGY_SEARCHES = 3
+# Columns of the systems that are dispatched together with the grid. Beyond them their batteries and shifts are held.
+JOINT_DISPATCH_COLUMNS = 40_000
+# Times that a block's switch states are chosen anew for both levels together.
+JOINT_SWITCHINGS = 3
+# Times that limits move inwards by the linear model's error. Each costs an operation of the systems that fail.
+AC_MARGIN_ROUNDS = 8
+# Failing periods, of the grid and of each system, that are tried for a proof. More spare repairs, and slow each.
+NEEDS_PER_FAILURE = 2
+# Periods on either side of a failure in the second MILP that tries to prove it. More see more of a battery's day.
+PROOF_REACH_PERIODS = 12
+# Nodes and seconds of each such MILP. More turn "none was found" into a proof or an operation more often.
+PROOF_NODES, PROOF_S = 2000, 20.0
+
+# --- Blocks
+
+# Columns up to which a year, and any other case, is solved whole. Blocks take less memory, and prove less.
+WHOLE_YEAR_COLUMNS, WHOLE_MODEL_COLUMNS = 300_000, 10_000_000
+# Columns of the model that one worker builds and operates at once. Fewer take less memory, and more time to assemble.
+BLOCK_COLUMNS = 700_000
+# Columns of all blocks from which workers are processes. They take seconds to start, and do not wait for each other.
+COLUMNS_FOR_PROCESSES = 3_000_000
+# How far the price of a yearly cap may move beyond those tried, as a factor, in each further pass.
+CAP_PRICE_STEPS = (1.2, 2.0, 5.0, 20.0, 100.0)
+# A cap with no price yet is first tried at one at which all that it limits would cost this share of the operation.
+FIRST_CAP_PRICE_SHARE = 0.02
+# `verify` looks for an operation this near the cheapest, as a share of its cost. Nearer takes more MILPs.
+VERIFY_GAP = 0.005
+# Seconds in which `verify` looks for the limits that make a block fail. More name them more often.
+EXPLAINING_S = 10.0
+
+# --- Benders
+
+# The share of the asked gap that each inexact step may give away. Less makes each step slower, and needs fewer.
+STEP_SHARE_OF_GAP = 0.1
+# Steps work as for this gap when less is asked. Finer would only chase the solver's rounding.
+FINEST_GAP = 1e-7
+# The gap and the iterations at which the master stops being an LP. Its cuts are cheap, but know nothing of integers.
+LP_MASTER_GAP, LP_MASTER_ITERATIONS = 2e-3, 300
+# The integer master is solved to this share of what is still open, and at least to this gap. Looser is quicker.
+MASTER_SHARE_OF_OPEN_GAP, LOOSEST_MASTER_GAP = 0.1, 1e-3
+# Iterations that the first plan waits for a point near the bound, and that lie between plans. A plan costs several.
+ITERATIONS_BEFORE_FIRST_PLAN, ITERATIONS_BETWEEN_PLANS = 4, 12
+# A plan that cannot reach the gap is made only if it should shrink it to this share. Lower makes fewer plans.
+WORTHWHILE_GAP_SHARE = 0.75
+# What a rough plan's integers added counts as at most this share of the gap, so that a fine plan is still tried.
+ROUGH_PLAN_SHARE_OF_GAP = 0.7
+# A search has stalled when its patience has closed less than this share of the gap. Lower waits longer.
+LEAST_PROGRESS = 0.1
+# Integer columns up to which branch and cut on the whole model ends soon, so that cuts get little patience.
+FEW_INTEGERS = 2000
+# Iterations, and rounds of Lagrangian cuts, that may bring little: with few integers, with many, and on the year.
+PATIENCE_WHEN_SMALL, PATIENCE_WHEN_LARGE, PATIENCE_ON_YEAR = (30, 1), (300, 12), (300, 6)
+# Candidate corridors, or inoperable points in a row, from which branching on the circuits is quicker than cuts.
+MANY_CORRIDORS, FAILURES_BEFORE_BRANCHING = 25, 8
+# Repairs of one point before the master proposes another. Each costs an operation of the stages that it changes.
+REPAIRS = 12
+# The gap, nodes and seconds of a repair's MILP. Tighter adds less to the plan, and takes longer.
+REPAIR_GAP, REPAIR_NODES, REPAIR_S = 0.01, 2000, 30.0
+# What a repair is charged for taking away a MW, or a whole asset, in times its cost. Other hours may need it.
+REMOVING_CAPACITY_FACTOR, REMOVING_ASSET_FACTOR = 0.1, 10.0
+# Periods of a stage whose network joins a system's design for being dear. More give cheaper designs, slowly.
+DEAR_PERIODS_IN_DESIGN = 4
+# Columns between periods, in a stage, beyond which a system is designed with its batteries idle: quicker, and dearer.
+LINKED_COLUMNS_IN_DESIGN = 5000
+# Seconds in which the reason for an infeasibility is sought. More find it in larger cases.
+DIAGNOSIS_S = 90.0
+
+# --- The year
+
+# Groups of like hours whose means bound the year. More give a better bound, and slow each iteration.
+YEAR_GROUPS = 96
+# Groups of like hours for the early plan of `plan`, and its gap at least. Fewer and wider show it sooner.
+EARLY_GROUPS, EARLY_GAP = 48, 0.01
+# The means are solved to this share of the asked gap before the year is first operated, which costs far more.
+MEANS_SHARE_OF_GAP = 0.15
+# The share of the asked gap that operating the year may give away. More spares MILPs, and leaves less for the bound.
+YEAR_OPERATION_SHARE_OF_GAP = 0.2
+# Hours at the corners of the profiles in which a plan is tried first. More spare a failed pass more often.
+TRIAL_HOURS = 144
+# A year with fewer hours for each of those has no trial, since a pass then costs little more.
+LEAST_HOURS_PER_TRIAL_HOUR = 8
+# Investments count this many times their cost in a design that should add only what it must.
+RELUCTANCE_TO_ADD = 100
+# Columns of a year up to which a search that stalls goes on with the whole model, which may take very long.
+EXACT_YEAR_COLUMNS = 1_000_000
+# Times that investments are chosen with more room under a cap that whole units pass.
+CAP_MARGINS = 8
