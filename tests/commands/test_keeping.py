@@ -8,11 +8,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from by_blocks import go_by_blocks
 from small_case import write_small_case
 from stopping import interrupted, killed_states, lay_out
 
 from tdplan.api import InputError, build_run, open_run, solve_case, sweep_case
-from tdplan.results import problem
 from tdplan.results.folder import RunFolder
 
 CASES = Path(__file__).parent / "runs"
@@ -124,7 +124,7 @@ def walk(mode, seed, tmp_path, steps=5):
 
 @pytest.fixture
 def by_blocks(monkeypatch):
-    monkeypatch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
+    go_by_blocks(monkeypatch)
 
 
 @pytest.fixture(autouse=True)

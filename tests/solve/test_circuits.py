@@ -8,7 +8,7 @@ import pytest
 from random_cases import assert_cuts_hold, solved
 from tiny import bus, line, period, tiny_model, unit
 
-from tdplan.decompose import loop
+from tdplan import tuning
 from tdplan.decompose.circuits import tree
 
 BUSES = 5
@@ -16,7 +16,7 @@ BUSES = 5
 
 @pytest.fixture(autouse=True)
 def always_branch(monkeypatch):
-    monkeypatch.setattr(loop, "_MANY_CORRIDORS", 1)
+    monkeypatch.setattr(tuning, "MANY_CORRIDORS", 1)
     monkeypatch.setattr(tree, "_FEW_NODES", 2)
 
 

@@ -4,6 +4,7 @@ import pytest
 import tiny
 from small_case import summary_of, tdplan
 
+from tdplan import tuning
 from tdplan.decompose import diagnosis
 
 GRID = {"buses": [tiny.bus("A"), tiny.bus("B", 100)], "generators": [tiny.unit("A", 10)]}
@@ -61,7 +62,7 @@ CASES = {
 def test_the_reason_is_named(tmp_path, monkeypatch, name, as_if_large):
     parts, expected = CASES[name]
     if as_if_large:
-        monkeypatch.setattr(diagnosis, "_FEW_INTEGERS", -1)
+        monkeypatch.setattr(tuning, "FEW_INTEGERS", -1)
     reasons = " ".join(diagnosis.explain_infeasibility(tiny.tiny_model(tmp_path, **parts)))
     assert [words for words in expected if words not in reasons] == [], reasons
 

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiny
+from by_blocks import go_by_blocks
 from distributed import LocalCluster
 from every_asset import every_asset
 from random_cases import Dice, random_hours
 from small_case import solve, summary_of
-from tdplan.results.shelf import FolderShelf
 from worked_examples import optimum_usd
 
+from tdplan import tuning
 from tdplan.api import open_run, solve_case
 from tdplan.backend.highs import Highs
 from tdplan.backend.stop import Stopped
@@ -26,12 +27,12 @@ from tdplan.case import read_case
 from tdplan.decompose.search import Status
 from tdplan.decompose.year import groups
 from tdplan.decompose.year.rounds import solve_year
-from tdplan.decompose.year.search import YearSearch
+from tdplan.decompose.year.search import Keeping, YearSearch
 from tdplan.model import build_model
-from tdplan.operate.block import YearBlock
+from tdplan.operate.block import Block
 from tdplan.operate.caps import Caps
 from tdplan.operate.year import Year
-from tdplan.results import problem
+from tdplan.results.block_store import FolderStore, packed
 
 SEEDS = range(*map(int, os.environ.get("TDPLAN_SEEDS", "0:1").split(":")))
 ROUNDING = 1e-6
@@ -39,9 +40,9 @@ ROUNDING = 1e-6
 
 @pytest.fixture(autouse=True)
 def by_blocks_with_few_groups(monkeypatch):
-    monkeypatch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
-    monkeypatch.setattr(problem, "_HUGE_COLUMNS", 0)
-    monkeypatch.setattr(groups, "GROUPS", 6)
+    go_by_blocks(monkeypatch)
+    monkeypatch.setattr(tuning, "WHOLE_MODEL_COLUMNS", 0)
+    monkeypatch.setattr(tuning, "YEAR_GROUPS", 6)
 
 
 def weeks(seed, count, week_h=168, commitment="relaxed"):
@@ -83,7 +84,7 @@ def weeks(seed, count, week_h=168, commitment="relaxed"):
 
 
 def searched(case, folder, gap):
-    search = YearSearch(Year.of(case, True, True), FolderShelf(folder), gap)
+    search = YearSearch(Year.of(case, True, True), FolderStore(folder), Keeping(packed), gap)
     with closing(Workers(1)) as workers:
         solve_year(search, workers)
     return search
@@ -94,18 +95,18 @@ def assert_closes(case, folder, gap):
     whole, search = Highs(program).solve_mip(program.integer, gap=gap / 10), searched(case, folder, gap)
     assert max(each.lower_bound_usd for each in search.history.iterations) <= whole.cost_usd * (1 + ROUNDING)
     assert search.cost_usd >= whole.bound_usd * (1 - ROUNDING)
-    assert search.done
+    assert search.done and len(search.year.spans) > 1
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_bound_closes_on_the_optimum_of_two_weeks(tmp_path, seed):
-    assert_closes(read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 2))), tmp_path / "shelf", 0.005)
+    assert_closes(read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 2))), tmp_path / "blocks", 0.005)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_same_with_whole_units(tmp_path, seed):
     case = read_case(tiny.write_case(tmp_path / "case", **weeks(seed, 2, 12, "integer")))
-    assert_closes(case, tmp_path / "shelf", 0.02)
+    assert_closes(case, tmp_path / "blocks", 0.02)
 
 
 @pytest.mark.parametrize("is_secure", [False, True])
@@ -151,7 +152,7 @@ TWO_DAYS_USD = 16 * 1000 + 2190 * 10 * (10 + 2)
 
 
 def test_a_stopped_solve_resumes_without_repeating_a_block(tmp_path, monkeypatch):
-    case, run, calls = two_days(tmp_path / "case"), YearBlock.run, []
+    case, run, calls = two_days(tmp_path / "case"), Block.run, []
 
     def stop_at_the_second(block, *arguments):
         calls.append(int(block.hours[0]))
@@ -159,7 +160,7 @@ def test_a_stopped_solve_resumes_without_repeating_a_block(tmp_path, monkeypatch
             raise Stopped
         return run(block, *arguments)
 
-    monkeypatch.setattr(YearBlock, "run", stop_at_the_second)
+    monkeypatch.setattr(Block, "run", stop_at_the_second)
     assert solve_case(case, tmp_path / "run", workers=1).summary.total_cost_usd is None
     summary = summary_of(solve(case, tmp_path / "run", "--resume"))
     assert sorted(calls) == sorted([calls[0], calls[1], calls[1]])
