@@ -9,6 +9,8 @@ Tolerances that decide what counts as a solution are not tuning: they are in `op
 LP_PART_COLUMNS = 6000
 # Angles and flows from which an LP works with distribution factors. Below it, factorising costs more than it saves.
 LEAST_GRID_STATES = 500
+# Buses from which the Benders loop's LPs do so too. Those are warm, and many candidates would each add their rows.
+LARGE_GRID_BUSES = 60
 # Buses from which lost load joins an LP only where it would pay. Below it, the further solves cost more.
 LEAST_BUSES_TO_PRICE = 100
 # Columns that join each period in one round of pricing. More take fewer rounds, and make every row of factors longer.
@@ -52,7 +54,7 @@ SCHEDULES = 4
 COLUMNS_WORTH_POOLING = 10_000
 # Dear periods in a row whose MILP finds no better switch states, before the search ends. More give cheaper plans.
 FRUITLESS_TOPOLOGY_SEARCHES = 3
-# Columns of the systems that are dispatched together with the grid. Beyond them their batteries and shifts are held.
+# Columns of the systems that are dispatched together with the grid. Beyond them the grid first follows alone.
 JOINT_DISPATCH_COLUMNS = 40_000
 # Times that a block's switch states are chosen anew for both levels together.
 JOINT_SWITCHINGS = 3
@@ -93,7 +95,9 @@ LP_MASTER_GAP, LP_MASTER_ITERATIONS = 2e-3, 300
 # The integer master is solved to this share of what is still open, and at least to this gap. Looser is quicker.
 MASTER_SHARE_OF_OPEN_GAP, LOOSEST_MASTER_GAP = 0.1, 1e-3
 # Iterations that the first plan waits for a point near the bound, and that lie between plans. A plan costs several.
-ITERATIONS_BEFORE_FIRST_PLAN, ITERATIONS_BETWEEN_PLANS = 4, 12
+ITERATIONS_BEFORE_FIRST_PLAN, ITERATIONS_BETWEEN_PLANS = 8, 12
+# The first plan waits no longer once the LPs see a point within this share of the asked gap. Integers add the rest.
+FIRST_PLAN_SHARE_OF_GAP = 0.25
 # A plan that cannot reach the gap is made only if it should shrink it to this share. Lower makes fewer plans.
 WORTHWHILE_GAP_SHARE = 0.75
 # What a rough plan's integers added counts as at most this share of the gap, so that a fine plan is still tried.

@@ -53,8 +53,8 @@ def _states_and_laws(program: Program) -> tuple[np.ndarray, np.ndarray]:
 class DistributionFactors:
     """`states` and `laws` are positions in the program. A small grid, or one whose flows are not fixed, has none."""
 
-    def __init__(self, program: Program) -> None:
-        self.states, self.laws = _states_and_laws(program)
+    def __init__(self, program: Program, is_wanted: bool = True) -> None:
+        self.states, self.laws = _states_and_laws(program) if is_wanted else (np.zeros(0, int), np.zeros(0, int))
         self._factor = None
         if len(self.states) == len(self.laws) >= max(tuning.LEAST_GRID_STATES, 1):
             try:

@@ -63,8 +63,12 @@ class LazyLp:
     Columns and limits are numbered together.
     """
 
-    def __init__(self, program: Program, count: np.ndarray, start: WarmStart | None = None) -> None:
-        self._program, self._grid, self._unit_usd = program, DistributionFactors(program), money_unit(program.cost)
+    def __init__(self, program: Program, count: np.ndarray, start: WarmStart | None, keeps_angles: bool) -> None:
+        self._program, self._grid, self._unit_usd = (
+            program,
+            DistributionFactors(program, not keeps_angles),
+            money_unit(program.cost),
+        )
         states, width = self._grid.states, len(program.cost)
         self._is_state, self._first_row = np.isin(np.arange(width), states, kind="table"), width + len(states)
         on_grid, is_balance = program.rows_touching(self._is_state), program.rows.of("bus_balance")

@@ -38,12 +38,18 @@ class ParametricLp:
     A row with one free column becomes a bound on it. `like` is always the same program with other costs or bounds.
     """
 
-    def __init__(self, program: Program, parameter: np.ndarray | None = None, start: WarmStart | None = None) -> None:
+    def __init__(
+        self,
+        program: Program,
+        parameter: np.ndarray | None = None,
+        start: WarmStart | None = None,
+        keeps_angles: bool = False,
+    ) -> None:
         self.program = program
         self._parameter = np.zeros(len(program.cost), bool) if parameter is None else parameter
         self._free, self._coupling = program.take(columns=~self._parameter), program.matrix[:, self._parameter]
         terms = np.diff(self._free.matrix.indptr)
-        self._lp = LazyLp(self._free, terms > 1, start)
+        self._lp = LazyLp(self._free, terms > 1, start, keeps_angles)
         self._constant, self._single = terms == 0, np.flatnonzero((terms == 1) & ~self._lp.on_grid)
         first = self._free.matrix.indptr[self._single]
         self._single_column, self._single_factor = self._free.matrix.indices[first], self._free.matrix.data[first]

@@ -9,7 +9,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -24,6 +23,11 @@ Result = TypeVar("Result")
 # Results that may wait for an earlier one. More keep the workers busy behind a slow block, and hold memory.
 _WAITING_PER_WORKER = 4
 _POLL_S = 0.1
+# A process keeps the memory of one block for the next. Handing it back and faulting it in again takes a tenth of the
+# time, and loky would take the growth for a leak.
+_PROCESS_SETTINGS = dict.fromkeys(
+    ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_", "LOKY_MAX_MEMORY_LEAK_SIZE"), str(2**34)
+)
 # The threads that one call may use for work of its own, where there are fewer calls than workers.
 _threads_of_call: ContextVar[int] = ContextVar("threads_of_call", default=1)
 
@@ -101,10 +105,10 @@ class Workers:
     def _process_pool(self) -> Executor:
         import loky  # Few solves need it.
 
-        # A process that has grown with its blocks is started again, which does no harm.
-        warnings.filterwarnings("ignore", module="loky")
         if self._processes is None:
-            self._processes = loky.ProcessPoolExecutor(self.count, initializer=_start_process, initargs=(os.getpid(),))
+            self._processes = loky.ProcessPoolExecutor(
+                self.count, initializer=_start_process, initargs=(os.getpid(),), env=_PROCESS_SETTINGS
+            )
         return self._processes
 
     def each(

@@ -26,7 +26,7 @@ class Patience:
     iterations: float
     stronger_rounds: int
     iterations_before_plan: float = tuning.ITERATIONS_BEFORE_FIRST_PLAN
-    plan_share_of_gap: float = 1.0
+    plan_share_of_gap: float = tuning.FIRST_PLAN_SHARE_OF_GAP
 
     @property
     def plans_are_dear(self) -> bool:

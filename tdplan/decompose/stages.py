@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.backend.workers import Workers
 from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.design import Design, SystemDesign, system_designs
@@ -28,6 +29,8 @@ class Stages:
         self.master = model.program.within(model.program.is_investment)
         self.operators = list(operators) or [Operator(model, stage) for stage in range(len(model.inputs.stages))]
         self.lps = [operator.lp for operator in self.operators]
+        for lp in () if operators else self.lps:
+            lp.keeps_angles = len(model.inputs["bus"]) < tuning.LARGE_GRID_BUSES
         self.least_costs_usd = {
             lp.name: lp.program.take(columns=~lp.program.is_investment).least_cost() for lp in self.lps
         }

@@ -1,5 +1,6 @@
 """Gathering families of columns and rows into one labelled matrix."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,7 @@ class Assembly:
         self.indexes = {index.name: index for index in (*inputs.time, *(t.index for t in self.tables.values()))}
         self._columns: list[tuple[Family, np.ndarray]] = []
         self._rows: list[tuple[Family, np.ndarray]] = []
-        self._lower, self._upper, self._integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
+        self._lower, self._upper, self._integer = list[np.ndarray](), list[np.ndarray](), list[np.ndarray]()
         self._matrices: list[sparse.csr_array] = []
         self._row_lower: list[np.ndarray] = []
         self._row_upper: list[np.ndarray] = []
@@ -49,7 +50,7 @@ class Assembly:
 
     @property
     def width(self) -> int:
-        return len(self._lower)
+        return sum(map(len, self._lower))
 
     def _family(self, declared: Variable | Rows, sizes: dict[str, int]) -> Family:
         known = self._rows if isinstance(declared, Rows) else self._columns
@@ -63,9 +64,9 @@ class Assembly:
     ) -> Terms:
         self.indexes |= {index.name: index for index in coords}
         sizes, first = {index.name: len(index) for index in coords}, self.width
-        self._lower = np.append(self._lower, _flat(bare(lower), sizes))
-        self._upper = np.append(self._upper, _flat(bare(upper), sizes))
-        self._integer = np.append(self._integer, np.full(self.width - first, integer))
+        self._lower.append(_flat(bare(lower), sizes))
+        self._upper.append(_flat(bare(upper), sizes))
+        self._integer.append(np.full(self.width - first, integer))
         self._columns.append((self._family(declared, sizes), np.arange(self.width - first)))
         return Terms.of(first, sizes)
 
@@ -92,21 +93,22 @@ class Assembly:
         sizes = {dim: len(self.indexes[dim]) for dim in TIME} | {items.name: len(items)}
         matrix = terms.matrix(sizes, self.width)
         row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        ends = np.sort([matrix.data * bound[matrix.indices] for bound in (self._lower, self._upper)], axis=0)
+        ends = np.sort([matrix.data * _joined(bound)[matrix.indices] for bound in (self._lower, self._upper)], axis=0)
         least, most = (np.bincount(row, end, matrix.shape[0]).reshape(-1, len(items)) for end in ends)
         return least.min(axis=0), most.max(axis=0)
 
     def _locate(self, number: int, family: Family, positions: np.ndarray) -> np.ndarray:
-        fields = np.repeat(np.array([[number], [ABSENT], [ABSENT], [TRANSMISSION], [0]], np.int32), len(positions), 1)
-        shape = [len(index) for index in family.coords]
-        for index, at in zip(family.coords, np.unravel_index(positions, shape) if shape else (), strict=True):
-            if index.name in TIME:
-                fields[1 + TIME.index(index.name)] = at
-                continue
-            fields[4] = fields[4] * len(index) + at
-            if index.name == family.asset:
-                fields[3] = self.tables[index.name]["owner"].to_numpy()[at]
-        return fields
+        """The family, stage, period, system and item of each entry. Time comes first among a family's dimensions."""
+        own, items = family.own_coords, math.prod(map(len, family.own_coords))
+        fields = np.empty((5, *(len(index) for index in family.coords if index.name in TIME), items), np.int32)
+        fields[0], fields[1:3], fields[3], fields[4] = number, ABSENT, TRANSMISSION, np.arange(items)
+        for axis, index in enumerate(family.coords[: len(family.coords) - len(own)]):
+            fields[1 + TIME.index(index.name)] = np.arange(len(index)).reshape(-1, *[1] * (fields.ndim - 2 - axis))
+        if family.asset is not None and items:
+            stride, count = family.asset_stride
+            fields[3] = self.tables[family.asset]["owner"].to_numpy()[np.arange(items) // stride % count]
+        fields = fields.reshape(5, -1)
+        return fields if len(positions) == fields.shape[1] else fields[:, positions]
 
     def _labels(self, families: list[tuple[Family, np.ndarray]]) -> Labels:
         located = (self._locate(number, *each) for number, each in enumerate(families))
@@ -124,9 +126,9 @@ class Assembly:
         whole = Program(
             matrix=sparse.vstack([sparse.csr_array((0, self.width)), *self._matrices], format="csr"),
             cost=cost,
-            lower=self._lower,
-            upper=self._upper,
-            integer=self._integer,
+            lower=_joined(self._lower),
+            upper=_joined(self._upper),
+            integer=_joined(self._integer, bool),
             row_lower=_joined(self._row_lower),
             row_upper=_joined(self._row_upper),
             columns=self._labels(self._columns),

@@ -64,7 +64,8 @@ class Labels:
         return Labels(self.families, family, stage, period, system, item, origin, self.layout, self.declared)
 
     def __getitem__(self, which: np.ndarray) -> "Labels":
-        return self._with_arrays(*(array[which] for array in self._arrays))
+        positions = np.flatnonzero(which) if which.dtype == bool else which
+        return self._with_arrays(*(array.take(positions) for array in self._arrays))
 
     def of(self, *names: str) -> np.ndarray:
         """True for the families with these names. A name that ends in `*` stands for all that begin with it."""
@@ -74,10 +75,10 @@ class Labels:
             if not found:
                 raise KeyError(f"the model has no family {name!r}")
             meant |= found
-        return np.array([name in meant for name in self.families], bool)[self.family]
+        return np.array([name in meant for name in self.families], bool).take(self.family)
 
     def per_family(self, value: Callable[[Family], object], dtype: type = bool) -> np.ndarray:
-        return np.array([value(family) for family in self.layout], dtype)[self.family]
+        return np.array([value(family) for family in self.layout], dtype).take(self.family)
 
     def having(self, role: Role) -> np.ndarray:
         """True for the families with any of these roles."""

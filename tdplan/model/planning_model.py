@@ -88,7 +88,10 @@ class PlanningModel:
         """One variable's part of an array that has a value for each column."""
         columns = self.program.columns
         number = columns.families.index(name)
-        coords, (first, end) = columns.layout[number].coords, np.searchsorted(columns.family, [number, number + 1])
+        coords, (first, end) = (
+            columns.layout[number].coords,
+            np.searchsorted(columns.family, np.array([number, number + 1], columns.family.dtype)),
+        )
         return xr.DataArray(per_column[first:end].reshape([len(index) for index in coords]), coords)
 
     def values_from(self, saved: xr.Dataset) -> np.ndarray:

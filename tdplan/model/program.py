@@ -1,6 +1,7 @@
 """A mixed-integer program as plain arrays, each row and column labelled with its place in the model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +24,15 @@ class Program:
     columns: Labels
     rows: Labels
 
-    @property
+    @cached_property
     def is_investment(self) -> np.ndarray:
         return (self.columns.period == ABSENT) & (self.columns.origin != ABSENT)
 
     def take(self, rows: np.ndarray | None = None, columns: np.ndarray | None = None) -> "Program":
         """The part with these rows and columns, given as masks or positions. Other columns count as 0."""
         part = self
+        # Positions are quicker than a mask for each of the many arrays.
+        rows, columns = (np.flatnonzero(at) if at is not None and at.dtype == bool else at for at in (rows, columns))
         if rows is not None:
             lower, upper = self.row_lower[rows], self.row_upper[rows]
             part = replace(part, matrix=part.matrix[rows], row_lower=lower, row_upper=upper, rows=self.rows[rows])
@@ -43,7 +46,8 @@ class Program:
 
     def terms_per_row(self, columns: np.ndarray) -> np.ndarray:
         """How many of the masked columns each row has."""
-        running = np.concatenate([[0], np.cumsum(columns[self.matrix.indices])])
+        running = np.zeros(self.matrix.nnz + 1, np.int32)
+        np.cumsum(columns.take(self.matrix.indices), dtype=np.int32, out=running[1:])
         return np.diff(running[self.matrix.indptr])
 
     def row_of_entry(self) -> np.ndarray:
@@ -52,10 +56,12 @@ class Program:
 
     def rows_reaching_out(self, of_rows: np.ndarray, of_columns: np.ndarray, among: np.ndarray) -> np.ndarray:
         """The rows with a masked column whose label differs from their own."""
-        row, column = self.row_of_entry(), self.matrix.indices
-        return np.bincount(row[(of_columns[column] != of_rows[row]) & among[column]], minlength=len(of_rows)) > 0
+        column, reaching = self.matrix.indices, np.zeros(len(of_rows), bool)
+        differs = (of_columns.take(column) != np.repeat(of_rows, np.diff(self.matrix.indptr))) & among.take(column)
+        reaching[np.searchsorted(self.matrix.indptr, np.flatnonzero(differs), "right") - 1] = True
+        return reaching
 
-    @property
+    @cached_property
     def links_periods(self) -> np.ndarray:
         """The rows that touch the operation of a period other than their own."""
         return self.rows_reaching_out(self.rows.period, self.columns.period, self.columns.period != ABSENT)
@@ -89,7 +95,9 @@ class Program:
         return replace(self, columns=replace(self.columns, origin=origin))
 
     def columns_in(self, rows: np.ndarray | slice) -> np.ndarray:
-        return np.bincount(self.matrix[rows].indices, minlength=len(self.cost)) > 0
+        is_in = np.zeros(len(self.cost), bool)
+        is_in[self.matrix[rows].indices] = True
+        return is_in
 
     def bounded(self, columns: np.ndarray, lower: object, upper: object) -> "Program":
         new_lower, new_upper = self.lower.copy(), self.upper.copy()

@@ -26,7 +26,7 @@ Figures = dict[str, np.ndarray]
 class Task:
     """What to do with the blocks of a stage at `point`, which has a value for each investment of that stage.
 
-    The LP is always solved, with the yearly caps at `prices`, and gives a cut. `strengthen` may add Lagrangian ones.
+    The LP is always solved, with the yearly caps at `prices`, and `gives_cut` unless told not to. `strengthen` may add Lagrangian ones.
     If the task `operates`, the block is operated to within `gap` of its cost, and under AC if there are tolerances
     for that. `describe` and `pack` say what to keep of the operation, and `measure` makes figures of a failure.
 
@@ -42,6 +42,7 @@ class Task:
     topologies: Sequence[Topologies] = ()
     budget: np.ndarray | None = None
     ignores_costs: bool = False
+    gives_cut: bool = True
     strengthen: Callable[[PlanningModel, Operator, np.ndarray, float], list[Cut]] | None = None
     describe: Callable[[PlanningModel, Operation], Figures] | None = None
     pack: Callable[[PlanningModel, Operation], bytes] | None = None
@@ -157,7 +158,9 @@ class Block:
         cut[0], cut[1:][has] = best.constant - task.prices @ caps.most, slope[built] + paid
         excess = np.array([found.yearly_limits.get(row, (0.0,))[0] for row in caps.rows]) * caps.sign - caps.most
         relaxed_usd = found.cost_usd + paid @ point - task.prices @ (caps.most + excess)
-        return {"cut": cut, "relaxed_usd": np.array(relaxed_usd), "relaxed_excess": excess}
+        return {"relaxed_usd": np.array(relaxed_usd), "relaxed_excess": excess} | (
+            {"cut": cut} if task.gives_cut else {}
+        )
 
     def outcome(self, task: Task, model: PlanningModel, operation: Operation, figures: Figures) -> Outcome:
         """Of an operation that has been checked. `model` has the true costs."""
@@ -208,6 +211,7 @@ class Block:
         model = true.with_program(program)
         operator = Operator(model, 0)
         operator.lp.start_from(starts or {})
+        operator.lp.gives_cuts = task.gives_cut
         found = operator.evaluate(point)
         if not found.feasible:
             needs = [operator.lp.period_alone(period) for period in found.short_periods] if task.measure else []

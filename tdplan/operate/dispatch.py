@@ -39,10 +39,12 @@ def broken_periods(program: Program, values: np.ndarray) -> np.ndarray:
 
 
 def _tied_to(program: Program, values: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """The periods that share a battery, a ramp or the like with any of these."""
+    """The periods that share a battery, a ramp that binds or the like with any of these."""
     free = ~decided(program) & ~idle_columns(program, decided(program), values)
     period = program.columns.period[free]
-    part = part_numbers(program.matrix[~program.is_yearly_limit][:, free])[1][: len(period)]
+    used = program.matrix @ values
+    has_room = program.links_periods & (np.minimum(program.row_upper - used, used - program.row_lower) > TOLERANCE)
+    part = part_numbers(program.matrix[~program.is_yearly_limit & ~has_room][:, free])[1][: len(period)]
     return np.union1d(periods, period[np.isin(part, part[np.isin(period, periods)])])
 
 

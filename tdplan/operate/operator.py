@@ -102,15 +102,15 @@ class Operator:
     def _together(self, program: Program, start: Dispatched, ideal_usd: np.ndarray) -> Dispatched | Trouble:
         """Where the networks did just what the single nodes did, the dispatch and its duals stand. The other periods
         are dispatched again, and if need be with switch states that are chosen for both levels at once."""
-        is_stored = stored_columns(program) & (program.columns.system >= 0)
-        is_large = (program.columns.system >= 0).sum() > tuning.JOINT_DISPATCH_COLUMNS
+        is_local = program.columns.system >= 0
+        held = [is_local, is_local & stored_columns(program)] if is_local.sum() > tuning.JOINT_DISPATCH_COLUMNS else []
+        held = [each for each in held if (each & ~program.is_investment).any()] + [np.zeros_like(is_local)]
         for _ in range(tuning.JOINT_SWITCHINGS):
             values = start.values
             is_dearer = ~np.isclose(self._local_usd(program, values), ideal_usd, 1e-7, 1e-12 * np.abs(ideal_usd).max())
             differing = np.union1d(broken_periods(program, values), np.flatnonzero(is_dearer))
-            held = program.bounded(is_stored, values[is_stored], values[is_stored])
-            for each in (held, program)[not (is_large and is_stored.any()) :]:
-                if (settled := self.lp.settle(each, start, differing)) is not None:
+            for each in held:
+                if settled := self.lp.settle(program.bounded(each, values[each], values[each]), start, differing):
                     return settled
             secured = self.lp.secured(program)
             if len(periods := short_periods(secured, values)) == 0:

@@ -132,11 +132,12 @@ class Passes:
             else:
                 if task.operates:
                     operated.end_pass(task.prices)
-                if all("cut" in figures for figures in parts.values()):
+                if all("relaxed_usd" in figures for figures in parts.values()):
                     for number, figures in parts.items():
                         relaxed.add(number, float(figures["relaxed_usd"]), figures["relaxed_excess"])
                     relaxed.end_pass(task.prices)
-                    passed.cuts.append((task.prices, np.array([parts[number]["cut"] for number in range(count)])))
+                    if all("cut" in figures for figures in parts.values()):
+                        passed.cuts.append((task.prices, np.array([parts[number]["cut"] for number in range(count)])))
                     if relaxed.least_usd > passed.relaxed_usd:
                         passed.prices, passed.relaxed_usd = task.prices, relaxed.least_usd
             tolerance_usd = task.gap * abs(deciding.least_usd) if enough_usd is None else enough_usd
@@ -155,7 +156,7 @@ class Passes:
             passed.names = [name for _, name in sorted(names[at] for at in used)]
         if task.operates:
             passed.least_excess = operated.least_excess()
-        if passed.cuts:
+        if relaxed.least_usd > -np.inf:
             passed.lps_meet_caps = relaxed.best()[0] < np.inf and relaxed.least_usd <= hopeless_usd
             passed.integer_excess = passed.least_excess - relaxed.least_excess() if task.operates else None
         return passed

@@ -67,7 +67,10 @@ class OperationLp:
         self.previous, self.blocks = inputs.previous, inputs.blocks
         self._lps: dict[bool, ParametricLp] = {}
         self._starts: WarmStarts = {}
-        self._outage_count = 0
+        # Without cuts, the unbuilt candidates need not be valued.
+        self.gives_cuts = True
+        # A small grid's LP that is solved again and again, for ever other circuits, is quickest as it is written.
+        self.keeps_angles = False
         self._unbuilt_so_far: Unbuilt | None = None
 
     @property
@@ -119,12 +122,16 @@ class OperationLp:
         if has_unbuilt not in self._lps:
             program = unbuilt.program if has_unbuilt else unbuilt.left_out()
             program = with_slack(program, program.rows.having(Role.SERVICE), self._slack_usd[program.rows.period])
-            self._lps[has_unbuilt] = ParametricLp(program, program.is_investment, self._starts.get(has_unbuilt))
+            self._lps[has_unbuilt] = ParametricLp(
+                program, program.is_investment, self._starts.get(has_unbuilt), self.keeps_angles
+            )
         program = self._lps[has_unbuilt].program
         cost = np.where(program.columns.of(SLACK), self._slack_usd[program.columns.period], program.cost)
         if (found := self._lps[has_unbuilt].solve(point, program := replace(program, cost=cost))) is None:
             return None
-        revalued = unbuilt.revalued(point, found, has_unbuilt) if unbuilt.investments.any() else found
+        revalued = (
+            unbuilt.revalued(point, found, has_unbuilt) if unbuilt.investments.any() and self.gives_cuts else found
+        )
         if revalued and revalued.cost_usd >= found.cost_usd - _ROUNDING * abs(found.cost_usd):
             return _Relaxed(program, found, revalued, has_unbuilt)
         return _Relaxed(program, found, found, True) if has_unbuilt else self._relax(point, True)

@@ -137,7 +137,8 @@ def saved_operation(result: xr.Dataset) -> Known:
 
 
 def solution_arrays(model: PlanningModel, solution: Solution) -> Arrays:
-    found = {name: model.labelled(name, solution.values + 0.0) for name in model.variables}
+    values = solution.values + 0.0  # No zero has a sign.
+    found = {name: model.labelled(name, values) for name in model.variables}
     for component in registry.components():
         if component.needs is None or len(model.inputs[component.needs]):
             found |= component.derive(model.inputs, found)

@@ -124,7 +124,7 @@ class Verification:
         task = Task(
             year.share(self._point, stage), prices, tuning.VERIFY_GAP, True, self._tolerances, self._topologies(stage)
         )
-        task, self._has_failed = replace(task, describe=described, measure=measured), False
+        task, self._has_failed = replace(task, describe=described, measure=measured, gives_cut=False), False
         passed = passes.run(stage, task, passes=1, known=known)
         if not passed.names and not self._has_failed:
             passed = passes.run(stage, task, enough_usd=np.inf, known=known)

@@ -19,7 +19,7 @@ from tdplan.model.declarations import Rows
 _OF_SOME_HOUR = Rows("investments_for_some_hour")
 _FAMILY_BIT, _STAGE_BIT, _PERIOD_BIT = 55, 48, 31
 _ROUNDING = 1e-10
-_HOW = {"low": "min", "high": "max", "system": "max"}
+_HOW = {"low": np.minimum, "high": np.maximum, "system": np.maximum}
 
 
 def _keys(labels: Labels, families: Sequence[str], period: np.ndarray, first_stage: int = 0) -> np.ndarray:
@@ -31,8 +31,15 @@ def _keys(labels: Labels, families: Sequence[str], period: np.ndarray, first_sta
 
 def _folded(tables: Sequence[pd.DataFrame], *keys: str) -> pd.DataFrame:
     table = pd.concat(tables)
-    how = {column: _HOW.get(column, "sum") for column in table.columns if column not in keys}
-    return table.groupby(list(keys), as_index=False).agg(how)
+    order = np.lexsort([table[key].to_numpy() for key in reversed(keys)])
+    columns = {name: table[name].to_numpy()[order] for name in table.columns}
+    first = np.flatnonzero(np.any([np.diff(columns[key], prepend=-2) != 0 for key in keys], axis=0))
+    return pd.DataFrame(
+        {
+            name: each[first] if name in keys else _HOW.get(name, np.add).reduceat(each, first)
+            for name, each in columns.items()
+        }
+    )
 
 
 def _tightest(rows: pd.DataFrame, matrix: sparse.csr_array) -> tuple[pd.DataFrame, sparse.csr_array]:

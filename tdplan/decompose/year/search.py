@@ -59,7 +59,15 @@ class YearSearch(Search):
 
     def operating(self, task: Task, topologies: Sequence[Topologies]) -> Task:
         own = self.keeping
-        return replace(task, operates=True, topologies=topologies, ac=own.ac, describe=own.describe, pack=own.pack)
+        return replace(
+            task,
+            operates=True,
+            topologies=topologies,
+            ac=own.ac,
+            gives_cut=self.best is not None,
+            describe=own.describe,
+            pack=own.pack,
+        )
 
     def put(self, name: str, figures: Figures, packed: bytes = b"") -> None:
         """As the store's, but never once the run is being saved."""
