@@ -1,9 +1,10 @@
 """The equations, written once."""
 
-from tdplan.model.declarations import Role
-from tdplan.model.inputs import TRANSMISSION, Inputs
+from tdplan.model.families import Role
+from tdplan.model.inputs import TRANSMISSION
 from tdplan.model.labels import ABSENT, Labels
 from tdplan.model.planning_model import PlanningModel, build_model, can_respond
+from tdplan.model.planning_model import RegisteredInputs as Inputs
 from tdplan.model.program import Program
 
 __all__ = [

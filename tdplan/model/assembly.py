@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from tdplan.errors import SolverError
-from tdplan.model.declarations import Rows, Variable
+from tdplan.model.families import Rows, Variable
 from tdplan.model.inputs import TRANSMISSION, Inputs
 from tdplan.model.labels import ABSENT, TIME, Family, Labels
 from tdplan.model.program import Program

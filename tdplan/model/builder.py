@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.model.assembly import Assembly
-from tdplan.model.declarations import Investment, Role, Rows, Variable
+from tdplan.model.families import Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.labels import TIME
 from tdplan.model.money import Annuities

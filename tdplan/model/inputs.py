@@ -1,7 +1,9 @@
 """A case laid out along the model's dimensions. Fetching data happens here, algebra elsewhere."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,10 @@ from tdplan.case.growth import growth_factor, growth_of_loads
 from tdplan.model import money
 from tdplan.model.items import TRANSMISSION, local_label, relabelled
 
-__all__ = ["TRANSMISSION", "Inputs", "along", "local_label"]
+__all__ = ["TRANSMISSION", "Inputs", "TableMaker", "along", "local_label"]
+
+# Gives the items of each dimension that one component brings.
+TableMaker = Callable[[Case], Mapping[str, pd.DataFrame]]
 
 
 def along(table: pd.DataFrame, values: object) -> xr.DataArray:
@@ -44,10 +49,8 @@ class Inputs:
     only_stage: int | None = None
 
     @classmethod
-    def of(cls, case: Case, coordinated: bool = True) -> "Inputs":
+    def from_tables(cls, case: Case, makers: Iterable[TableMaker], coordinated: bool) -> Self:
         """Without coordination, each system is only its nodes' load, added to its bus."""
-        from tdplan.model.registry import components  # They are written with this class.
-
         assert case.periods is not None
         loads, node_loads = [case.all_loads()], []
         for system, (bus, network) in case.systems[["bus", "network"]].iterrows():
@@ -56,7 +59,7 @@ class Inputs:
             loads += [] if coordinated else [own.assign(bus=bus)]
         if not coordinated:
             case, node_loads = replace(case, systems=case.systems.iloc[:0]), []
-        tables = {dim: items for component in components() for dim, items in component.tables(case).items()}
+        tables = {dim: items for make in makers for dim, items in make(case).items()}
         bus_loads, joined = (_stacked(each) for each in (loads, node_loads))
         return cls(case.settings, relabelled(case.periods, "period"), tables, bus_loads, joined)
 

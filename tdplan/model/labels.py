@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from tdplan.model.declarations import Role, Rows, Variable
+from tdplan.model.families import Role, Rows, Variable
 
 ABSENT = -1
 TIME = ("stage", "period")

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,14 @@ if TYPE_CHECKING:
     from linopy import Model
 
 
+class RegisteredInputs(Inputs):
+    """The public `Inputs`. The components are written with its base, which therefore cannot know the registry."""
+
+    @classmethod
+    def of(cls, case: Case, coordinated: bool = True) -> Self:
+        return cls.from_tables(case, (component.tables for component in registry.components()), coordinated)
+
+
 class PlanningModel:
     """`program` is the model as arrays, and `linopy` the same for users; if None, that is made when first read.
 
@@ -34,7 +42,7 @@ class PlanningModel:
 
     def __init__(
         self,
-        inputs: Inputs,
+        inputs: RegisteredInputs,
         linopy: "Model | None",
         program: Program,
         usd_per_mwh: np.ndarray | None,
@@ -197,7 +205,7 @@ def prices_of(case: Case, inputs: Inputs, demand_response: bool) -> np.ndarray |
 
 
 def assemble(
-    inputs: Inputs,
+    inputs: RegisteredInputs,
     usd_per_mwh: np.ndarray | None,
     without: Role = Role.NONE,
     write_outages: bool = False,
@@ -223,5 +231,5 @@ def build_model(
     case: Case, demand_response: bool = True, coordinated: bool = True, write_outages: bool = True
 ) -> PlanningModel:
     """The model of a case that has periods. Without `prices.csv` it is the first round's: no load may shift yet."""
-    inputs = Inputs.of(case, coordinated)
+    inputs = RegisteredInputs.of(case, coordinated)
     return assemble(inputs, prices_of(case, inputs, demand_response and coordinated), write_outages=write_outages)

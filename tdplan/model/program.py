@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from tdplan.model.declarations import Rows
+from tdplan.model.families import Rows
 from tdplan.model.labels import ABSENT, Labels
 
 
