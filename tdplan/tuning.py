@@ -67,6 +67,17 @@ PROOF_REACH_PERIODS = 12
 # Nodes and seconds of each such MILP. More turn "none was found" into a proof or an operation more often.
 PROOF_NODES, PROOF_S = 2000, 20.0
 
+# --- Reductions and outages
+
+# The share of its range by which an unbuilt asset is moved off its bound to value it. Less may meet a kink there.
+UNBUILT_INTERIOR_SHARE = 0.01
+# The gap and the nodes of the MILP that shares a pool's operation among its assets. Tighter is cheaper, and slower.
+UNPOOLING_GAP, UNPOOLING_NODES = 1e-4, 500
+# What it pays for missing the pool's count, and its output, in times its dearest cost. More keeps nearer to the pool.
+UNPOOLING_COUNT_FACTOR, UNPOOLING_OUTPUT_FACTOR = 100.0, 1.0
+# Columns of outages that are assembled at once. More share the fixed cost, and write outages that are never needed.
+OUTAGE_BATCH_COLUMNS = 100_000
+
 # --- Blocks
 
 # Columns up to which a year, and any other case, is solved whole. Blocks take less memory, and prove less.
@@ -122,6 +133,73 @@ DEAR_PERIODS_IN_DESIGN = 4
 LINKED_COLUMNS_IN_DESIGN = 5000
 # Seconds in which the reason for an infeasibility is sought. More find it in larger cases.
 DIAGNOSIS_S = 90.0
+
+# --- Other methods, and the rounds of prices
+
+# Slack in a classic subproblem costs this many times its dearest column. Dearer slack makes steeper cuts.
+CLASSIC_SLACK_FACTOR = 5
+# The share of the asked gap that HiGHS closes on the whole model. Nearer 1, dispatching its plan anew may pass the gap.
+HIGHS_SHARE_OF_GAP = 0.99
+# Seconds between the records of its bound. Fewer make a finer history, and a longer one.
+BETWEEN_RECORDS_S = 5.0
+# Rounds of prices for demand response. More let them settle more often, and each is a solve.
+PRICE_ROUNDS = 5
+
+# --- Branch and cut on the circuits
+
+# Rounds of cuts at the root and at any other node. More raise its bound, and fewer nodes are searched in the time.
+ROOT_CUT_ROUNDS, NODE_CUT_ROUNDS = 100, 10
+# Below the root, a round that closes less than this share of the node's gap is its last. Higher branches sooner.
+TAILING_OFF_SHARE = 0.1
+# Snapshots that a round tries: those that failed last, and others in turn. More find more cuts, and each costs an LP.
+RECENT_SNAPSHOTS, SNAPSHOTS_IN_TURN = 6, 2
+# Knapsack cuts at which a round ends. More save rounds, and cost LPs.
+KNAPSACK_CUTS_PER_ROUND = 2
+# Divisors tried in a mixed-integer rounding, and the least, as a share of the right side. More find deeper cuts.
+MIR_DIVISORS, MIR_LEAST_DIVISOR = 8, 0.02
+# Broken cuts that a node's LP takes from the pool at once. More save solves, and slow each.
+CUTS_FROM_POOL = 12
+# Rows that stay in a node's LP though they do not bind. More are added again less often, and slow each solve.
+NODE_SLACK_ROWS = 30
+# The most dives between Benders cuts at fractional points, once those stop helping. Fewer cost more LPs of stages.
+NODES_BETWEEN_BENDERS_CUTS = 64
+# Such a cut helps if it adds this share of the asked gap, or of the finest. Lower separates more often.
+USEFUL_CUT_SHARE_OF_GAP, FINEST_TREE_GAP = 0.1, 1e-6
+# The least step, in units of the integer, that a pseudocost is measured over. Less lets tiny steps mislead it.
+PSEUDOCOST_LEAST_STEP = 0.05
+# The fraction from which a dive rounds up anything but a circuit. Lower finds plans sooner, and dearer ones.
+UP_BRANCH_SHARE = 0.3
+# Nodes between checkpoints, and the knapsack cuts that they keep. Keeping more resumes better, and costs time.
+NODES_BETWEEN_RECORDS, RECORDED_KNAPSACK_CUTS = 200, 2000
+
+# --- Heuristics for the circuits
+
+# Nodes of the search for a first plan, and of one neighbourhood of the best. More give cheaper plans, later.
+FIRST_PLAN_NODES, NEIGHBOURHOOD_NODES = 300, 40
+# Corridors that a neighbourhood frees at most. More allow larger changes, which its nodes may not reach.
+NEIGHBOURHOOD_CORRIDORS = 12
+# The mean noise, in hops, on a corridor's distance from the centre. More gives varied neighbourhoods, and looser ones.
+NEIGHBOURHOOD_NOISE_HOPS = 2
+# Where only investments cost: nodes before any heuristic runs. More spare an easy case, and delay a hard one's plans.
+NODES_BEFORE_HEURISTICS = 200
+# There, constructions for each search of a neighbourhood. They are far quicker, and change only circuits.
+CONSTRUCTIONS_PER_SEARCH = 60
+# Nodes that a construction is charged as. More leave more of the time to the bound.
+NODES_PER_CONSTRUCTION = 10
+# Heuristics that fail wait up to this many times the nodes that they took. More favours the bound over the plan.
+HEURISTIC_BACKOFF_FACTOR = 10
+# Nodes from which a tree is unlikely to end, so that heuristics get half of the time. Fewer favour the plan.
+NODES_OF_LONG_SEARCH = 1500
+# Local search goes on from a plan that is about this share dearer than its best. More explores, and refines less.
+PERTURBATION_ACCEPTED_SHARE = 0.05
+# The most spread of the logarithm of the prices at which it mends a plan. More gives varied plans, and dearer ones.
+PERTURBATION_PRICE_SPREAD = 0.4
+# A corridor that it has just emptied may cost this many times its price. Less lets the same plan come back.
+TABU_PRICE_FACTOR = 5.0
+# What a construction pays for the dearest corridor's MW, as a share of imbalance's price. Higher leaves some imbalance.
+DEAREST_CAPACITY_SHARE = 0.1
+# What it pays at least, as a share of that. Less follows the costs more closely, and buys free capacity needlessly.
+CHEAPEST_CAPACITY_SHARE = 1e-4
 
 # --- The year
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.backend.parametric import Optimum, ParametricLp, independent_parts
 from tdplan.backend.slack import with_slack
 from tdplan.backend.workers import Workers
@@ -13,8 +14,6 @@ from tdplan.decompose.partition import Partition, Patience
 from tdplan.decompose.search import Search
 from tdplan.model import Program
 from tdplan.operate.cuts import OPTIMALITY, Cut, Evaluation, feasibility_cut
-
-_PENALTY_FACTOR = 5
 
 
 @dataclass(eq=False)
@@ -34,7 +33,9 @@ class LinearSubproblem:
     @cached_property
     def _priced(self) -> ParametricLp:
         dearest_usd = np.abs(self.program.cost[~self.parameter]).max(initial=0)
-        return self._elastic(with_slack(self.program, np.ones_like(self._shared_rows), _PENALTY_FACTOR * dearest_usd))
+        return self._elastic(
+            with_slack(self.program, np.ones_like(self._shared_rows), tuning.CLASSIC_SLACK_FACTOR * dearest_usd)
+        )
 
     @cached_property
     def _exact(self) -> ParametricLp:

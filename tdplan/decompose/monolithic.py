@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.backend.highs import milp
 from tdplan.backend.parametric import solve_with_fixed
 from tdplan.backend.stop import Stop, current_stop, obeying
@@ -10,8 +11,6 @@ from tdplan.errors import SolverError
 from tdplan.model import Program
 from tdplan.operate.dispatch import decided
 from tdplan.options import WHOLE_MODEL
-
-_SECONDS_BETWEEN_RECORDS = 5.0
 
 
 def offer_decisions(search: Search, values: np.ndarray) -> bool:
@@ -46,7 +45,7 @@ def branch_and_cut(search: Search) -> None:
         if np.isfinite(bound_usd):
             search.prove(min(bound_usd, search.cost_usd))
         last = search.history.iterations[-1].seconds if search.history.iterations else 0.0
-        if search.history.seconds - last > _SECONDS_BETWEEN_RECORDS:
+        if search.history.seconds - last > tuning.BETWEEN_RECORDS_S:
             search.record()
 
     def on_bound(bound_usd: float) -> bool:
@@ -59,7 +58,7 @@ def branch_and_cut(search: Search) -> None:
 
     solver.watch(on_bound, on_solution)
     start = None if search.best is None else search.best.values
-    found = solver.solve_mip(program.integer, gap=0.99 * search.asked_gap, start=start)
+    found = solver.solve_mip(program.integer, gap=tuning.HIGHS_SHARE_OF_GAP * search.asked_gap, start=start)
     if failures:
         raise failures[0]
     stop = current_stop.get()

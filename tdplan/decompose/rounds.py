@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.backend.workers import Workers
 from tdplan.decompose.carry_over import carried_over
 from tdplan.decompose.classic import Classic
@@ -14,8 +15,6 @@ from tdplan.decompose.on_periods import OnPeriods
 from tdplan.decompose.precision import search_precisely
 from tdplan.decompose.search import Search, Solution
 from tdplan.model import PlanningModel
-
-MOST_ROUNDS = 5
 
 
 def bus_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
@@ -64,13 +63,14 @@ class Rounds:
         if not self.finds_prices:
             return None
         search = self.search
+        # With a gap of 0 the cost may still move by its rounding.
         moved_usd = abs(search.cost_usd - self.previous_cost_usd)
         return search.done and not search.infeasible and moved_usd <= max(search.asked_gap, 1e-9) * abs(search.cost_usd)
 
     @property
     def finished(self) -> bool:
         search = self.search
-        is_last = not self.finds_prices or self.prices_settled or search.round >= MOST_ROUNDS
+        is_last = not self.finds_prices or self.prices_settled or search.round >= tuning.PRICE_ROUNDS
         return search.infeasible or (search.done and bool(is_last))
 
     def _solve(self, method: str, workers: Workers, earlier: Search | None, hint: np.ndarray | None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.model import registry
 from tdplan.model.assets.thermal import UNITS
 from tdplan.model.builder import Builder
@@ -13,8 +14,6 @@ from tdplan.model.network.lines import LINES
 from tdplan.model.network.outages import OUTAGES
 from tdplan.model.program import Program
 
-# Assembling has a fixed cost, so outages are written in batches of about this many columns.
-_BATCH_COLUMNS = 100_000
 # The variables that an outage's rows share with the rest of the model, in the model's order.
 SHARED = ("on", "output", "line_flow", "circuit_built", "circuit_flow")
 
@@ -39,7 +38,7 @@ class OutagePrograms:
     def of(self, stage: int, outage: int) -> Program:
         """The stage's `SHARED` columns, and then the outage's own."""
         each = len(self.inputs.stages) * sum(len(self.inputs[dim]) for dim in ("bus", "line", "circuit", "generator"))
-        count = max(1, _BATCH_COLUMNS // each)
+        count = max(1, tuning.OUTAGE_BATCH_COLUMNS // each)
         batch = self._batch(outage - outage % count, count)
         rows, columns = (
             labels.along("outage") & (labels.asset_and_rest()[0] == outage % count) & (labels.stage == stage)

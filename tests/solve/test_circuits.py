@@ -9,7 +9,6 @@ from random_cases import assert_cuts_hold, solved
 from tiny import bus, line, period, tiny_model, unit
 
 from tdplan import tuning
-from tdplan.decompose.circuits import tree
 
 BUSES = 5
 
@@ -17,7 +16,7 @@ BUSES = 5
 @pytest.fixture(autouse=True)
 def always_branch(monkeypatch):
     monkeypatch.setattr(tuning, "MANY_CORRIDORS", 1)
-    monkeypatch.setattr(tree, "_FEW_NODES", 2)
+    monkeypatch.setattr(tuning, "NODES_BEFORE_HEURISTICS", 2)
 
 
 def random_corridors(dice):

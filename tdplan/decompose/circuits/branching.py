@@ -1,9 +1,11 @@
-"""Which integer to branch on: the one whose weaker branch has raised the bound the most before."""
+"""Pseudocost branching: on the integer whose weaker branch has raised the bound the most before."""
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.model import Program
 
+# An integer this near a whole number is whole, as it is to HiGHS.
 WHOLE = 1e-6
 
 
@@ -50,15 +52,18 @@ class Branching:
         first, count = self._first[groups], np.bincount(self.group, point)[groups]
         below = np.ceil(count - WHOLE / 2) - 1
         columns, share = np.where(self.is_circuit[first], first + below.clip(min=0), first).astype(int), count - below
+        # A free column keeps a trace of cost, so that its share still ranks it.
         cost_usd = np.abs(self._master.cost[columns]) + 1e-9 * np.abs(self._master.cost).max() + 1e-300
         if greedily:
             best = np.argmax(share)
         else:
             seen = self._seen[:, groups]
             per_unit_usd = (self._gain_usd[:, groups] + cost_usd / 2) / (seen + 1)
-            best = np.argmax(np.minimum(per_unit_usd[0] * share, per_unit_usd[1] * (1.05 - share)))
+            way_up = 1 + tuning.PSEUDOCOST_LEAST_STEP - share
+            best = np.argmax(np.minimum(per_unit_usd[0] * share, per_unit_usd[1] * way_up))
         return int(columns[best]), float(share[best])
 
     def learn(self, column: int, went_up: bool, share: float, gain_usd: float) -> None:
-        self._gain_usd[int(went_up), self.group[column]] += gain_usd / max(1.05 - share if went_up else share, 0.05)
+        way = 1 + tuning.PSEUDOCOST_LEAST_STEP - share if went_up else share
+        self._gain_usd[int(went_up), self.group[column]] += gain_usd / max(way, tuning.PSEUDOCOST_LEAST_STEP)
         self._seen[int(went_up), self.group[column]] += 1

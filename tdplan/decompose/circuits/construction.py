@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.decompose.circuits.branching import Branching
 from tdplan.decompose.circuits.neighbourhoods import Neighbourhoods
 from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.model import Program
-
-# The walk goes on from a plan that is up to about this much dearer than its best.
-_WANDERING = 0.05
-_PRICE_SPREAD, _SHUNNED_PRICE_FACTOR = 0.4, 5.0
 
 
 class Construction:
@@ -18,7 +15,7 @@ class Construction:
     def __init__(self, master: Program, snapshots: Snapshots, branching: Branching, parts: Neighbourhoods) -> None:
         self._master, self._snapshots, self._branching, self._parts = master, snapshots, branching, parts
         self._is_circuit, self._random = branching.is_circuit, np.random.default_rng(0)
-        self._walker: np.ndarray | None = None
+        self._current: np.ndarray | None = None
 
     def cost_usd(self, plan: np.ndarray) -> float:
         return float(self._master.cost[self._is_circuit] @ plan[self._is_circuit])
@@ -41,20 +38,20 @@ class Construction:
                 plan[position] = not self._snapshots.serves(plan, self._master.columns.stage[position])
         return plan
 
-    def wander(self, best: np.ndarray) -> np.ndarray | None:
-        """Take some circuits out of the last plan, and mend it. Gives the result if its circuits cost less than the
-        best plan's."""
-        walker = best if self._walker is None else np.where(self._is_circuit, self._walker, best)
-        start = np.where(self._is_circuit, np.maximum(self._parts.kept(walker), self._master.lower), walker)
-        spread = _PRICE_SPREAD * self._random.random()
+    def perturbed(self, best: np.ndarray) -> np.ndarray | None:
+        """A step of iterated local search: take some circuits out of the last plan, and mend it. Gives the result if
+        its circuits cost less than the best plan's by more than rounding."""
+        current = best if self._current is None else np.where(self._is_circuit, self._current, best)
+        start = np.where(self._is_circuit, np.maximum(self._parts.kept(current), self._master.lower), current)
+        spread = tuning.PERTURBATION_PRICE_SPREAD * self._random.random()
         factor = np.exp(self._random.normal(0, spread, len(start)))[self._branching.group]
         # Some corridors that were emptied are all but forbidden, or the same ones would come back.
-        emptied = np.unique(self._branching.group[start < walker])
-        shunned = emptied[self._random.random(len(emptied)) < self._random.random()]
-        factor[np.isin(self._branching.group, shunned)] *= _SHUNNED_PRICE_FACTOR
+        emptied = np.unique(self._branching.group[start < current])
+        tabu = emptied[self._random.random(len(emptied)) < self._random.random()]
+        factor[np.isin(self._branching.group, tabu)] *= tuning.TABU_PRICE_FACTOR
         if (plan := self.completed(start, factor)) is None:
             return None
-        allowed_usd = self.cost_usd(best) * (1 + self._random.exponential(_WANDERING))
+        allowed_usd = self.cost_usd(best) * (1 + self._random.exponential(tuning.PERTURBATION_ACCEPTED_SHARE))
         if self.cost_usd(plan) <= allowed_usd:
-            self._walker = plan
+            self._current = plan
         return plan if self.cost_usd(plan) < self.cost_usd(best) * (1 - 1e-9) else None

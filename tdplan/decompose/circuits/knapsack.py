@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.model import Program
 
-_MOST_DIVISORS = 8
 # Rounding needs a right-hand side that is clearly not whole, or the solver's noise would be rounded up.
 _LEAST_FRACTION = 1e-3
+# A term that can add less than this to a row of 1 is dropped, and the row gives way by as much.
 _NOISE = 1e-9
+# A column below this is at its bound but for the solver's tolerance.
+_AT_BOUND = 1e-6
 
 
 @dataclass(eq=False)
@@ -24,8 +27,8 @@ class Row:
 def _rounded(weights: np.ndarray, integer: np.ndarray, at: np.ndarray) -> np.ndarray:
     """Of weights·z ≥ 1 with z ≥ 0, the mixed-integer rounding that `at` breaks the most."""
     weights = np.where(integer, np.minimum(weights, 1), weights)
-    used = np.flatnonzero(integer & (at > 1e-6) & (weights > 0.02) & (weights < 1))
-    divisors = weights[used[np.argsort(-(weights * at)[used])[:_MOST_DIVISORS]]]
+    used = np.flatnonzero(integer & (at > _AT_BOUND) & (weights > tuning.MIR_LEAST_DIVISOR) & (weights < 1))
+    divisors = weights[used[np.argsort(-(weights * at)[used])[: tuning.MIR_DIVISORS]]]
     fraction = 1 / divisors % 1
     divisors, fraction = divisors[fraction > _LEAST_FRACTION, None], fraction[fraction > _LEAST_FRACTION, None]
     whole, rest = np.divmod(weights / divisors, 1)

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from tdplan import tuning
 from tdplan.model import Program
 from tdplan.model.network.power_flow import PowerFlow
-
-_MOST_CORRIDORS = 12
 
 
 class Neighbourhoods:
@@ -25,7 +24,9 @@ class Neighbourhoods:
             cost_usd = self._corridor_usd[built]
             centre = grid.start[self._random.choice(built, p=cost_usd / cost_usd.sum())]
             hops = shortest_path(self._adjacent, unweighted=True, indices=int(centre))
-            distance = hops[grid.start[built]] + hops[grid.end[built]] + self._random.exponential(2, len(built))
-            freed = built[np.argsort(distance)[: self._random.integers(1, min(_MOST_CORRIDORS, len(built)) + 1)]]
+            noise = self._random.exponential(tuning.NEIGHBOURHOOD_NOISE_HOPS, len(built))
+            distance = hops[grid.start[built]] + hops[grid.end[built]] + noise
+            count = self._random.integers(1, min(tuning.NEIGHBOURHOOD_CORRIDORS, len(built)) + 1)
+            freed = built[np.argsort(distance)[:count]]
             kept[self._positions] = plan[self._positions].round() * ~np.isin(self._corridor, freed)
         return kept

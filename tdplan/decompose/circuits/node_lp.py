@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from tdplan import tuning
 from tdplan.backend.highs import warm_lp
 from tdplan.decompose.circuits.knapsack import Row
 from tdplan.decompose.master import Master
 from tdplan.operate.cuts import Cut
 
-_SPARE_ROWS = 30
+# A cut that is missed by less, in the master's scaled units, is met but for the solver's tolerance.
 _BROKEN = 1e-4
-_ROWS_FROM_POOL = 12
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class NodeLp:
     def tidy(self) -> None:
         """Drop the rows that have not bound for the longest."""
         spare = len(self._rows) - np.count_nonzero(self._duals)
-        if spare > 2 * _SPARE_ROWS:
-            old = np.sort(np.argsort([self._last_used[row] for row in self._rows])[: spare - _SPARE_ROWS])
+        if spare > 2 * tuning.NODE_SLACK_ROWS:
+            old = np.sort(np.argsort([self._last_used[row] for row in self._rows])[: spare - tuning.NODE_SLACK_ROWS])
             self._lp.delete_rows(self._own_rows + old)
             for at in old[::-1]:
                 del self._last_used[self._rows.pop(at)]
@@ -78,7 +78,7 @@ class NodeLp:
             if len(self._pool) and cost_usd < cutoff_usd:
                 short = self._pool_least - self._pool_matrix @ values
                 broken = np.flatnonzero(short > _BROKEN)
-                if self.add([self._pool[at] for at in broken[np.argsort(-short[broken])[:_ROWS_FROM_POOL]]]):
+                if self.add([self._pool[at] for at in broken[np.argsort(-short[broken])[: tuning.CUTS_FROM_POOL]]]):
                     continue
             row_duals, column_duals = self._lp.duals()
             self._duals = row_duals[self._own_rows :]

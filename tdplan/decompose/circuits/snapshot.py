@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from tdplan import tuning
 from tdplan.backend.highs import warm_lp
 from tdplan.backend.slack import least_violation
 from tdplan.model import Program, Role
 from tdplan.model.network.power_flow import PowerFlow
 from tdplan.operate.check import TOLERANCE
 
+# A dual below this is the solver's rounding.
 _NO_DUAL = 1e-9
-_DEAREST_CAPACITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +106,11 @@ def without_grid(period: Program) -> tuple[Program, Program]:
 class Snapshot:
     """The least imbalance of one period, whose dispatch must suit each of some networks.
 
-    One that `can_buy` may also have more capacity at a price, far below that of imbalance.
+    One that `can_expand` may also buy capacity at a price, far below that of imbalance.
     """
 
     def __init__(
-        self, rest: Program, balances: Program, networks: list[Network], redispatch: Redispatch | None, can_buy: bool
+        self, rest: Program, balances: Program, networks: list[Network], redispatch: Redispatch | None, can_expand: bool
     ) -> None:
         stack, self._networks, self._investments = _Stack(rest), networks, np.flatnonzero(rest.is_investment)
         grid = networks[0].grid
@@ -123,7 +124,7 @@ class Snapshot:
             slack, each = stack.columns(2 * buses, 1, 0, np.inf), sparse.eye_array(buses)
             terms = [(0, balances.matrix), (slack[0], each), (slack[buses], -each)]
             terms += [(flow[-1][0], -grid.incidence.T) for flow in (firm, extra)]
-            if can_buy:
+            if can_expand:
                 bought.append(stack.columns(2 * corridors, 0, 0, 0))
                 terms.append((bought[-1][0], sparse.hstack([grid.incidence.T, -grid.incidence.T])))
             if redispatch and network.may_redispatch:
@@ -189,7 +190,7 @@ class Snapshot:
         corridor, rating_mw = networks[0].grid.of_candidate, self._rating_mw.reshape(count, 1, -1)
         room = np.bincount(corridor, is_open, rating_mw.shape[2])
         usd_per_mw = np.bincount(corridor, usd * is_open, len(room)) / room.clip(min=1) / rating_mw.clip(min=1e-9)
-        price = _DEAREST_CAPACITY * (usd_per_mw / (usd_per_mw.max() or 1) + 1e-4)
+        price = tuning.DEAREST_CAPACITY_SHARE * (usd_per_mw / (usd_per_mw.max() or 1) + tuning.CHEAPEST_CAPACITY_SHARE)
         self._cost[self._bought] = np.repeat(price, 2, axis=1).ravel()
         self._lp.set_cost(self._cost)
         self._lp.set_bounds(self._bought, np.zeros(len(self._bought)), np.repeat(room * rating_mw, 2, axis=1).ravel())

@@ -6,14 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.decompose.circuits.knapsack import Row, knapsack
 from tdplan.decompose.circuits.snapshot import Network, Redispatch, Snapshot, without_grid
 from tdplan.model import PlanningModel, Program
 from tdplan.operate.relaxation import OperationLp
-
-# Between plans only those that failed most lately are tried, and a few others in turn.
-_RECENT, _IN_TURN = 6, 2
-_ENOUGH_ROWS = 2
 
 
 @dataclass(eq=False)
@@ -32,7 +29,7 @@ class _Watched:
         return Snapshot(*self.parts, self.networks, self.redispatch, False)
 
     @cached_property
-    def buyer(self) -> Snapshot:
+    def expansion(self) -> Snapshot:
         return Snapshot(*self.parts, self.networks, self.redispatch, True)
 
     def fails(self, plan: np.ndarray) -> bool:
@@ -94,7 +91,9 @@ class Snapshots:
             return None
         candidates, corridor = watched.candidates, watched.lp.grid.of_candidate
         is_open = plan[candidates] < self._master.upper[candidates]
-        wanted_mw = watched.buyer.wanted_mw(plan[candidates], is_open, prices[candidates], plan[watched.investments])
+        wanted_mw = watched.expansion.wanted_mw(
+            plan[candidates], is_open, prices[candidates], plan[watched.investments]
+        )
         wanted_mw = wanted_mw[corridor] * is_open
         return int(candidates[wanted_mw.argmax()]) if wanted_mw.any() else -1
 
@@ -108,16 +107,16 @@ class Snapshots:
         return knapsack(self._master, point, relief, found.mw, candidates[found.needed])
 
     def rows(
-        self, point: np.ndarray, decided: np.ndarray, of_all: bool, most: int = _ENOUGH_ROWS
+        self, point: np.ndarray, decided: np.ndarray, of_all: bool, most: int = tuning.KNAPSACK_CUTS_PER_ROUND
     ) -> list[tuple[str, Row]]:
         """Rows that the point breaks, each with its stage's name. The masked circuits are taken as decided."""
         self._watch_the_noted()
-        tried, others = self._watched[:_RECENT], self._watched[_RECENT:]
-        if of_all or len(others) <= _IN_TURN:
+        tried, others = self._watched[: tuning.RECENT_SNAPSHOTS], self._watched[tuning.RECENT_SNAPSHOTS :]
+        if of_all or len(others) <= tuning.SNAPSHOTS_IN_TURN:
             tried += others
         else:
-            self._turn += _IN_TURN
-            tried += [others[(self._turn + step) % len(others)] for step in range(_IN_TURN)]
+            self._turn += tuning.SNAPSHOTS_IN_TURN
+            tried += [others[(self._turn + step) % len(others)] for step in range(tuning.SNAPSHOTS_IN_TURN)]
         found = []
         for watched in tried:
             if (row := self._row(watched, point, decided)) is not None:

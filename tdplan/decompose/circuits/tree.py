@@ -13,6 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.decompose.circuits.branching import WHOLE, Branching
 from tdplan.decompose.circuits.construction import Construction
 from tdplan.decompose.circuits.knapsack import Row, knapsack
@@ -22,18 +23,6 @@ from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.master import Master
 from tdplan.decompose.search import Search
 from tdplan.operate.cuts import FEASIBILITY, Cut
-
-_ROOT_ROUNDS, _NODE_ROUNDS = 100, 10
-# Below the root, a round of cuts that closes less of the node's gap than this is its last.
-_LEAST_GAIN = 0.1
-_NODES_FOR_FIRST_PLAN, _NEIGHBOURHOOD_NODES = 300, 40
-_CONSTRUCTIONS_PER_SEARCH = 60
-# A construction solves about as many LPs as so many nodes do.
-_NODES_PER_CONSTRUCTION = 10
-_NODES_BETWEEN_RECORDS, _MOST_RECORDED_ROWS = 200, 2000
-# In nodes: between two calls of the stages' LPs, and as a multiple of what the last search for a plan took.
-_LONGEST_PAUSE, _MOST_PAUSE = 64, 10
-_FEW_NODES, _MANY_NODES = 200, 1500
 
 
 class Judge(Protocol):
@@ -73,13 +62,13 @@ class CircuitTree:
         self._judged = set[bytes]()
 
     def _add(self, rows: list[tuple[str, Row]]) -> bool:
-        for name, row in rows[: max(_MOST_RECORDED_ROWS - self._recorded, 0)]:
+        for name, row in rows[: max(tuning.RECORDED_KNAPSACK_CUTS - self._recorded, 0)]:
             columns = self._program.columns.origin[row.positions]
             self._unrecorded.append(Cut(name, FEASIBILITY, row.least, columns, -row.coefficients))
             self._recorded += 1
         return self._lp.add([row for _, row in rows])
 
-    def _ask_the_stages(self, found: NodeSolution, point: np.ndarray, is_plan: bool) -> bool:
+    def _separate_benders_cuts(self, found: NodeSolution, point: np.ndarray, is_plan: bool) -> bool:
         """Cut at a point with every stage's LP. Says whether that told the master much."""
         cost_usd, feasible, cuts = self._judge.judge(point, is_plan)
         self._lp.remember(cuts)
@@ -89,13 +78,14 @@ class CircuitTree:
             if (shortfall := cut.constant - relief @ point) > WHOLE:
                 row = knapsack(self._program, point, relief, shortfall, np.zeros(0, int))
                 self._lp.add([row] if row else [])
-        return not feasible or cost_usd - found.cost_usd > max(self._search.asked_gap, 1e-6) * abs(cost_usd) / 10
+        gap = max(self._search.asked_gap, tuning.FINEST_TREE_GAP)
+        return not feasible or cost_usd - found.cost_usd > tuning.USEFUL_CUT_SHARE_OF_GAP * gap * abs(cost_usd)
 
-    def _is_time_to_ask(self) -> bool:
+    def _is_separation_due(self) -> bool:
         self._countdown -= 1
         return not self._is_operation_free and self._countdown < 0
 
-    def _cut(self, node: _Node, rounds: int, may_ask: bool) -> NodeSolution | None:
+    def _cut(self, node: _Node, rounds: int, may_separate: bool) -> NodeSolution | None:
         """Raise a node's bound. Gives its fractional solution, or None once there is nothing to branch on."""
         branching, lp = self._branching, self._lp
         lp.tidy()
@@ -111,7 +101,8 @@ class CircuitTree:
             point = found.point.clip(node.lower, node.upper)
             fractional = branching.fractional(point)
             has_grid = not (fractional & branching.is_circuit).any()
-            tails_off = found.cost_usd - last_usd < _LEAST_GAIN * (self._judge.cutoff_usd - last_usd) < math.inf
+            least_gain_usd = tuning.TAILING_OFF_SHARE * (self._judge.cutoff_usd - last_usd)
+            tails_off = found.cost_usd - last_usd < least_gain_usd < math.inf
             if fractional.any() and (done >= rounds or (tails_off and node.branch is not None)):
                 return found
             last_usd = found.cost_usd
@@ -125,13 +116,13 @@ class CircuitTree:
                 point = np.where(self._program.integer, point.round(), point)
                 is_new = (key := point.round(6).tobytes()) not in self._judged
                 self._judged.add(key)
-                if is_new and self._ask_the_stages(found, point, True):
+                if is_new and self._separate_benders_cuts(found, point, True):
                     continue
                 return None
-            if not (may_ask and self._is_time_to_ask()):
+            if not (may_separate and self._is_separation_due()):
                 return found
-            helped = self._ask_the_stages(found, point, False)
-            self._pause = self._countdown = 0 if helped else min(2 * self._pause + 1, _LONGEST_PAUSE)
+            helped = self._separate_benders_cuts(found, point, False)
+            self._pause = self._countdown = 0 if helped else min(2 * self._pause + 1, tuning.NODES_BETWEEN_BENDERS_CUTS)
             if not helped:
                 return found
         raise AssertionError
@@ -151,7 +142,7 @@ class CircuitTree:
         up.lower[column], down.upper[column] = split + 1, split
         for child in (up, down):
             self._branching.propagate(child.lower, child.upper)
-        is_up_first = self._branching.is_circuit[column] or share > 0.3
+        is_up_first = self._branching.is_circuit[column] or share > tuning.UP_BRANCH_SHARE
         first, second = (up, down) if is_up_first else (down, up)
         return first, second, moved_usd[at_lower | at_upper].min(initial=math.inf)
 
@@ -159,26 +150,27 @@ class CircuitTree:
         """Take the best node and dive from it, again and again. After each node, gives the bound on all of `root`."""
         order, floor_usd = itertools.count(1), math.inf
         waiting, node = list[tuple[float, int, _Node]](), root
-        may_ask = is_whole
+        may_separate = is_whole
         while True:
             before_usd, self.nodes = node.bound_usd, self.nodes + 1
             found = None
             if before_usd < self._judge.cutoff_usd and (node.lower <= node.upper).all():
-                found = self._cut(node, _ROOT_ROUNDS if is_whole and node is root else _NODE_ROUNDS, may_ask)
+                rounds = tuning.ROOT_CUT_ROUNDS if is_whole and node is root else tuning.NODE_CUT_ROUNDS
+                found = self._cut(node, rounds, may_separate)
                 if node.branch and math.isfinite(reached_usd := min(node.bound_usd, self._judge.cutoff_usd)):
                     self._branching.learn(*node.branch, max(reached_usd - before_usd, 0))
             elif (node.lower > node.upper).any():
                 node.bound_usd = math.inf
             if found is not None:
                 node, other, ruled_out_usd = self._children(node, found, math.isinf(self._judge.cutoff_usd))
-                floor_usd, may_ask = min(floor_usd, ruled_out_usd), False
+                floor_usd, may_separate = min(floor_usd, ruled_out_usd), False
                 heapq.heappush(waiting, (other.bound_usd, -next(order), other))
             else:
                 floor_usd = min(floor_usd, node.bound_usd)
                 if not waiting or waiting[0][0] >= self._judge.cutoff_usd:
                     yield min(floor_usd, waiting[0][0] if waiting else math.inf)
                     return
-                node, may_ask = heapq.heappop(waiting)[2], is_whole
+                node, may_separate = heapq.heappop(waiting)[2], is_whole
             yield min(floor_usd, node.bound_usd, waiting[0][0] if waiting else math.inf)
 
     def _search_above(self, plan: np.ndarray, nodes: int) -> None:
@@ -192,14 +184,14 @@ class CircuitTree:
         """Look for a first plan, with the other investments as at `core` to begin with."""
         start = np.where(self._branching.is_circuit, self._program.lower, core)
         if (plan := self._construction.completed(start)) is not None:
-            self._search_above(plan, _NODES_FOR_FIRST_PLAN)
+            self._search_above(plan, tuning.FIRST_PLAN_NODES)
 
     def _improve(self, best: np.ndarray) -> None:
         """Decide some of the best plan's circuits anew. Where only investments cost, construction is far quicker."""
-        if not self._is_operation_free or self._attempts % _CONSTRUCTIONS_PER_SEARCH == _CONSTRUCTIONS_PER_SEARCH - 1:
-            self._search_above(self._neighbourhoods.kept(best), _NEIGHBOURHOOD_NODES)
-        elif (plan := self._construction.wander(best)) is not None:
-            self._search_above(plan, _NEIGHBOURHOOD_NODES)
+        if not self._is_operation_free or (self._attempts + 1) % tuning.CONSTRUCTIONS_PER_SEARCH == 0:
+            self._search_above(self._neighbourhoods.kept(best), tuning.NEIGHBOURHOOD_NODES)
+        elif (plan := self._construction.perturbed(best)) is not None:
+            self._search_above(plan, tuning.NEIGHBOURHOOD_NODES)
         self.nodes, self._attempts = self.nodes + 1, self._attempts + 1
 
     def _record(self) -> None:
@@ -211,13 +203,13 @@ class CircuitTree:
         """Search until the gap is reached, or no node can beat the best plan as the LPs see it."""
         search, recorded_at = self._search, -math.inf
         root = _Node(self._program.lower.copy(), self._program.upper.copy())
-        nearby_at, failures = _FEW_NODES if self._is_operation_free else 0, 0
+        nearby_at, failures = tuning.NODES_BEFORE_HEURISTICS if self._is_operation_free else 0, 0
         for bound_usd in self._explore(root, True):
             search.status.activity = "branching on the circuits"
             search.prove(bound_usd)
             if search.done:
                 break
-            if self.nodes >= recorded_at + _NODES_BETWEEN_RECORDS:
+            if self.nodes >= recorded_at + tuning.NODES_BETWEEN_RECORDS:
                 self._record()
                 recorded_at = self.nodes
             while (best := self._judge.relaxed_best) is not None and self.nodes >= nearby_at and not search.done:
@@ -225,8 +217,9 @@ class CircuitTree:
                 self._improve(best)
                 failures = failures + 1 if self._judge.cutoff_usd >= before_usd else 0
                 # The longer the tree takes, the less likely it is to end, and the more its plans matter.
-                if self.nodes < _MANY_NODES:
-                    pause = max(self.nodes - began, _NODES_PER_CONSTRUCTION) * min(failures, _MOST_PAUSE)
+                if self.nodes < tuning.NODES_OF_LONG_SEARCH:
+                    spent = max(self.nodes - began, tuning.NODES_PER_CONSTRUCTION)
+                    pause = spent * min(failures, tuning.HEURISTIC_BACKOFF_FACTOR)
                 else:
                     pause = (self.nodes - began) * min(failures, 1)
                 nearby_at = self.nodes + pause

@@ -61,6 +61,7 @@ def pooled_in_proportion(program: Program) -> InProportion:
         bound = np.abs(getattr(lp, name))
         np.maximum.at(size, owner, np.where(bound < np.inf, bound, 0))
     size[size == 0] = 1
+    # Rounded, so that the division's last digits do not tell like assets apart.
     per_size = replace(lp, **{name: (getattr(lp, name) / size[owner]).round(12) for name, owner in owners.items()})
     pooled = with_leaders(lp, assets, first_alike(np.ones(assets.count, bool), signatures(per_size, assets, True)))
     size = size[assets.of_column]

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tdplan import tuning
 from tdplan.backend.parametric import Optimum, ParametricLp
 from tdplan.model import Program
 from tdplan.operate.reductions.members import members
 
-# The share of its range by which a point is moved off its bounds, where an asset's earnings have no kink.
-_INWARDS = 0.01
+# An asset that can move less than this is idle but for the solver's rounding.
+_IDLE = 1e-9
 
 
-def _dormant(program: Program) -> tuple[np.ndarray, np.ndarray]:
+def _idle_until_built(program: Program) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns of the assets that link periods, and that whole investments of 0 force to be idle."""
     assets, investment = members(program, np.ones(len(program.cost), bool)), program.is_investment
     has_constant = ~np.isin(program.row_lower, (0, -np.inf)) | ~np.isin(program.row_upper, (0, np.inf))
@@ -27,7 +28,7 @@ def _dormant(program: Program) -> tuple[np.ndarray, np.ndarray]:
         own = program.take(rows, columns)
         busiest = ParametricLp(replace(own, cost=-np.ones(len(own.cost)), upper=own.upper.clip(max=1))).solve()
         assert busiest is not None
-        columns[columns] = busiest.values > 1e-9
+        columns[columns] = busiest.values > _IDLE
         chosen &= ~assets.having(columns=columns)
     return assets.masks(chosen)
 
@@ -44,7 +45,7 @@ class Unbuilt:
 
     @classmethod
     def of(cls, program: Program) -> "Unbuilt":
-        rows, columns = _dormant(program)
+        rows, columns = _idle_until_built(program)
         return cls(program, rows, columns, program.columns_in(rows)[program.is_investment])
 
     def with_rows(self, program: Program) -> "Unbuilt":
@@ -67,9 +68,8 @@ class Unbuilt:
         if self._trading is None:
             self._trading = ParametricLp(program.take(self.rows, own), investment[own])
         cost = (program.cost + priced) * self.columns
-        near = (
-            point + _INWARDS * ((program.lower[investment] + program.upper[investment]) / 2 - point) * self.investments
-        )
+        middle = (program.lower[investment] + program.upper[investment]) / 2
+        near = point + tuning.UNBUILT_INTERIOR_SHARE * (middle - point) * self.investments
         trading = self._trading.solve(near, replace(self._trading.program, cost=cost[own]))
         if trading is None:
             return None

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from tdplan import tuning
 from tdplan.backend.highs import solve_milp
 from tdplan.backend.slack import with_slack
 from tdplan.model import Program
@@ -11,9 +12,6 @@ from tdplan.operate.check import broken_rows
 from tdplan.operate.reductions.pooling import Pooled
 
 _TOTAL = Rows("pool_total")
-_MOST_NODES = 500
-# Missing a pool's count, or its output, is charged this many times the dearest of its costs.
-_COUNT_PRICE, _OUTPUT_PRICE = 100.0, 1.0
 
 
 def _schedule(own: Program, position: np.ndarray, totals: np.ndarray, matters: np.ndarray) -> np.ndarray | None:
@@ -22,9 +20,10 @@ def _schedule(own: Program, position: np.ndarray, totals: np.ndarray, matters: n
     pooled, first, row = np.unique(position[columns], return_index=True, return_inverse=True)
     sums = sparse.csr_array((np.ones(len(columns)), (row, columns)), (len(pooled), len(own.cost)))
     program = own.with_rows(_TOTAL, own.columns[columns[first]], sums, totals[pooled], totals[pooled])
-    price = np.where(own.integer[columns[first]], _COUNT_PRICE, _OUTPUT_PRICE) * (np.abs(own.cost).max() or 1.0)
+    factor = np.where(own.integer[columns[first]], tuning.UNPOOLING_COUNT_FACTOR, tuning.UNPOOLING_OUTPUT_FACTOR)
+    price = factor * (np.abs(own.cost).max() or 1.0)
     elastic = with_slack(program, program.rows.of(_TOTAL.name), np.append(np.zeros(len(own.rows)), price))
-    found = solve_milp(elastic, gap=1e-4, nodes=_MOST_NODES)
+    found = solve_milp(elastic, gap=tuning.UNPOOLING_GAP, nodes=tuning.UNPOOLING_NODES)
     return None if found.values is None else found.values[: len(own.cost)]
 
 
