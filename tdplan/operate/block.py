@@ -169,7 +169,7 @@ class Block:
         usd_per_mwh = operation.bus_duals.reshape(len(self.hours), -1) / inputs.discounted_hours.to_numpy().T
         figures = figures | {
             "operation_usd": np.bincount(program.columns.system != TRANSMISSION, program.cost * operated, 2),
-            "searched_usd": np.array(self.search_costs(program) @ operated),
+            "searched_usd": np.array(self.search_costs(program) @ operated * (not task.ignores_costs)),
             "excess": caps.matrix @ operation.values - caps.most,
             "interface_usd_per_mwh": usd_per_mwh[:, inputs["bus"].index.get_indexer(inputs["system"]["bus"])],
             "part_of_mean_usd_per_mwh": inputs.periods["weight_h"].to_numpy() @ usd_per_mwh / inputs.year_h,
