@@ -5,8 +5,9 @@ proves that the model does.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -26,6 +27,8 @@ _MOST_LINES = 5
 _GAP = 0.05
 # Shedding load would also meet a yearly cap, but the cap is then the cause to name.
 _CAP_WEIGHT = 0.25
+# A bound that moves costs far less than a row that is broken, and still moves no further than it must.
+_MOVING_WEIGHT = 1e-3
 _ANY_COST_USD = 1e15
 _MAY_GIVE_WAY = Role.SERVICE | Role.TARGET
 
@@ -40,34 +43,59 @@ def _place(coordinates: dict[str, object], skip: tuple[str, ...] = ()) -> str:
     return ", ".join(named) + after
 
 
-def _named(model: PlanningModel, labels: Labels, pressure: np.ndarray) -> Iterator[str]:
-    """The limits of the rows or columns that are under pressure, most first."""
-    pressed = np.flatnonzero(pressure > TOLERANCE)
-    for at in pressed[np.argsort(-pressure[pressed], kind="stable")][: 10 * _MOST_LINES]:
-        declared = labels.layout[labels.family[at]].declared
+def _named(model: PlanningModel, labels: Labels, duals: np.ndarray, notes: Mapping[int, str] = {}) -> Iterator[str]:
+    """The limits of the rows or columns that are under pressure, most first. A positive dual is of a lower bound."""
+    pressed = np.flatnonzero(np.abs(duals) > TOLERANCE)
+    for at in pressed[np.argsort(-np.abs(duals[pressed]), kind="stable")][: 10 * _MOST_LINES]:
+        declared, note = labels.layout[labels.family[at]].declared, [notes.get(at, "")]
         if isinstance(declared, Rows):
             limit, coordinates = declared.limit, model.row_coordinates(labels.origin[at])
         else:
             limit, coordinates = declared.limit or declared.forced_by, model.column_coordinates(labels.origin[at])
-        yield f"{limit} of {_place(coordinates, skip=('stage', 'period'))}"
+            if declared.bounded_by and (column := declared.bounded_by[int(duals[at] < 0)]) != limit:
+                note.insert(0, column)
+        told = ", ".join(filter(None, note))
+        yield f"{limit} of {_place(coordinates, skip=('stage', 'period'))}" + (told and f" ({told})")
 
 
 def _is_limit(labels: Labels) -> np.ndarray:
     return labels.per_family(lambda family: bool(family.declared.limit))
 
 
+def _asked_of_bounds(elastic: Program, duals: np.ndarray) -> dict[int, str]:
+    """How far the pressed bounds would have to move, if that alone ends the violation. Each is told at its worst."""
+    units = elastic.columns.per_family(lambda family: family.declared.unit in ("MW", "Mvar"))
+    at = np.flatnonzero(units & (np.abs(duals) > TOLERANCE))
+    side = -np.sign(duals[at])
+    bound, cost = np.where(side > 0, elastic.upper[at], elastic.lower[at]), elastic.cost.copy()
+    cost[at] = side * _MOVING_WEIGHT
+    moved = elastic.bounded(at, np.where(side > 0, bound, -np.inf), np.where(side > 0, np.inf, bound))
+    found = solve_lp(replace(moved, cost=cost)) if len(at) else None
+    if found is None or elastic.cost @ found.values > TOLERANCE:
+        return {}
+    columns, asked, notes = elastic.columns, side * found.values[at], {}
+    for column, sign, limit in zip(at, side, side * bound, strict=True):
+        is_same = (columns.family[at] == columns.family[column]) & (columns.item[at] == columns.item[column])
+        if (most := asked[is_same & (side == sign)].max()) > limit + TOLERANCE:
+            unit = columns.layout[columns.family[column]].declared.unit
+            notes[int(column)] = f"needs {most:z.4g} {unit} against {limit:z.4g}"
+    return notes
+
+
 def _limits_with_a_price(model: PlanningModel, elastic: Program, values: np.ndarray) -> list[str]:
     """The limits whose easing would lessen the violation, with the integers as they are."""
-    found = solve_lp(elastic.bounded(elastic.integer, values[elastic.integer], values[elastic.integer]))
-    if found is None:
+    fixed = elastic.bounded(elastic.integer, values[elastic.integer], values[elastic.integer])
+    if (found := solve_lp(fixed)) is None:
         return []
-    is_bounded = _is_limit(elastic.columns) & (elastic.lower < elastic.upper)
+    is_given = elastic.columns.per_family(lambda family: bool(getattr(family.declared, "bounded_by", None)))
+    is_bounded = _is_limit(elastic.columns) & (is_given | (elastic.lower < elastic.upper))
     can_be_forced = elastic.columns.per_family(lambda family: bool(getattr(family.declared, "forced_by", "")))
     is_forced = can_be_forced & (elastic.lower > 0) & (found.column_duals > 0)
     is_used = _is_limit(elastic.rows) & (np.abs(elastic.matrix) @ np.abs(found.values) > TOLERANCE)
+    duals = found.column_duals * (is_bounded | is_forced)
     return [
-        *_named(model, elastic.columns, np.abs(found.column_duals) * (is_bounded | is_forced)),
-        *_named(model, elastic.rows, np.abs(found.row_duals) * is_used),
+        *_named(model, elastic.columns, duals, _asked_of_bounds(fixed, duals)),
+        *_named(model, elastic.rows, found.row_duals * is_used),
     ]
 
 
@@ -84,7 +112,7 @@ def _limits_on_integers(model: PlanningModel, elastic: Program, least: float) ->
     if values is None or elastic.cost @ values >= least - TOLERANCE:
         return []
     used = elastic.matrix @ values
-    return list(_named(model, elastic.rows, np.maximum(elastic.row_lower - used, used - elastic.row_upper) * lifted))
+    return list(_named(model, elastic.rows, (used.clip(elastic.row_lower, elastic.row_upper) - used) * lifted))
 
 
 def _reasons(model: PlanningModel, part: Program, rows: np.ndarray) -> list[str]:

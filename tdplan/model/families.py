@@ -34,7 +34,8 @@ class Variable:
     """A family of columns, or a result derived from them. It is saved in `result.nc` if it has a `meaning`.
 
     `limit` is what its bounds are called when they stand in the way of a plan, and `forced_by` is what holds it above
-    0. `flow_on` is the table of branches whose flow it is, in MW from their first end.
+    0. `bounded_by` names the columns of the case that set its lower and its upper bound, if two do.
+    `flow_on` is the table of branches whose flow it is, in MW from their first end.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Variable:
     limit: str = ""
     flow_on: Table | None = None
     forced_by: str = ""
+    bounded_by: tuple[str, str] | None = None
 
 
 def _one(settings: Settings) -> float:

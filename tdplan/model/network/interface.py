@@ -62,13 +62,26 @@ INTERFACE = Component(
     needs="system",
     tables=_tables,
     variables=(
-        Variable("exchange", "MW", "exchange, positive into the system", limit="the exchange limit"),
-        Variable("reactive_import", "Mvar", "reactive power into the system", Role.REACTIVE, "limit_mvar"),
+        Variable(
+            "exchange",
+            "MW",
+            "exchange, positive into the system",
+            limit="the exchange limit",
+            bounded_by=("export_mw", "import_mw"),
+        ),
+        Variable(
+            "reactive_import",
+            "Mvar",
+            "reactive power into the system",
+            Role.REACTIVE,
+            "limit_mvar",
+            bounded_by=("limit_mvar", "limit_mvar"),
+        ),
     ),
     investments=(TRANSFORMER_BUILT,),
     rows=tuple(
         Rows(f"{name}_{end}", limit=limit)
-        for name, limit in (("exchange", "the exchange limit"), ("reactive_import", "limit_mvar"))
-        for end in ("upper", "lower")
+        for name, limits in (("exchange", ("import_mw", "export_mw")), ("reactive_import", ("limit_mvar",) * 2))
+        for end, limit in zip(("upper", "lower"), limits, strict=True)
     ),
 )
