@@ -28,12 +28,15 @@ def with_voltage_margin(case: Case, margin_pu: float) -> Case:
 class Tightening:
     """`hours` has each added hour's profiles by its time. `voltages_pu` and `ratings_mva` are by system. Each of
     `rounds` tells of one solve that was verified: its cost_usd and bound_usd, what it `failed`, and what was
-    `added` for that. An added hour is a block of its own, unless all its day is there."""
+    `added` for that. An added hour is a block of its own, unless all its day is there. The last two replace the
+    caps of `[policy]`."""
 
     hours: dict[str, dict[str, float]] = field(default_factory=dict)
     voltages_pu: dict[str, dict[str, float]] = field(default_factory=dict)
     ratings_mva: dict[str, dict[str, float]] = field(default_factory=dict)
     rounds: list[dict[str, Any]] = field(default_factory=list)
+    co2_cap_t: list[float] | None = None
+    max_curtailment: float | None = None
 
     def _with_hours(self, case: Case) -> Case:
         periods, prices = case.periods, case.prices
@@ -61,5 +64,10 @@ class Tightening:
             feeders = networks[system].feeders
             rating_mva = np.fmin(feeders["rating_mva"], pd.Series(ratings).reindex(feeders.index))
             networks[system] = replace(networks[system], feeders=feeders.assign(rating_mva=rating_mva))
-        case = replace(case, systems=systems, networks=networks)
+        policy = case.settings.policy
+        if self.co2_cap_t is not None:
+            policy = replace(policy, co2_cap_t=tuple(self.co2_cap_t))
+        if self.max_curtailment is not None:
+            policy = replace(policy, max_curtailment=self.max_curtailment)
+        case = replace(case, systems=systems, networks=networks, settings=replace(case.settings, policy=policy))
         return self._with_hours(case) if self.hours else case

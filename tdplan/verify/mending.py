@@ -9,11 +9,11 @@ import xarray as xr
 
 from tdplan.case import Case
 from tdplan.case.opening_hours import are_open
-from tdplan.results.findings import CHECKS, TIME_FORMAT, beyond_limit, fails_plan
+from tdplan.results.findings import CHECKS, TIME_FORMAT, beyond_limit, fails_plan, year_table
 from tdplan.results.tightening import Tightening, day_of
 
 _HOURS_PER_FAILURE = 2
-_SPARE_PU, _SPARE_LOADING = 0.0005, 0.005
+_SPARE_PU, _SPARE_LOADING, _SPARE_OF_CAP = 0.0005, 0.005, 0.01
 # A far-off voltage mostly says that the hour is new to the model, not that its limit is wrong.
 _LARGEST_STEP_PU = 0.01
 # A feeder has no AC solution once its linear voltage is below this share of the root's.
@@ -81,6 +81,20 @@ def _tighten(case: Case, found: xr.Dataset, known: np.ndarray, tighter: Tighteni
     return notes
 
 
+def _with_lower_caps(case: Case, found: xr.Dataset, earlier: Tightening) -> tuple[Tightening, list[str]]:
+    """Each cap that the year cannot meet shrinks by the share by which it is passed."""
+    years, now, notes = year_table(found), earlier.applied_to(case).settings.policy, []
+    tighter, fails = earlier, found["beyond_caps"].to_numpy() > 0
+    if now.co2_cap_t and (over := (years["co2_t_per_year"] / years["co2_cap_t"]).where(fails)).max() > 1:
+        caps_t = np.where(over > 1, np.array(now.co2_cap_t) / (over + _SPARE_OF_CAP), now.co2_cap_t).tolist()
+        tighter = replace(tighter, co2_cap_t=caps_t)
+        notes.append(f"co2_cap_t is {', '.join(f'{cap_t:.0f}' for cap_t in caps_t)}")
+    if now.max_curtailment and (most := (years["curtailed_share"] / years["max_curtailment"])[fails].max()) > 1:
+        tighter = replace(tighter, max_curtailment=float(now.max_curtailment / (most + _SPARE_OF_CAP)))
+        notes.append(f"max_curtailment is {tighter.max_curtailment:.4g}")
+    return tighter, notes
+
+
 def with_whole_days(case: Case, earlier: Tightening, hours: pd.DataFrame | None) -> Tightening | None:
     """Each added hour within its day, so that batteries can serve it. None if that changes nothing."""
     if hours is None or (case.storage.empty and all(each.storage.empty for each in case.networks.values())):
@@ -102,9 +116,10 @@ def mended(
     case: Case, earlier: Tightening, found: xr.Dataset, hours: pd.DataFrame | None
 ) -> tuple[Tightening, list[str]]:
     """A tighter case for the failures in `found`, and what is new in it, in words."""
-    tighter, times = copy.deepcopy(earlier), found["time"].to_numpy()
+    tighter, notes = _with_lower_caps(case, found, copy.deepcopy(earlier))
+    times = found["time"].to_numpy()
     known = np.ones(len(times), bool) if hours is None else np.isin(times, list(earlier.hours))
-    notes = _tighten(case, found, known, tighter)
+    notes += _tighten(case, found, known, tighter)
     if hours is not None:
         checks = pd.Series(_failing_hours(case, found, hours, known), dtype=object).sort_index()
         for step in checks.index:
