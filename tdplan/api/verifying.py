@@ -51,6 +51,7 @@ def verify_and_save(
     with suppress(InputError):
         earlier = run.verification
     if earlier is None or earlier.attrs.get("fingerprint") != verification.fingerprint:
+        earlier = None
         store.clear()
     elif earlier.attrs["status"] == COMPLETE:
         return earlier
@@ -75,6 +76,8 @@ def verify_and_save(
         if failures:
             raise failures[0]
     found = verification.findings(stop.status)
+    if earlier is not None and earlier.attrs["blocks_done"] > found.attrs["blocks_done"]:
+        found = earlier.assign_attrs(status=found.attrs["status"])
     with replacing(run.folder / "verify.nc") as path:
         write_dataset(found, path)
     if found.attrs["status"] == COMPLETE:

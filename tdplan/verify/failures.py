@@ -2,18 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from tdplan import tuning
 from tdplan.backend.stop import Stopped, current_stop, within
 from tdplan.decompose.diagnosis import explain_part
-from tdplan.model import ABSENT, PlanningModel
+from tdplan.model import PlanningModel
 from tdplan.model.declarations import Rows
 from tdplan.operate.block import Block, Figures, Outcome, Task
 from tdplan.operate.check import TOLERANCE
 from tdplan.operate.operator import Failure, Operation
 from tdplan.operate.outages.screening import Outages
+from tdplan.operate.proof import around, part_for
 from tdplan.verify.series import described, empty_series, places, shortfalls
 from tdplan.verify.shortfalls import ElasticBlock
 
@@ -24,8 +26,8 @@ def beyond_cap(stage: int, cap: Rows, excess: float) -> str:
 
 def _with_caps(model: PlanningModel, operation: Operation) -> Figures:
     values, stage = operation.values, int(model.inputs.stages[0]) - 1
-    yearly = ((each, own) for each, own in shortfalls(model, values) if model.program.columns.period[own[0]] == ABSENT)
-    caps = [beyond_cap(stage, each.rows, values[own].sum()) for each, own in yearly if values[own].sum() > TOLERANCE]
+    yearly = [(each.rows, values[own].sum()) for each, own in shortfalls(model, values) if each.is_yearly]
+    caps = [beyond_cap(stage, cap, excess) for cap, excess in yearly if excess > TOLERANCE]
     return described(model, operation) | {"beyond_caps": np.array(caps, str), "values": values}
 
 
@@ -38,10 +40,11 @@ def _as_far_as_possible(block: Block, task: Task, model: PlanningModel, failure:
 
 
 def _failing_mw(block: Block, figures: Figures) -> np.ndarray:
-    is_priced = block.inputs.settings.operation.lost_load_usd_per_mwh is not None
-    return sum(
-        figures[name] for name in ("spilled", "unmet_reserve", "unmet_charging", "unserved_load")[: 4 - is_priced]
-    ).sum(axis=1)  # type: ignore[union-attr]
+    """By hour."""
+    names = ["spilled", "unmet_reactive", "unmet_reserve", "unmet_charging"]
+    if block.inputs.settings.operation.lost_load_usd_per_mwh is None:
+        names.append("unserved_load")
+    return np.sum([figures[name] for name in names], axis=(0, 2))
 
 
 def _insecure(block: ElasticBlock, task: Task, model: PlanningModel, figures: Figures) -> None:
@@ -55,13 +58,18 @@ def _insecure(block: ElasticBlock, task: Task, model: PlanningModel, figures: Fi
         figures["insecure_at"][:, 0] = places(inputs).get_indexer([f"loss of {line}" for line in lost])
 
 
-def _reasons(model: PlanningModel, task: Task, failure: Failure) -> list[str]:
-    values, reasons = np.zeros(len(model.program.cost)), []
-    values[model.program.is_investment] = task.point
+def _reasons(model: PlanningModel, task: Task, failure: Failure, failing_mw: np.ndarray) -> list[str]:
+    """From the part that proved the failure. If that has no words, from the worst hour, and then the hours round it."""
+    program, worst = model.program, int(failing_mw.argmax())
+    values, reasons = np.zeros(len(program.cost)), list[str]()
+    values[program.is_investment] = task.point
+    reaches = (0, tuning.PROOF_REACH_PERIODS) if failing_mw[worst] > TOLERANCE else ()
+    near_worst = (part_for(program, around(model.inputs.blocks, worst, reach)) for reach in reaches)
     with suppress(Stopped), within(tuning.EXPLAINING_S):
-        for need in failure.needs[:1]:
-            built = values[need.columns.origin[need.is_investment]]
-            reasons += explain_part(model, need.bounded(need.is_investment, built, built))
+        for part in chain(failure.needs[:1], near_worst):
+            built = values[part.columns.origin[part.is_investment]]
+            if reasons := explain_part(model, part.bounded(part.is_investment, built, built)):
+                break
     current_stop.get().check()
     return reasons
 
@@ -75,6 +83,5 @@ def measured(block: Block, task: Task, model: PlanningModel, failure: Failure) -
     if model.lacks_outages:
         _insecure(elastic, measuring, model, figures)
     figures.pop("values", None)
-    return Outcome(
-        figures | {"is_proven": np.array(failure.is_proven), "reasons": np.array(_reasons(model, task, failure), str)}
-    )
+    reasons = _reasons(model, task, failure, _failing_mw(block, figures))
+    return Outcome(figures | {"is_proven": np.array(failure.is_proven), "reasons": np.array(reasons, str)})

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from collections.abc import Iterable
 from dataclasses import asdict
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.model import money
+from tdplan.model.policies.carbon import usd_per_t
 from tdplan.operate.block import Block, Figures
 from tdplan.operate.year import Year
 from tdplan.options import Tolerances
@@ -32,14 +34,24 @@ class Record:
             self._blocks[block.stage, int(block.hours[0])] = block, figures
 
     def finish(
-        self, stage: int, usd_per_t: float = 0.0, beyond_caps: list[str] | None = None, is_proven: bool = False
+        self, stage: int, prices: Iterable[float] = (), beyond_caps: Iterable[str] = (), is_proven: bool = False
     ) -> None:
+        """`prices` are those of the caps that the stage's blocks share."""
+        by_name = dict(zip(self._year.cap_names(stage), prices, strict=False))
         with self._lock:
-            self._stages[stage] = usd_per_t, beyond_caps or [], is_proven
+            self._stages[stage] = usd_per_t(self._year.inputs, stage, by_name), list(beyond_caps), is_proven
 
     @property
     def share_done(self) -> float:
         return len(self._blocks) / sum(map(len, self._year.blocks))
+
+    def fails(self, stage: int) -> bool:
+        """Whether some hour does, beyond the tolerances."""
+        return bool(fails_in(self.dataset(np.zeros(len(self._year.blocks)), ""))[stage].any())
+
+    def excess(self, stage: int) -> np.ndarray:
+        """By how much the stage's blocks pass each cap that they share."""
+        return np.sum([figures["excess"] for block, figures in self._blocks.values() if block.stage == stage], axis=0)
 
     def _hourly(self, blocks: list[tuple[Block, Figures]]) -> dict[str, tuple]:
         inputs, dims = self._year.inputs, ("stage", "step", "area")

@@ -9,6 +9,7 @@ from tdplan.model import ABSENT, Inputs, PlanningModel, Role
 from tdplan.model.builder import Quantity
 from tdplan.operate.ac_limits import SystemFlow
 from tdplan.operate.block import Figures
+from tdplan.operate.check import TOLERANCE
 from tdplan.operate.operator import Operation
 from tdplan.verify.outages import screened
 from tdplan.verify.shortfalls import Shortfall
@@ -77,17 +78,18 @@ def _add_needs(series: Figures, model: PlanningModel, values: np.ndarray, names:
     for items, lost_mw in model.tallied("lost_load", values):
         unserved_mw[str(items.index.name)] += lost_mw[0]
     for declared, own in shortfalls(model, values):
-        at, name = columns[own], declared.rows.reported_as
-        if (at.period == ABSENT).any():
+        if declared.is_yearly:
             continue
-        name = "spilled" if declared.is_excess and name == "unserved_load" else name  # type: ignore[assignment]
-        # Load that is short although it may be lost is beyond any price.
-        if name == "unserved_load" and (dim := at.layout[at.family[0]].asset) in unserved_mw:
+        at, name = columns[own], str(declared.rows.reported_as)
+        if name == "unserved_load" and declared.is_excess:
+            name = "spilled"
+        elif name == "unserved_load" and (dim := at.layout[at.family[0]].asset) in unserved_mw:
             np.add.at(unserved_mw[dim], (at.period, at.item), values[own])
-        else:
-            np.add.at(
-                series[name], (at.period, at.system + 1), values[own] * declared.rows.mw_per_unit(inputs.settings)
-            )
+            # Priced lost load is allowed, so a place that is short even without any load must fail otherwise.
+            is_short = values[own] > TOLERANCE
+            series["no_operation"][at.period[is_short], at.system[is_short] + 1] = 1
+            continue
+        np.add.at(series[name], (at.period, at.system + 1), values[own] * declared.rows.mw_per_unit(inputs.settings))
     for dim, mw in unserved_mw.items():
         _add_by_area(series["unserved_load"], inputs[dim], mw)
         place, owners = names.get_indexer(_named(dim, inputs[dim])), inputs[dim]["owner"].to_numpy()

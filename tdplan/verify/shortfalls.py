@@ -24,11 +24,15 @@ class Shortfall(Variable):
 
     rows: Rows = Rows("")
     is_excess: bool = False
+    is_yearly: bool = False
     multiple: float = 1.0
 
 
-def _with_shortfalls(model: PlanningModel) -> Program:
-    """Columns like any others of the model, so that the operator treats them so. They have no cost."""
+def _with_shortfalls(model: PlanningModel, has_own_caps: bool) -> Program:
+    """Columns like any others of the model, so that the operator treats them so. They have no cost.
+
+    A cap that the block shares with others has a price instead.
+    """
     program, settings = model.program, model.inputs.settings
     # These rows only repeat, for the master, what the rows of service ask.
     repeats = (
@@ -37,24 +41,30 @@ def _with_shortfalls(model: PlanningModel) -> Program:
         & ~program.rows_touching(~program.is_investment)
     )
     program = program.take(~repeats)
-    is_service, columns = program.rows.having(Role.SERVICE), program.columns
+    is_service, columns = program.rows.having(Role.SERVICE) & (has_own_caps | ~program.is_yearly_limit), program.columns
     sides = [program.rows[is_service & np.isfinite(end)] for end in (program.row_lower, program.row_upper)]
     layout, numbers = list(columns.layout), [columns.family]
     for is_excess, rows in enumerate(sides):
         used, number = np.unique(rows.family, return_inverse=True)
         numbers.append(len(layout) + number)
-        for family in (rows.layout[each] for each in used):
+        for each in used:
+            family = rows.layout[each]
             assert isinstance(own := family.declared, Rows)
-            name, multiple = (
+            declared = Shortfall(
                 f"{own.name}_{'excess' if is_excess else 'lack'}",
-                max(own.priority, 1) * own.mw_per_unit(settings),
+                role=Role.SHORTFALL,
+                rows=own,
+                is_excess=bool(is_excess),
+                is_yearly=bool((rows.period[rows.family == each] == ABSENT).all()),
+                multiple=max(own.priority, 1) * own.mw_per_unit(settings),
             )
-            declared = Shortfall(name, role=Role.SHORTFALL, rows=own, is_excess=bool(is_excess), multiple=multiple)
             layout.append(Family(declared, family.coords, family.asset))
     stage, period, system, item = (
         np.concatenate([getattr(each, name) for each in (columns, *sides)])
         for name in ("stage", "period", "system", "item")
     )
+    # A column of no period would count as an investment, so that of a yearly cap belongs to the first.
+    period[len(columns) :] = period[len(columns) :].clip(min=0)
     number, names = np.concatenate(numbers), tuple(each.declared.name for each in layout)
     labels = Labels(names, number, stage, period, system, item, np.arange(len(number)), tuple(layout), columns.declared)
     return replace(with_slack(program, is_service, 0.0), columns=labels)
@@ -71,10 +81,10 @@ class ElasticBlock(Block):
     def build(self, without: Role = Role.NONE) -> PlanningModel:
         settings = self.inputs.settings
         if settings.operation.lost_load_usd_per_mwh is not None:
-            return (model := Block.build(self, without)).with_program(_with_shortfalls(model))
+            return (model := Block.build(self, without)).with_program(_with_shortfalls(model, self.is_whole_stage))
         settings = replace(settings, operation=replace(settings.operation, lost_load_usd_per_mwh=0.0))
         model = Block.build(replace(self, inputs=replace(self.inputs, settings=settings)), without)
-        program, is_lost = _with_shortfalls(model), model.tallied_columns("lost_load")
+        program, is_lost = _with_shortfalls(model, self.is_whole_stage), model.tallied_columns("lost_load")
         layout = list(program.columns.layout)
         for number in np.unique(model.program.columns.family[is_lost]):
             lost = Shortfall(layout[number].declared.name, role=Role.SHORTFALL, multiple=_LOST_LOAD_PRIORITY)
@@ -84,7 +94,8 @@ class ElasticBlock(Block):
     def search_costs(self, program: Program) -> np.ndarray:
         cost, columns = Block.search_costs(self, program), program.columns
         hours = self.inputs.discounted_hours.to_numpy()[0]
-        hours = np.where(columns.period == ABSENT, hours.sum(), hours[columns.period])
+        is_yearly = columns.per_family(lambda family: getattr(family.declared, "is_yearly", False))
+        hours = np.where(is_yearly, hours.sum(), hours[columns.period])
         # A state such as `on` stands for as many MW as its largest coefficient.
         size_mw = np.ones(len(cost))
         np.maximum.at(size_mw, program.matrix.indices, np.abs(program.matrix.data))

@@ -13,10 +13,9 @@ from tdplan.backend.workers import Workers
 from tdplan.decompose.stages import Stages
 from tdplan.decompose.year.means import cap_prices
 from tdplan.model.declarations import Rows
-from tdplan.model.policies.carbon import usd_per_t
 from tdplan.operate.block import Block, Figures, Outcome, Task
 from tdplan.operate.check import TOLERANCE
-from tdplan.operate.passes import BlockStore, Passes
+from tdplan.operate.passes import BlockStore, Known, Passed, Passes
 from tdplan.operate.system import Topologies
 from tdplan.operate.year import Year
 from tdplan.options import Mode, Tolerances
@@ -45,13 +44,11 @@ def _year_of(run: Run, hours: pd.DataFrame | None) -> tuple[Year, pd.Index]:
     periods = problem.solved_case.periods if hours is None else year_periods(hours)
     assert periods is not None
     case = replace(problem.case, periods=periods, prices=None)
-    if hours is not None or (case.profiles is not None and covers_year(case)):
-        times = pd.DatetimeIndex((case.profiles if hours is None else hours).index).strftime(TIME_FORMAT)  # type: ignore[union-attr]
-        case = (
-            replace(case, periods=periods.set_axis(times.astype(object).rename("period"))) if times.is_unique else case
-        )
-    else:
+    profiles = hours if hours is not None else case.profiles if covers_year(case) else None
+    if profiles is None:
         times = pd.Index([f"period {name}" for name in periods.index])
+    elif (times := pd.DatetimeIndex(profiles.index).strftime(TIME_FORMAT)).is_unique:
+        case = replace(case, periods=periods.set_axis(times.astype(object).rename("period")))
     year = Year.of(case, False, problem.mode != Mode.UNCOORDINATED)
     if hours is None and "response_price" in result:
         year = replace(year, usd_per_mwh=loaded(result[["response_price"]])["response_price"].to_numpy())
@@ -65,10 +62,8 @@ class Verification:
         assert run.result is not None and run.plan is not None
         self._result, self._tolerances, self._is_own = run.result, tolerances, hours is None
         self._year, self._times = _year_of(run, hours)
-        self._point, self._record = (
-            standing_values(self._year.frame, run.plan),
-            Record(self._year, self._times, tolerances),
-        )
+        self._point = standing_values(self._year.frame, run.plan)
+        self._record = Record(self._year, self._times, tolerances)
         self._is_year = covers_year(run.problem.case)
         with (run.folder / "result.nc").open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
@@ -105,40 +100,48 @@ class Verification:
     def _note(self, block: Block, task: Task, done: int, outcome: Outcome) -> None:
         if outcome.failure is None and task.budget is None and not task.ignores_costs:
             self._record.add(block, outcome.figures)
-            self._has_failed |= "is_proven" in outcome.figures
 
-    def _beyond_caps(self, stage: int, excess: np.ndarray) -> list[str]:
-        rows = self._year.frame.program.rows
-        caps = rows[self._year.blocks[stage][0].caps(self._year.frame.program).rows]
+    def _beyond_caps(self, stage: int, least_excess: np.ndarray) -> list[str]:
+        """Caps that can each be met, but not together, are told as the operation on record passes them."""
+        program = self._year.frame.program
+        caps = program.rows[self._year.blocks[stage][0].caps(program).rows]
         declared = [caps.layout[number].declared for number in caps.family[caps.stage == stage]]
+        excess = least_excess if (least_excess > TOLERANCE).any() else self._record.excess(stage)
         return [
             beyond_cap(stage, cap, by)
             for cap, by in zip(declared, excess, strict=True)
             if by > TOLERANCE and isinstance(cap, Rows)
         ]
 
-    def _check_stage(self, passes: Passes, store: BlockStore, stage: int, prices: np.ndarray) -> None:
-        """Any operation that meets the caps will do. The last resort has no costs but the caps' own, so that its LPs
-        prove it if the caps cannot be met."""
-        year, known = self._year, saved_operation(self._result) if self._is_own else None
-        task = Task(
-            year.share(self._point, stage), prices, tuning.VERIFY_GAP, True, self._tolerances, self._topologies(stage)
-        )
-        task, self._has_failed = replace(task, describe=described, measure=measured, gives_cut=False), False
-        passed = passes.run(stage, task, passes=1, known=known)
-        if not passed.names and not self._has_failed:
+    def _meet_caps(self, passes: Passes, store: BlockStore, stage: int, task: Task, known: Known | None) -> None:
+        """Any operation that meets them will do. With no costs but the caps' own, the LPs prove it if none can, and
+        an operation is the last resort."""
+        for_caps = replace(task, prices=np.ones(len(task.prices)), ignores_costs=True, measure=None)
+        bound = passes.run(stage, replace(for_caps, operates=False), hopeless_usd=TOLERANCE, enough_usd=np.inf)
+        passed = Passed(task.prices)
+        if not (is_proven := bound.relaxed_usd > TOLERANCE):
             passed = passes.run(stage, task, enough_usd=np.inf, known=known)
-        beyond, price = (
-            list[str](),
-            usd_per_t(year.inputs, stage, dict(zip(year.cap_names(stage), passed.prices, strict=True))),
-        )
+        prices = passed.prices
         if not passed.names:
-            passed = passes.run(stage, replace(task, prices=np.ones(len(prices)), ignores_costs=True), passes=1)
-            beyond = [] if passed.names else self._beyond_caps(stage, passed.least_excess)
-        for block, name in zip(year.blocks[stage], passed.names, strict=False):
-            if not self._has_failed and (figures := store.get(name)) is not None:
-                self._record.add(block, figures)
-        self._record.finish(stage, price, beyond, bool(beyond) and passed.relaxed_usd > TOLERANCE)
+            passed = passes.run(
+                stage, replace(for_caps, prices=bound.prices), hopeless_usd=TOLERANCE, enough_usd=np.inf
+            )
+        for block, figures in zip(self._year.blocks[stage], map(store.get, passed.names), strict=False):
+            assert figures is not None
+            self._record.add(block, figures)
+        beyond = [] if passed.names else self._beyond_caps(stage, passed.least_excess)
+        self._record.finish(stage, prices, beyond, is_proven and bool(beyond))
+
+    def _check_stage(self, passes: Passes, store: BlockStore, stage: int, prices: np.ndarray) -> None:
+        """Once an hour has failed, no further pass is spent on the caps."""
+        known = saved_operation(self._result) if self._is_own else None
+        point, topologies = self._year.share(self._point, stage), self._topologies(stage)
+        task = Task(point, prices, tuning.VERIFY_GAP, True, self._tolerances, topologies)
+        task = replace(task, gives_cut=False, describe=described, measure=measured)
+        if passes.run(stage, task, passes=1, known=known).names or self._record.fails(stage):
+            self._record.finish(stage, prices)
+        else:
+            self._meet_caps(passes, store, stage, task, known)
 
     def run(self, workers: Workers, store: BlockStore) -> None:
         """The store keeps each finished block, and has those that an earlier check finished."""

@@ -94,7 +94,11 @@ def verdict(found: xr.Dataset) -> Note:
     beyond, is_complete = finding_table(found), found.attrs["status"] == COMPLETE
     over = f"{found.sizes['step']:,} {found.attrs['steps']} in each stage"
     is_own = found.attrs["operation"] == "own"
-    how = " This is the run's own operation, under AC." if is_own else " The hours were operated anew."
+    how = (
+        " This is the run's own operation, under AC."
+        if is_own
+        else " The hours were operated anew, with no load shifted."
+    )
     if outcome(found) == "incomplete":
         return Note(f"{_how_far(found)} No failure was found so far.{how}", "warning")
     if outcome(found) == "failed":
