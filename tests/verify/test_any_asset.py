@@ -53,7 +53,7 @@ def test_a_family_that_reaches_three_hours_back_in_some_hours(tmp_path, monkeypa
         b.require("slow_rise", b["output"] - earlier <= 5, b.inputs.by_period("load") > 0.5)
 
     monkeypatch.setattr(registry, "POLICIES", [*registry.POLICIES, Component("slow rise", slow_rise)])
-    hours = slice(72, 72 + peak_h)  # From the first hour of a window.
+    hours = slice(72, 72 + peak_h)
     parts = {"buses": [tiny.bus("A", 50)], "generators": [tiny.unit("A", 10)]}
     case = case_of(tmp_path, {"load": series(0.4, 1, hours)}, tiny.period(0.4), **parts)
     found = verified(solve(case, tmp_path / "run"), passed=False)

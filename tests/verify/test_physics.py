@@ -19,25 +19,12 @@ from tdplan.verify.outages import outage_factors, screen
 )
 def test_baran_and_wu(open_feeders, losses_kw, lowest_pu):
     network = read_case("ieee24-4x33").networks["ieee33"]
-    network = replace(network, nodes=network.nodes.iloc[:33], feeders=network.feeders.iloc[:37])
-    loads = network.nodes[["peak_mw", "peak_mvar"]].to_numpy().T[:, None] * 3.715 / network.nodes["peak_mw"].sum()
-    flow = RadialNetwork(network, "d1", 12.66, 1.0).flow(~np.isin(np.arange(1, 38), open_feeders)[None], *loads)
+    nodes, feeders = network.nodes.iloc[:33], network.feeders.iloc[:37]
+    load_mva = (nodes["peak_mw"] + 1j * nodes["peak_mvar"]).to_numpy() * 3.715 / nodes["peak_mw"].sum()
+    closed = ~np.isin(np.arange(1, 38), open_feeders)
+    flow = RadialNetwork(nodes.index, feeders, "d1", 12.66).flow(closed[None], load_mva[None], np.ones(1))
     assert flow.losses_mw[0] * 1e3 == pytest.approx(losses_kw, abs=0.06)
     assert flow.voltage_pu.min() == pytest.approx(lowest_pu, abs=0.0005)
-    # Without losses the linear model is a little too kind.
-    assert 0 < flow.linear_voltage_pu.min() - flow.voltage_pu.min() < 0.005
-
-
-def test_branch_exchanges_are_the_trees_one_swap_away():
-    network = read_case("ieee24-4x33").networks["ieee33"]
-    network = replace(network, nodes=network.nodes.iloc[:33], feeders=network.feeders.iloc[:37])
-    ends = [network.nodes.index.get_indexer(network.feeders[end]) for end in ("from_node", "to_node")]
-    incidence, closed = np.eye(33)[ends[0]] - np.eye(33)[ends[1]], np.arange(37) < 32
-    switches = np.flatnonzero(network.feeders["switchable"] & closed)
-    swaps = [closed ^ np.isin(np.arange(37), [opened, tie]) for opened in switches for tie in range(32, 37)]
-    trees = {tuple(swap) for swap in swaps if np.linalg.matrix_rank(incidence[swap]) == 32}
-    assert 0 < len(trees) < len(swaps)
-    assert set(map(tuple, RadialNetwork(network, "d1", 12.66, 1.0).branch_exchanges(closed))) == trees
 
 
 def dc_flows(case, circuits, injection_mw):
@@ -67,6 +54,7 @@ def test_the_screen_names_overloads_and_buses_cut_off(tmp_path):
     case = read_case(
         write_case(tmp_path, buses=[bus("A"), bus("B", 70), bus("C", 10)], lines=lines, generators=[unit("A", 1)])
     )
-    found = screen(case, np.array([[40.0, 5], [80, 10]])).set_index("line")
+    grid, circuit_mw = PowerFlow.of(Inputs.of(case, coordinated=False), 0), np.array([[20.0, 5], [40, 10]])
+    found = screen(grid, case.lines.index, case.buses.index, np.ones(2, bool), circuit_mw).set_index("line")
     assert found.loc["line1", ["overloaded", "loading", "step"]].tolist() == ["line1", pytest.approx(80 / 50), 1]
     assert found.loc["line2", "cut_off"] == "C"

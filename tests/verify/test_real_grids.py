@@ -19,12 +19,8 @@ from hourly_cases import (
     verdicts,
     verified,
 )
-from tdplan.verify.spans import NeededStores
 
-from tdplan.api import verify_run, year_table
-from tdplan.model import ABSENT
-from tdplan.report.listings.verification import verdict
-from tdplan.verify import node_loads
+from tdplan.api import verify_run
 
 
 def failing_systems(found):
@@ -46,28 +42,13 @@ def test_a_retirement_and_a_staged_load_fail_only_their_stage(tmp_path):
 
 
 @pytest.mark.parametrize("min_up_h", [0, 10, 60])
-def test_a_start_is_paid_once_and_the_minimum_time_crosses_windows(tmp_path, min_up_h):
+def test_a_start_is_paid_once_and_the_minimum_time_crosses_days(tmp_path, min_up_h):
     peaker = tiny.unit("A", 30, 20, p_min_mw=20, start_usd=500, min_up_h=min_up_h, min_down_h=50)
     parts = {"buses": [tiny.bus("A", 50)], "generators": [tiny.unit("A", 10, 30), peaker]}
     load = series(0.5, 1, slice(44, 50))
     found = verified(solve(case_of(tmp_path, {"load": load}, tiny.period(0.5), **parts), tmp_path / "run"), passed=True)
-    # The first window ends at hour 48, so it starts the unit at 44, however long that must then stay on.
     extra_usd = 500 + max(6, min_up_h) * 20 * 20
     assert float(found["operation_cost"][0]) == pytest.approx((500 * load.sum() + extra_usd) * 8760 / len(load))
-
-
-def test_the_year_heeds_the_carbon_cap_at_its_price_and_says_when_it_is_over(tmp_path):
-    """Coal at 10 + 5 $/MWh gives way to the two clean units. The second, at 40 $/MWh, sets 25 $/t."""
-    units = [tiny.unit("A", 10, 10, co2_t_per_mwh=1), tiny.unit("A", 20, 20), tiny.unit("A", 40, 20)]
-    policy = {"co2_usd_per_t": [0, 5], "co2_cap_t": [1e9, 4 * 8760]}
-    parts = {"buses": [tiny.bus("A", 50)], "generators": units, "policy": policy}
-    case = case_of(tmp_path, {"load": series(1, 0.2)}, tiny.period(0.6), **parts, **TWO_STAGES)
-    found = verified(solve(case, tmp_path / "run"), passed=True)
-    years = year_table(found)
-    assert years["co2_cap_usd_per_t"].tolist() == pytest.approx([0, 25])
-    assert years["co2_t_per_year"].tolist() == pytest.approx([8760 * 10, 8760 * series(10, 0).mean()])
-    assert years["operation_usd"][1] == pytest.approx(8760 * series(150 + 400 + 800, 200).mean())
-    assert "over the cap by 48,180 t in stage 2" in verdict(found).text
 
 
 def test_the_tap_lifts_the_hours_that_need_it(tmp_path):
@@ -75,9 +56,9 @@ def test_the_tap_lifts_the_hours_that_need_it(tmp_path):
     case = case_of(tmp_path, {"load": series(0.5, 1)}, tiny.period(0.5), **parts)
     found = verified(solve(case, tmp_path / "run"), passed=False)
     assert failing_systems(found) == {"system1", "system2"}
-    expected_pu = series(far_end_pu(1, 0.1, 0.5), far_end_pu(1.03, 0.1, 1))
-    assert found["lowest_voltage"][0, :, 3].to_numpy() == pytest.approx(expected_pu, abs=1e-6)
-    assert found["redispatched"][0, :, 3].sum() == 0
+    root_pu, lowest_pu = (found[name][0, :, 3].to_numpy() for name in ("highest_voltage", "lowest_voltage"))
+    assert lowest_pu == pytest.approx(far_end_pu(root_pu, 0.1, series(0.5, 1)), abs=1e-6)
+    assert lowest_pu.min() >= 0.899 and np.abs(root_pu - 1).max() <= 0.03 + 1e-6
 
 
 def test_a_feeder_battery_carries_the_hours_that_break_a_limit(tmp_path):
@@ -98,7 +79,7 @@ def test_a_feeder_battery_mends_the_solved_periods_too(tmp_path):
     town = tiny.town([tiny.node("r"), tiny.node("a", 1)], feeders, local={"storage": [battery]})
     case = tiny.write_case(tmp_path / "case", periods=[tiny.period(0.5), tiny.period(0.94)], **town)
     found = verified(solve(case, tmp_path / "run"), passed=True)
-    assert found["redispatched"].sum() == 2 and float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
+    assert found["redispatched"].sum() == 1 and float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
 
 
 def test_only_a_curtailable_row_gives_way_to_the_voltage(tmp_path):
@@ -107,7 +88,8 @@ def test_only_a_curtailable_row_gives_way_to_the_voltage(tmp_path):
     case = case_of(tmp_path, {"wind": series(0.1, 1)}, tiny.period(wind=0.1), **side_by_side(*towns))
     found = verified(solve(case, tmp_path / "run"), passed=False)
     assert verdicts(found) == [["spilled power", "system1", True]]
-    assert float(found["curtailed"].sum()) == 0
+    # V² = 1 + 0.2 P reaches 1.1² at 1.05 MW.
+    assert found["curtailed"].sum(["stage", "step"]).to_numpy() == pytest.approx([0, 0, 6 * (3 - 1.05)], abs=1e-4)
 
 
 def test_secure_reconductors_in_the_stage_that_needs_it(tmp_path):
@@ -136,35 +118,3 @@ def test_secure_adds_the_whole_day_when_only_a_battery_can_serve_the_peak(tmp_pa
 def test_the_bundled_cases_verify_near_their_predicted_cost(tmp_path, name):
     found = verify_run(solve(Path(__file__).parents[2] / "cases" / name, tmp_path / "run", gap=0.02), workers=1)
     assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy(), rel=0.02)
-
-
-def test_only_the_battery_behind_the_weak_feeder_is_rescheduled(tmp_path, monkeypatch):
-    """The far node needs its battery for six hours. The one at the root cannot help it, and stays out of the LP."""
-    freed, solve_span = [], NeededStores.solve
-
-    def watched(self, program):
-        values = solve_span(self, program)
-        freed.append(len(set(self._store[~self._is_held]) - set(self._store[self._is_held]) - {ABSENT}))
-        return values
-
-    monkeypatch.setattr(NeededStores, "solve", watched)
-    batteries = [tiny.battery(node, 0.3, 0.7, existing=1, charge_efficiency=0.9) for node in "ra"]
-    case = long_feeder(tmp_path, series(0.5, 1), local={"storage": batteries})
-    found = verify_run(solve(case, tmp_path / "run"), workers=1)
-    assert found.attrs["passed"] and max(freed) == 1
-
-
-def test_a_system_read_in_parts_gives_what_it_gives_whole(tmp_path, monkeypatch):
-    """The reactive load is 0 but in the gale, so the parts differ in their coefficients."""
-    local = {"loads": [tiny.local_load("a", 0.3, 0.2, q_profile="wind")]}
-    parts = long_town(local=local, operation={"lost_load_usd_per_mwh": 1000})
-    case = case_of(tmp_path, {"load": series(0.5, 0.9), "wind": series(0, 1)}, tiny.period(0.5), **parts)
-    run = solve(case, tmp_path / "run")
-    whole = verified(run, passed=True)
-    (run.folder / "verify.nc").unlink()
-    monkeypatch.setattr(node_loads, "_NODE_HOURS_PER_MODEL", 1)
-    monkeypatch.setattr(node_loads, "_LEAST_HOURS_PER_MODEL", 17)
-    in_parts = verified(run, passed=True)
-    assert whole["unserved_load"].sum() > 0
-    for name in ("unserved_load", "lowest_voltage", "losses", "operation_cost"):
-        np.testing.assert_allclose(in_parts[name], whole[name])

@@ -1,7 +1,5 @@
 """Feeders of almost no impedance, against a backward/forward sweep, which never divides by one."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,12 +11,10 @@ def flow_of(parents, ohm, load_mva, base_kv, reverse=False):
     """Node 0 is the root, and feeder i joins node i + 1 to its parent."""
     ends = np.array([parents, np.arange(1, len(parents) + 1)])
     start, end = np.where(reverse, ends[::-1], ends).astype(str)
-    network = SimpleNamespace(
-        nodes=pd.DataFrame(index=np.arange(len(parents) + 1).astype(str)),
-        feeders=pd.DataFrame({"from_node": start, "to_node": end, "r_ohm": ohm.real, "x_ohm": ohm.imag}),
-    )
+    nodes = pd.Index(np.arange(len(parents) + 1).astype(str))
+    feeders = pd.DataFrame({"from_node": start, "to_node": end, "r_ohm": ohm.real, "x_ohm": ohm.imag})
     closed = np.ones((len(load_mva), len(parents)), bool)
-    return RadialNetwork(network, "0", base_kv, 1.0).flow(closed, load_mva.real, load_mva.imag)
+    return RadialNetwork(nodes, feeders, "0", base_kv).flow(closed, load_mva, np.ones(len(load_mva)))
 
 
 def swept(parents, impedance_pu, load_mva):

@@ -42,6 +42,7 @@ def test_wind_that_cannot_get_out_fails_and_secure_builds_less(tmp_path, limits)
         assert found["spilled"].sel(area=area)[0].to_numpy() == pytest.approx(series(0, 20 - 1 - 10), abs=1e-4)
     shown = str(list(findings(found)))
     assert all(time in shown for time in TIMES[GALE])
+    assert ("system2 (export_mw, needs 19 MW against 10)" in shown) == ("export_mw" in limits)
 
     assert f"for spilled power, the hours {TIMES[60]}" in secure.summary.secure["rounds"][0]["added"][0]
     assert secure.plan["amount"].tolist() == pytest.approx([1 + 10] * len(limits), abs=1e-3)
@@ -50,22 +51,20 @@ def test_wind_that_cannot_get_out_fails_and_secure_builds_less(tmp_path, limits)
 @pytest.mark.parametrize(
     ("energy_mwh", "hours", "spilled_mwh"),
     [(None, GALE, 30), (20, GALE, 10), (40, slice(0, 6), 0), (400, slice(40, 115), 0), (20, slice(117, 120), 0)],
-    ids=["no battery", "small battery", "half full at first", "longer than a window", "at the year's end"],
+    ids=["no battery", "small battery", "empty at first", "three days of charging", "at the year's end"],
 )
 def test_a_negative_load_fails_only_by_what_no_operation_takes(tmp_path, energy_mwh, hours, spilled_mwh):
     """Bus A gives 10 MW, and in some hours B takes only 5."""
     buses = [tiny.bus("A", -10) | {"profile": "steady"}, tiny.bus("B", 10) | {"profile": "load"}]
     parts = {"buses": buses, "lines": [tiny.line("A", "B")], "generators": [tiny.unit("B", 10)]}
     parts |= {"storage": [tiny.battery("A", 10, energy_mwh)]} if energy_mwh else {}
-    usual = 1 if energy_mwh == 400 else 2
-    case = case_of(tmp_path, {"load": series(usual, 0.5, hours), "steady": 1}, tiny.period(2, steady=1), **parts)
+    case = case_of(tmp_path, {"load": series(2, 0.5, hours), "steady": 1}, tiny.period(2, steady=1), **parts)
     if energy_mwh:
         (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n")
     run = solve(case, tmp_path / "run", plan=tmp_path / "plan.csv" if energy_mwh else None)
     found = verified(run, passed=spilled_mwh == 0)
     assert float(found["spilled"].sum()) == pytest.approx(spilled_mwh, abs=1e-4)
-    if energy_mwh in (40, 400):
-        assert verdicts(found) == [["avoidable spill", "", False]]
+    assert verdicts(found) == [["spilled power", "", True]] * (spilled_mwh > 0)
 
 
 def collapsing_town(folder, **parts):

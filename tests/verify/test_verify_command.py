@@ -14,6 +14,7 @@ from hourly_cases import (
 from small_case import summary_of, tdplan, write_small_case
 
 from tdplan.api import ac_table, finding_table, open_run, worst_hour_table, year_table
+from tdplan.report.listings.verification import verdict
 
 HOURS = 72
 PEAK = "2030-01-02 18:00"
@@ -78,8 +79,8 @@ def test_priced_lost_load_is_reported_and_allowed(tmp_path):
     assert finding_table(found)[["check", "fails"]].to_numpy().tolist() == [["unserved load", False]]
 
 
-def test_a_battery_carries_its_energy_from_window_to_window(tmp_path):
-    """The grid has 1 MW to spare, so the 40 MWh of the peak need the first 20 and more than a window of charging."""
+def test_a_battery_carries_its_energy_from_day_to_day(tmp_path):
+    """The grid has 1 MW to spare, so the 40 MWh of the peak take 40 hours of charging."""
     parts = CORRIDOR | {"lines": [tiny.line("A", "B", rating_mw=51)], "storage": [tiny.battery("B", 50, 40)]}
     case = case_with_hours(tmp_path, {"peak_load": 0.92}, **parts)
     (tmp_path / "plan.csv").write_text("system,kind,name,stage,amount\n,storage,storage1,1,1\n")
@@ -120,6 +121,8 @@ def test_ac_finds_what_the_linear_model_misses_and_secure_tightens_it(tmp_path):
     found, secure = secured(case, tmp_path / "run")
     assert finding_table(found)["check"].tolist() == ["low voltage"]
     assert ac_table(found)["lowest_voltage_pu"][0] == pytest.approx((1 + np.sqrt(1 - 4 * 0.095)) / 2, abs=1e-5)
+    assert ac_table(found)["linear_error_pu"][0] == pytest.approx(0.9 - (1 + np.sqrt(1 - 4 * 0.095)) / 2, abs=1e-5)
+    assert "This is not proven" in verdict(found).text
 
     assert "v_min_pu" in " ".join(secure.summary.secure["rounds"][0]["added"])
     assert secure.plan["kind"].tolist() == ["generator"]

@@ -51,7 +51,7 @@ def test_a_plan_that_an_outage_breaks_fails_and_secure_adds_a_circuit(tmp_path):
     [("", 40), ("emergency_rating = 1.5", 10), ("redispatch = 0.25", 40 - 15), ("redispatch = 1", 0)],
 )
 def test_dear_units_run_just_as_far_as_the_outage_asks(tmp_path, security, dear_mw):
-    """The two units at B differ only in size, so the windows pool them."""
+    """The two units at B differ only in size, so they are pooled."""
     case = corridor(tmp_path, security, [tiny.unit("B", 50, 20), tiny.unit("B", 50, 40)])
     found = verified(solve(case, tmp_path / "run"), passed=True)
     assert found["operation_cost"].item() == pytest.approx(year_usd(10 * (100 - dear_mw) + 50 * dear_mw))

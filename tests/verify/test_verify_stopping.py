@@ -4,6 +4,7 @@ import shutil
 import signal
 import time
 
+import pandas as pd
 import pytest
 import tiny
 import xarray as xr
@@ -15,12 +16,14 @@ from hourly_cases import (
     solve,
 )
 from small_case import tdplan
-from tdplan.verify.stage_check import StageCheck
 
+from tdplan import tuning
 from tdplan.api import open_run, solve_case, verify_run, year_table
 from tdplan.api.job import Job
 from tdplan.backend.stop import current_stop
-from tdplan.verify import stage_check
+from tdplan.operate.block import Block
+from tdplan.operate.passes import Passes
+from tdplan.verify.record import Record
 
 
 @pytest.fixture(scope="module")
@@ -54,15 +57,22 @@ def ctrl_c():
 
 
 def watch_stages(monkeypatch, before_stage_1=lambda: None):
-    begun, run_stage = [], StageCheck.run
+    """The stage of each block that is operated."""
+    begun, run_block, run_stage = [], Block.run, Passes.run
 
-    def watched(self, advance):
-        begun.append(self.stage)
-        if self.stage == 1:
+    def watched_block(self, *arguments):
+        if type(self) is Block:
+            begun.append(self.stage + 1)
+        return run_block(self, *arguments)
+
+    def watched_stage(self, stage, *arguments, **options):
+        if stage == 0:
             before_stage_1()
-        run_stage(self, advance)
+            current_stop.get().check()
+        return run_stage(self, stage, *arguments, **options)
 
-    monkeypatch.setattr(StageCheck, "run", watched)
+    monkeypatch.setattr(Block, "run", watched_block)
+    monkeypatch.setattr(Passes, "run", watched_stage)
     return begun
 
 
@@ -71,7 +81,9 @@ def test_a_finished_stage_is_kept_and_not_done_again(run, in_one_go, monkeypatch
     watch_stages(monkeypatch, stop)
     found, shown = by_command(run, code=code)
     assert (found.attrs["status"], found.attrs["passed"]) == (status, 0)
-    assert "incomplete" in shown and f"finished {len(TIMES)} in stage 2" in shown and "passed" not in shown
+    assert (
+        "incomplete" in shown and f"finished {len(TIMES)} in stage 2: 1 of 2 blocks" in shown and "passed" not in shown
+    )
     assert year_table(found)["stage"].tolist() == [2]
 
     monkeypatch.undo()
@@ -88,18 +100,30 @@ def test_other_settings_start_again(run, monkeypatch):
     assert begun == [2, 1, 2, 1]
 
 
-def test_a_failure_in_an_unfinished_stage_still_fails(run, monkeypatch):
-    operate_year = stage_check.operate_year
+def test_a_failure_in_an_unfinished_stage_still_fails_and_its_blocks_are_kept(run, tmp_path, monkeypatch):
+    """Two weeks are two blocks a stage. The check stops after the first of stage 1, which has the peak."""
+    hours = pd.DataFrame({"load": 0.5}, pd.date_range("2030-01-01", periods=2 * 168, freq="h"))
+    hours.iloc[60] = 1
+    hours.to_csv(tmp_path / "weeks.csv", index_label="time")
+    options, add = ("--profiles", tmp_path / "weeks.csv"), Record.add
 
-    def then_out_of_time(*arguments, **options):
-        grid, feeders = operate_year(*arguments, **options)
-        if grid.lost_mw.max() > 1:
+    def then_out_of_time(self, block, figures):
+        add(self, block, figures)
+        if block.stage == 0:
             out_of_time()
-        return grid, feeders
+            current_stop.get().check()
 
-    monkeypatch.setattr(stage_check, "operate_year", then_out_of_time)
-    found, shown = by_command(run, code=1)
-    assert not found["checked"][0].any() and "fails verify: unserved load" in shown and "incomplete" in shown
+    monkeypatch.setattr(tuning, "BLOCK_COLUMNS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(Record, "add", then_out_of_time)
+        found, shown = by_command(run, *options, code=1)
+    assert found["checked"].sum("step").to_numpy().tolist() == [168, 2 * 168]
+    assert "fails verify: unserved load" in shown and "incomplete" in shown and "3 of 4 blocks" in shown
+    assert "3 of 4 blocks" in by_command(run, *options, "--time-limit", 0, code=1)[1]
+
+    begun = watch_stages(monkeypatch)
+    found, shown = by_command(run, *options, code=1)
+    assert begun == [1] and found["checked"].all() and "incomplete" not in shown
 
 
 def test_the_report_shows_a_check_that_finished_nothing(run, tmp_path):

@@ -19,11 +19,10 @@ from hourly_cases import (
     verified,
 )
 from small_case import tdplan
-from tdplan.results.shelf import FolderShelf
 
+from tdplan import tuning
 from tdplan.api import verify_run, worst_hour_table
-from tdplan.results import problem
-from tdplan.verify import verification
+from tdplan.results.block_store import FolderStore
 
 PEAK = slice(90, 93)
 # At 0.94 MW the linear voltage is over 0.9 p.u., and under AC it is 0.895.
@@ -36,7 +35,7 @@ def on_year(case, folder, block_hours, **options):
 
 @pytest.mark.parametrize("method", ["monolithic", "benders"], ids=["whole", "by blocks"])
 def test_secure_tightens_what_the_own_operation_breaks_under_ac(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
+    monkeypatch.setattr(tuning, "WHOLE_YEAR_COLUMNS", 0)
     case = long_feeder(tmp_path, LOAD, generators=[tiny.local_unit("a", 50, 1, 1000)])
     run = on_year(case, tmp_path / "run", 60, secure=True, method=method)
     first, last = run.summary.secure["rounds"]
@@ -49,17 +48,17 @@ def test_secure_tightens_what_the_own_operation_breaks_under_ac(tmp_path, monkey
     assert float(run.verification["lowest_voltage"].min()) >= 0.899
 
 
-def test_a_shelf_serves_only_its_own_problem(tmp_path):
-    shelf = FolderShelf(tmp_path / "blocks")
-    shelf.reserve_for(b"loose")
-    shelf.put("block", {"usd": np.array(1.0)})
-    shelf.reserve_for(b"loose")
-    assert shelf.get("block") == {"usd": 1.0}
-    shelf.reserve_for(b"tight")
-    assert shelf.get("block") is None
+def test_a_store_serves_only_its_own_problem(tmp_path):
+    store = FolderStore(tmp_path / "blocks")
+    store.reserve_for(b"loose")
+    store.put("block", {"usd": np.array(1.0)})
+    store.reserve_for(b"loose")
+    assert store.get("block") == {"usd": 1.0}
+    store.reserve_for(b"tight")
+    assert store.get("block") is None
 
 
-def test_parts_find_what_the_whole_does_and_other_hours_are_operated_anew(tmp_path, monkeypatch):
+def test_blocks_find_what_the_whole_does_and_other_hours_are_operated_anew(tmp_path, monkeypatch):
     """In stage 2 the line's two circuits carry up to 9.94 MW, and one alone is rated at 6."""
     grid = {"buses": [tiny.bus("G"), tiny.bus("A") | {"peak_mw@2": 9 / 0.94}]}
     lines = [tiny.line("G", "A", existing=2, rating_mw=6)]
@@ -74,7 +73,7 @@ def test_parts_find_what_the_whole_does_and_other_hours_are_operated_anew(tmp_pa
     assert (whole["outage_step"].item(), whole["outage_loading"].item()) == (90, pytest.approx(9.94 / 6))
 
     (run / "verify.nc").unlink()
-    monkeypatch.setattr(verification, "_PLACE_HOURS_PER_PART", 2 * len(TIMES))
+    monkeypatch.setattr(tuning, "BLOCK_COLUMNS", 1)
     xr.testing.assert_allclose(verify_run(run, workers=2), whole)
 
     pd.DataFrame({"load": 0.5, "wind": 0.0}, TIMES[:24]).to_csv(tmp_path / "mild.csv", index_label="time")
@@ -87,5 +86,5 @@ def test_a_battery_is_scheduled_again_across_the_end_of_a_long_block(tmp_path):
     battery = tiny.battery("a", 0.3, 0.05, existing=1, charge_efficiency=0.9)
     case = long_feeder(tmp_path, series(0.5, 0.94, 0), local={"storage": [battery]})
     found = verified(on_year(case, tmp_path / "run", len(TIMES)), passed=True)
-    assert np.flatnonzero(found["redispatched"][0, :, 1]).tolist() == [*range(25), *range(96, 120)]
+    assert np.flatnonzero(found["redispatched"][0, :, 1]).tolist() == [0]
     assert float(found["lowest_voltage"].min()) == pytest.approx(0.9, abs=0.002)
