@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+HOURS_PER_DAY = 24
+
 # 0.1%, and a little more so that floating point does not decide at exactly that.
 _SAME_SHARE = 1e-3 + 1e-12
 

@@ -217,6 +217,10 @@ class Case(Level):
     overrides: dict[str, object] = field(default_factory=dict)
     warnings: tuple[Fault, ...] = ()
 
+    def levels(self) -> list[Level]:
+        """The grid, then each system's network: a shared one once for each system."""
+        return [self, *(self.networks[name] for name in self.systems["network"])]
+
     def _levels_in_use(self) -> list[Level]:
         return [self, *(self.networks[name] for name in dict.fromkeys(self.systems["network"]))]
 

@@ -1,5 +1,6 @@
 """Every component of the model, in the order in which they are added."""
 
+from tdplan.case.types import Case, Level
 from tdplan.model.assets import (
     demand_response,
     links,
@@ -10,7 +11,7 @@ from tdplan.model.assets import (
     storage,
     thermal,
 )
-from tdplan.model.declarations import Component, Investment, Rows, Variable
+from tdplan.model.declarations import Component, Followers, Investment, Output, Rows, State, Variable
 from tdplan.model.network import balance, feeders, interface, lines, outages, topology
 from tdplan.model.policies import carbon, generator_limit, reserve, wind
 
@@ -51,3 +52,18 @@ def investments() -> list[Investment]:
 
 def declarations() -> dict[str, Variable | Rows]:
     return {each.name: each for component in components() for each in component.declarations}
+
+
+def states(case: Case) -> list[State]:
+    """Those that the case uses. One that both levels declare comes once."""
+    declared = dict.fromkeys(state for component in components() for state in component.states)
+    return sorted((state for state in declared if state.is_used(case)), key=lambda state: state.rank)
+
+
+def followers(case: Case, level: Level) -> list[Followers]:
+    finders = (find for each in components() for table, find in each.followers.items() if table in level.TABLES)
+    return [rows for find in finders for rows in find(case, level)]
+
+
+def outputs() -> list[Output]:
+    return [component.output for component in components() if component.output]

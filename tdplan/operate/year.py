@@ -9,7 +9,7 @@ import pandas as pd
 from tdplan import tuning
 from tdplan.case import Case
 from tdplan.errors import InputError
-from tdplan.model import ABSENT, Inputs, PlanningModel, Program
+from tdplan.model import ABSENT, Inputs, PlanningModel, Program, registry
 from tdplan.model.assets.demand_response import shift_limits_mw
 from tdplan.model.planning_model import assemble, prices_of
 from tdplan.operate.block import Block
@@ -32,6 +32,11 @@ class Year:
 
     @classmethod
     def of(cls, case: Case, demand_response: bool, coordinated: bool) -> "Year":
+        if yearly := [state.name for state in registry.states(case) if state.spans == "year"]:
+            raise InputError(
+                f"the case cannot be operated by blocks, since these run through the whole year: {', '.join(yearly)}. "
+                "`solve --method monolithic` keeps the year in one piece"
+            )
         inputs = Inputs.of(case, coordinated)
         return cls(case, inputs, prices_of(case, inputs, demand_response and coordinated))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from tdplan.case.durations import HOURS_PER_DAY
 from tdplan.case.types import PERIOD_COLUMNS, Case
 from tdplan.errors import InputError
 from tdplan.periods.accuracy import ProfileError, profile_errors, series_error
@@ -12,8 +13,8 @@ from tdplan.periods.chronological import chronological_periods
 from tdplan.periods.days import representative_days
 from tdplan.periods.extremes import Extreme, days_to_keep, find_extremes, hours_to_keep
 from tdplan.periods.groups import group_periods, hardest_hours, like_hours
-from tdplan.periods.hours import HOURS_PER_DAY, HOURS_PER_YEAR, hourly_profiles, net_load
-from tdplan.periods.megawatts import following_mw, has_first_format, levels_of, net_load_mw
+from tdplan.periods.hours import HOURS_PER_YEAR, hourly_profiles, net_load
+from tdplan.periods.megawatts import following_mw, has_first_format, net_load_mw
 from tdplan.periods.whole_year import BLOCK_HOURS, year_periods
 
 METHODS = ("ctpc", "days", "groups", "year")
@@ -130,6 +131,6 @@ def _every_hour(case: Case, hours: pd.DataFrame, block_hours: int) -> Clustering
 
 def _net_load_error(case: Case, series: pd.DataFrame, periods: pd.DataFrame) -> ProfileError:
     hourly_mw, by_period_mw = (
-        net_load_mw(case, levels_of(case), frame)[-1] for frame in (series, periods[series.columns])
+        net_load_mw(case, case.levels(), frame)[-1] for frame in (series, periods[series.columns])
     )
     return series_error(hourly_mw, by_period_mw, periods["weight_h"].to_numpy() / periods["weight_h"].sum())

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from tdplan.case.durations import HOURS_PER_DAY
 from tdplan.errors import InputError
-from tdplan.periods.hours import HOURS_PER_DAY
 
 BISECTION_STEPS = 60
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tdplan.case.durations import HOURS_PER_DAY
 from tdplan.case.types import Case, Level
-from tdplan.periods.hours import HOURS_PER_DAY
-from tdplan.periods.megawatts import levels_of, net_load_mw
+from tdplan.periods.megawatts import net_load_mw
 
 # An hour that is kept apart takes up to two periods, since it also splits the run around it.
 PERIODS_PER_MAIN_HOUR = 3
@@ -36,7 +36,7 @@ class Extreme:
 
 def find_extremes(case: Case, profiles: pd.DataFrame) -> list[Extreme]:
     """In order of need: the case's highest and lowest, each network's, then those of single stages and futures."""
-    parts: dict[str | None, list[Level]] = {None: levels_of(case)}
+    parts: dict[str | None, list[Level]] = {None: case.levels()}
     parts |= {name: [case.networks[name]] for name in case.systems["network"]}
     main: list[Extreme] = []
     further: list[Extreme] = []

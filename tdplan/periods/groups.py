@@ -5,50 +5,32 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from tdplan.case.opening_hours import are_open
-from tdplan.case.types import PERIOD_COLUMNS, Case
+from tdplan.case.types import PERIOD_COLUMNS, Case, Level
+from tdplan.model import registry
 from tdplan.periods.extremes import find_extremes, hours_to_keep
-from tdplan.periods.hours import HOURS_PER_DAY
-from tdplan.periods.megawatts import fleet_mw, following_mw, levels_of, net_load_mw
+from tdplan.periods.megawatts import following_mw, net_load_mw
 
 # Candidate renewables count as if they were built up to this share of the peak load.
 _LIKELY_SHARE = 0.25
 _MOST_COMPONENTS, _DIRECTIONS = 6, 2000
 
 
-def _worst_of_each_pattern(stations: pd.DataFrame, hours: pd.DataFrame, demand: np.ndarray) -> list[int]:
-    """For each set of the stations that are open together, the row of the highest demand."""
-    is_open = are_open(stations, np.arange(HOURS_PER_DAY))
-    pattern = np.unique(is_open, axis=0, return_inverse=True)[1].ravel()[hours["hour"].to_numpy(int)]
-    return pd.Series(demand).groupby(pattern).idxmax().tolist()
-
-
-def worst_charging_hours(case: Case, hours: pd.DataFrame) -> list[int]:
-    """For each fleet and opening pattern, the row with the most taxi demand. Then, since it matters to a network where
-    its taxis charge, each pattern's row of the highest net load with them, without and with new renewables."""
-    busiest, heaviest, series = set[int](), set[int](), hours[case.used_profiles()]
-    for level in levels_of(case):
-        if len(stations := level.table("stations")):
-            busiest.update(_worst_of_each_pattern(stations, hours, hours["ev"].to_numpy()))
-    for name, taxis in case.systems.groupby("network")["taxis"].max().items():
-        network = case.networks[str(name)]
-        for built in (False, True) if taxis and len(network.stations) else ():
-            net_mw = (
-                net_load_mw(case, [network], series, built=built)[-1] + fleet_mw(case, taxis) * hours["ev"].to_numpy()
-            )
-            heaviest.update(_worst_of_each_pattern(network.stations, hours, net_mw))
-    return [*sorted(busiest), *sorted(heaviest - busiest)]
-
-
 def hardest_hours(case: Case, hours: pd.DataFrame, count: int) -> list[int]:
-    """The rows of extreme net load and of the worst charging, in up to two thirds of `count` groups."""
-    extremes = hours_to_keep(find_extremes(case, hours[case.used_profiles()]), count)
-    return list(dict.fromkeys([*extremes, *worst_charging_hours(case, hours)]))[: 2 * count // 3]
+    """The rows of extreme net load and those that components ask for, in up to two thirds of `count` groups."""
+    series = hours[case.used_profiles()]
+
+    def of_level(level: Level, built: bool) -> np.ndarray:
+        return net_load_mw(case, [level], series, built=built)[-1]
+
+    rows = hours_to_keep(find_extremes(case, series), count)
+    for find in dict.fromkeys(component.hard_hours for component in registry.components()):
+        rows += find(case, hours, of_level)
+    return list(dict.fromkeys(rows))[: 2 * count // 3]
 
 
 def _features_mw(case: Case, series: pd.DataFrame) -> np.ndarray:
     """Each profile in the MW that are likely to follow it, and the net load, on which the cost depends the most."""
-    levels, each = levels_of(case), pd.DataFrame(np.eye(series.shape[1]), columns=series.columns)
+    levels, each = case.levels(), pd.DataFrame(np.eye(series.shape[1]), columns=series.columns)
     standing_mw = net_load_mw(case, levels, each)[-1]
     candidate_mw = standing_mw - net_load_mw(case, levels, each, built=True)[-1]
     likely = min(1.0, _LIKELY_SHARE * standing_mw.clip(min=0).sum() / (candidate_mw.sum() or 1.0))

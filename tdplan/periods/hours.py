@@ -9,7 +9,6 @@ from tdplan.case.findings import listed
 from tdplan.case.types import Case
 from tdplan.errors import Fault, InputError
 
-HOURS_PER_DAY = 24
 HOURS_PER_YEAR = 8760
 
 

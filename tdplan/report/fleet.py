@@ -1,4 +1,4 @@
-"""The generators, renewables and batteries of both levels: what stands of each row, and what it does."""
+"""All that declares an output, at both levels: what stands of each row, and what it does."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,38 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from tdplan.case import by_stage, schema
-from tdplan.case.fields import Table
+from tdplan.model import registry
+from tdplan.model.declarations import Output
 from tdplan.model.items import of_systems, of_transmission
 from tdplan.results.plan import item_names
 from tdplan.results.run import Run
 
 GENERATOR, RENEWABLE, STORAGE = "generator", "renewable", "storage"
-UNNAMED = {GENERATOR: "thermal", STORAGE: "battery"}
 ROW_COLUMNS = ["system", "kind", "name", "technology", "place"]
 AMOUNTS = ["existing_mw", "new_mw", "retired_mw", "storage_mwh"]
 YEARLY = ["mwh_per_year", "curtailed_mwh_per_year", "co2_t_per_year", "starts_per_year"]
-
-
-@dataclass(frozen=True)
-class _Source:
-    """A table of the case, and the names of its results."""
-
-    table: Table
-    kind: str
-    is_local: bool
-    built: str
-    output: str
-    curtailment: str = ""
-
-
-_SOURCES = (
-    _Source(schema.GENERATORS, GENERATOR, False, "unit_built", "output"),
-    _Source(schema.WIND, RENEWABLE, False, "wind_capacity", "wind_available", "curtailment"),
-    _Source(schema.STORAGE, STORAGE, False, "storage_built", "discharge"),
-    _Source(schema.LOCAL_GENERATORS, GENERATOR, True, "local_generator_built", "local_output"),
-    _Source(schema.LOCAL_WIND, RENEWABLE, True, "local_wind_capacity", "local_wind_output", "local_curtailment"),
-    _Source(schema.LOCAL_STORAGE, STORAGE, True, "local_storage_built", "local_discharge"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +30,11 @@ class Fleet:
 
     rows: pd.DataFrame
     output_mw: np.ndarray
+
+
+def categories(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row's `kind` counts as a generator, a renewable or storage."""
+    return rows["kind"].map({RENEWABLE: RENEWABLE} | {each.built.kind: each.category for each in registry.outputs()})
 
 
 def starts(on: xr.DataArray) -> xr.DataArray:
@@ -73,24 +56,21 @@ def _by_row(array: xr.DataArray | None, items: pd.DataFrame, shape: tuple[int, .
     return total
 
 
-def _technology(items: pd.DataFrame, kind: str) -> pd.Series:
-    given = items["technology"].fillna("")
-    if kind != RENEWABLE:
-        return given.mask(given == "", UNNAMED[kind])
-    # A row of wind.csv is wind, whatever it calls itself.
-    return given.mask((given == "") | (items["kind"] == "wind") & ~given.str.contains("wind", case=False), "wind")
+def _technology(items: pd.DataFrame, output: Output) -> pd.Series:
+    if callable(output.technology):
+        return output.technology(items)
+    return items.reindex(columns=["technology"], fill_value="")["technology"].fillna("").replace("", output.technology)
 
 
-def _part(result: xr.Dataset, source: _Source, items: pd.DataFrame) -> Fleet:
+def _part(result: xr.Dataset, output: Output, items: pd.DataFrame) -> Fleet:
     stages, weight_h = result.sizes["stage"], result["weight_h"].to_numpy()
-    time, is_renewable = (stages, len(weight_h)), source.kind == RENEWABLE
-    existing = by_stage(items, "existing_mw" if is_renewable else "existing", stages)
-    new = _by_row(result.get(source.built), items, (stages,))
-    new = new.clip(min=0) if is_renewable else new.round()
-    each_mw = 1.0 if is_renewable else items["p_max_mw" if source.kind == GENERATOR else "power_mw"].to_numpy(float)
-    output_mw, curtailed_mw = (_by_row(result.get(name), items, time) for name in (source.output, source.curtailment))
-    output_mw -= curtailed_mw * (source.output == "wind_available")
-    started = starts(result["on"]) / result["duration_h"] if source.output == "output" else None
+    time = stages, len(weight_h)
+    existing = by_stage(items, "existing" if output.unit_mw else "existing_mw", stages)
+    new = _by_row(result.get(output.built.name), items, (stages,))
+    new, each_mw = (new.round(), items[output.unit_mw].to_numpy(float)) if output.unit_mw else (new.clip(min=0), 1.0)
+    output_mw, curtailed_mw = (_by_row(result.get(name), items, time) for name in (output.power, output.curtailment))
+    output_mw -= curtailed_mw * output.includes_curtailment
+    started = starts(result[output.commitment]) / result["duration_h"] if output.commitment else None
     numbers = {
         "existing": existing,
         "new": new,
@@ -103,7 +83,7 @@ def _part(result: xr.Dataset, source: _Source, items: pd.DataFrame) -> Fleet:
         "co2_t_per_year": weight_h @ output_mw * np.asarray(items.get("co2_t_per_mwh", 0), float),
         "starts_per_year": weight_h @ _by_row(started, items, time),
     }
-    labels = items.assign(kind=items.get("kind", source.kind), technology=_technology(items, source.kind))
+    labels = items.assign(kind=items.get("kind", output.built.kind), technology=_technology(items, output))
     rows = labels[ROW_COLUMNS].iloc[np.tile(np.arange(len(items)), stages)].reset_index(drop=True)
     rows = rows.assign(stage=np.repeat(np.arange(1, stages + 1), len(items)))
     rows = rows.assign(**{name: values.ravel() for name, values in numbers.items()})
@@ -112,14 +92,15 @@ def _part(result: xr.Dataset, source: _Source, items: pd.DataFrame) -> Fleet:
 
 def _parts(run: Run) -> Iterator[Fleet]:
     case, result = run.problem.case, run.result
-    for source in _SOURCES:
-        if result is None or source.is_local and "exchange" not in result:
+    for output in sorted(registry.outputs(), key=lambda each: each.built.table in schema.NETWORK_TABLES):
+        is_local = output.built.table in schema.NETWORK_TABLES
+        if result is None or is_local and "exchange" not in result:
             continue
-        items = (of_systems if source.is_local else of_transmission)(case, source.table, "row")
+        items = (of_systems if is_local else of_transmission)(case, output.built.table, "row")
         if len(items):
             # The label of a node starts with its system's.
-            place = items["node"].str.partition("/")[2] if source.is_local else items["bus"]
-            yield _part(result, source, items.assign(place=place))
+            place = items["node"].str.partition("/")[2] if is_local else items["bus"]
+            yield _part(result, output, items.assign(place=place))
 
 
 _FLEETS: WeakKeyDictionary[Run, Fleet] = WeakKeyDictionary()

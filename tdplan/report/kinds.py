@@ -8,7 +8,7 @@ import pandas as pd
 from tdplan.case import Case, schema
 from tdplan.model import registry
 from tdplan.model.declarations import Investment
-from tdplan.report.fleet import RENEWABLE, UNNAMED, fleet
+from tdplan.report.fleet import RENEWABLE, fleet
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
 
@@ -89,10 +89,11 @@ def with_variety(run: Run, assets: pd.DataFrame) -> pd.DataFrame:
     that a feeder replaces another."""
     case, key = run.problem.case, ["system", "kind", "name"]
     plants = fleet(run).rows.drop_duplicates(key)
+    unnamed = {output.built.kind: output.technology for output in registry.outputs()}
     varieties = {
         (row.system, row.kind, row.name): row.technology
         for row in plants.itertuples()
-        if row.technology != UNNAMED.get(row.kind)
+        if row.technology != unnamed.get(row.kind)
     }
     for system, network in case.systems["network"].items():
         replaces = case.networks[network].feeders["replaces"]

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.periods.hours import HOURS_PER_DAY
+from tdplan.case.durations import HOURS_PER_DAY
+from tdplan.model import registry
 from tdplan.periods.whole_year import covers_year
-from tdplan.report.fleet import GENERATOR, STORAGE, fleet
+from tdplan.report.fleet import RENEWABLE, categories, fleet
 from tdplan.results.problem import Problem
 from tdplan.results.run import Run
 
@@ -78,9 +79,9 @@ def loads_mw(run: Run) -> tuple[np.ndarray, np.ndarray]:
     for name in ("load", "local_load"):
         load_mw += result[name].to_numpy().sum(axis=2) if name in result else 0
     net_mw = load_mw.copy()
-    for stage, rows in plants.rows[~plants.rows["kind"].isin([GENERATOR, STORAGE])].groupby("stage"):
+    for stage, rows in plants.rows[categories(plants.rows) == RENEWABLE].groupby("stage"):
         net_mw[stage - 1] -= plants.output_mw[rows.index].sum(axis=0)
-    for name in ("curtailment", "local_curtailment"):
+    for name in (output.curtailment for output in registry.outputs()):
         net_mw -= result[name].to_numpy().sum(axis=2) if name in result else 0
     return load_mw, net_mw
 

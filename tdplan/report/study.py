@@ -7,6 +7,7 @@ import xarray as xr
 
 from tdplan.case import schema
 from tdplan.case.durations import are_equal
+from tdplan.model import registry
 from tdplan.model.items import of_systems
 from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
@@ -90,7 +91,7 @@ def energy_table(run: Run) -> pd.DataFrame:
     if result is None:
         return pd.DataFrame(columns=columns)
     powers: list[tuple[str, xr.DataArray]] = []
-    powers += [("curtailed", result[name]) for name in ("curtailment", "local_curtailment") if name in result]
+    powers += [("curtailed", result[each.curtailment]) for each in registry.outputs() if each.curtailment in result]
     powers += [("lost load", result[name]) for name in ("lost_load", "local_lost_load") if name in result]
     if "shift" in result:
         powers.append(("shifted", result["shift"].clip(min=0)))

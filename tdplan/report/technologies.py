@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.report.branches import grid_branches
-from tdplan.report.fleet import AMOUNTS, GENERATOR, RENEWABLE, ROW_COLUMNS, STORAGE, YEARLY, fleet
+from tdplan.report.fleet import AMOUNTS, GENERATOR, RENEWABLE, ROW_COLUMNS, STORAGE, YEARLY, categories, fleet
 from tdplan.results.run import Run
 
 _NOISE_MW = 1e-6
@@ -29,7 +29,7 @@ def technology_table(run: Run) -> pd.DataFrame:
 
 
 def _remainder(rows: pd.DataFrame) -> pd.Series:
-    return rows["kind"].map({GENERATOR: "other thermal", STORAGE: "other storage"}).fillna("other renewables")
+    return categories(rows).map({GENERATOR: "other thermal", STORAGE: "other storage"}).fillna("other renewables")
 
 
 def technology_labels(run: Run, rows: pd.DataFrame) -> pd.Series:
@@ -37,11 +37,11 @@ def technology_labels(run: Run, rows: pd.DataFrame) -> pd.Series:
     smallest of very many technologies are joined. Size is the share of a level, or distribution would have none."""
 
     def named(table: pd.DataFrame) -> pd.Series:
-        is_twin = (table["kind"] == STORAGE) & table["technology"].isin(plants)
+        is_twin = (categories(table) == STORAGE) & table["technology"].isin(plants)
         return table["technology"].mask(is_twin, table["technology"] + " (storage)")
 
     every = fleet(run).rows
-    plants = set(every.loc[every["kind"] != STORAGE, "technology"])
+    plants = set(every.loc[categories(every) != STORAGE, "technology"])
     standing = every[every["existing_mw"] + every["new_mw"] > _NOISE_MW]
     if named(standing).nunique() <= _MOST_TECHNOLOGIES:
         return named(rows)
@@ -58,7 +58,7 @@ def retirement_table(run: Run) -> pd.DataFrame:
     more. Renewables have no units, and a line or link has its rating."""
     columns, rows = ["system", "kind", "name", "technology", "stage", "units", "retired_mw"], fleet(run).rows
     fewer = rows.groupby(["system", "kind", "name"])["existing"].shift() - rows["existing"]
-    parts = [rows.assign(units=fewer.where(rows["kind"].isin([GENERATOR, STORAGE])))[fewer > 0]]
+    parts = [rows.assign(units=fewer.where(categories(rows) != RENEWABLE))[fewer > 0]]
     for each in grid_branches(run) if run.result is not None else ():
         table = each.by_stage().query("retired > 0")
         each_mw = table["name"].map(each.rows["rating_mw"]).replace(np.inf, np.nan)

@@ -6,8 +6,9 @@ import xarray as xr
 from scipy import sparse
 
 from tdplan.case import Case, schema
+from tdplan.case.durations import HOURS_PER_DAY, is_shorter
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Rows, Variable
+from tdplan.model.declarations import Component, Rows, State, Variable
 from tdplan.model.inputs import Inputs
 from tdplan.model.items import ever, local_label, of_systems
 
@@ -71,6 +72,21 @@ def responsive_nodes(case: Case) -> pd.DataFrame:
     return nodes[nodes["responsive"] & nodes.index.isin(loaded)] if len(nodes) else nodes
 
 
+def _can_shift(case: Case) -> bool:
+    response = case.settings.demand_response
+    responsive = any(case.networks[name].nodes["responsive"].any() for name in case.systems["network"])
+    return response is not None and responsive and bool(response.elasticity)
+
+
+def _far_shifts(case: Case, period_h: float) -> str | None:
+    response = case.settings.demand_response
+    if response is None or case.periods is None or not _can_shift(case):
+        return None
+    farthest_places = min(response.window, case.periods.groupby("block").size().max() // 2)
+    reach_h = farthest_places * period_h
+    return f"load can shift by {reach_h / HOURS_PER_DAY:.1f} days" if is_shorter(HOURS_PER_DAY, reach_h) else None
+
+
 SHIFTING = Component(
     "demand response",
     shift,
@@ -79,4 +95,5 @@ SHIFTING = Component(
     variables=(Variable("shift", "MW", "load added by demand response"),),
     rows=(Rows("shift_balance"),),
     pools=("responsive_node",),
+    states=(State("demand response", _can_shift, hidden_by=_far_shifts, rank=1),),
 )

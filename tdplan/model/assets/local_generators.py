@@ -8,7 +8,7 @@ import xarray as xr
 from tdplan.case import schema
 from tdplan.model.assets.fuel_costs import fuel_segments
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
+from tdplan.model.declarations import Component, Investment, Output, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems, with_units_built
 
@@ -64,4 +64,5 @@ GENERATORS = Component(
     rows=(Rows("local_generator_reactive_max"),),
     derive=_derive,
     pools=("local_generator",),
+    output=Output(BUILT, "generator", "thermal", ("generators",), "local_output", "p_max_mw"),
 )

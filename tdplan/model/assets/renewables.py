@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import schema
+from tdplan.case import Case, by_stage, schema
 from tdplan.case.fields import Table
+from tdplan.case.types import Level
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Investment, Variable
+from tdplan.model.declarations import Component, Followers, Investment, Output, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems, of_transmission
+
+_SOURCES = ("wind", "other renewables")
 
 
 def renewables(b: Builder, what: Investment, prefix: str, place: str) -> None:
@@ -30,7 +33,7 @@ def renewables(b: Builder, what: Investment, prefix: str, place: str) -> None:
         b.tally("curtailed", curtailment, sites)
         b.tally("curtailed_wind", curtailment * is_capped, sites)
         output -= curtailment
-    for source, is_own in (("wind", sites["is_wind"]), ("other renewables", ~sites["is_wind"])):
+    for source, is_own in zip(_SOURCES, (sites["is_wind"], ~sites["is_wind"]), strict=True):
         if is_own.any():
             own = along(sites, is_own)
             b.inject(place, source, output * own, sites, place, takes=0.0, fixed_mw=existing_mw * own)
@@ -48,6 +51,18 @@ def _local_output(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str
 
 def _stand(sites: pd.DataFrame, built_mw: np.ndarray) -> pd.DataFrame:
     return sites.assign(existing_mw=sites["existing_mw"] + built_mw, max_mw=0.0)
+
+
+def _followers(case: Case, level: Level) -> list[Followers]:
+    sites, stages = level.renewables, case.settings.horizon.stages
+    existing_mw, max_mw = (by_stage(sites, column, stages) for column in ("existing_mw", "max_mw"))
+    return [Followers(sites["profile"], existing_mw, max_mw, -1, sites["fallback_pu"].fillna(0).to_numpy(float))]
+
+
+def _technology(sites: pd.DataFrame) -> pd.Series:
+    """A row of wind.csv is wind, whatever it calls itself."""
+    given = sites["technology"].fillna("")
+    return given.mask((given == "") | (sites["kind"] == "wind") & ~given.str.contains("wind", case=False), "wind")
 
 
 def _capacity(variable: Variable, table: Table, dim: str) -> Investment:
@@ -71,6 +86,16 @@ SITES = Component(
     ),
     investments=(CAPACITY,),
     derive=lambda inputs, found: {"wind_available": _available_mw(inputs, found["wind_capacity"], "site")},
+    followers={schema.WIND: _followers},
+    output=Output(
+        CAPACITY,
+        "renewable",
+        _technology,
+        _SOURCES,
+        "wind_available",
+        curtailment="curtailment",
+        includes_curtailment=True,
+    ),
 )
 LOCAL_SITES = Component(
     "distribution renewables",
@@ -84,4 +109,8 @@ LOCAL_SITES = Component(
     investments=(LOCAL_CAPACITY,),
     derive=_local_output,
     pools=("local_site",),
+    followers={schema.LOCAL_WIND: _followers},
+    output=Output(
+        LOCAL_CAPACITY, "renewable", _technology, _SOURCES, "local_wind_output", curtailment="local_curtailment"
+    ),
 )

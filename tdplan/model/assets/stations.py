@@ -10,6 +10,7 @@ from tdplan.case import schema
 from tdplan.case.fields import Table
 from tdplan.case.growth import charging_mw_per_taxi
 from tdplan.case.opening_hours import are_open
+from tdplan.model.assets.station_hours import OPENING_HOURS, fleets, worst_charging_hours
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
@@ -104,6 +105,9 @@ def _component(table: Table, prefix: str, level: str) -> Component:
             Rows(f"{dim}_cover", Role.TARGET, "chargers", "the open stations cannot meet the charging need"),
             Rows(f"{dim}_cover_count", Role.TARGET, "stations", "too few are open for the charging need"),
         ),
+        states=(OPENING_HOURS,),
+        followers={table: fleets},
+        hard_hours=worst_charging_hours,
     )
 
 

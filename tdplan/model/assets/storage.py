@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from tdplan.case import Case, schema
+from tdplan.case.durations import is_shorter
 from tdplan.case.fields import Table
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Investment, Role, Variable
+from tdplan.model.declarations import Component, Investment, Output, Role, State, Variable
 from tdplan.model.inputs import along
 from tdplan.model.items import of_systems, of_transmission, with_units_built
 
@@ -56,6 +57,17 @@ def _local_batteries(case: Case, table: Table, dim: str) -> pd.DataFrame:
     return units.assign(pool=(np.log(hours) / _LIKE_HOURS).round())
 
 
+def _unused_cycles(case: Case, period_h: float) -> str | None:
+    tables = (level.table("storage") for level in case.levels())
+    batteries = [table[(table["power_mw"] > 0) & (schema.STORAGE.most_units(table) > 0)] for table in tables]
+    lasts_h = np.concatenate([table["energy_mwh"] / table["power_mw"] for table in batteries])
+    too_short_h = lasts_h[is_shorter(lasts_h, period_h)]
+    return f"batteries of {too_short_h.max():.3g} h cannot cycle at full power" if len(too_short_h) else None
+
+
+_STORED_ENERGY = State.of_block("batteries", _unused_cycles, rank=-1)
+
+
 def _component(table: Table, prefix: str, level: str) -> Component:
     dim, place = f"{prefix}storage", "node" if prefix else "bus"
     items = _local_batteries if prefix else of_transmission
@@ -77,6 +89,8 @@ def _component(table: Table, prefix: str, level: str) -> Component:
         ),
         investments=(built,),
         pools=(dim,) if prefix else (),
+        states=(_STORED_ENERGY,),
+        output=Output(built, "storage", "battery", ("batteries",), f"{prefix}discharge", "power_mw"),
     )
 
 

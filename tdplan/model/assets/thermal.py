@@ -9,8 +9,9 @@ import xarray as xr
 from tdplan.case import Case, schema
 from tdplan.case.durations import is_shorter
 from tdplan.model.assets.fuel_costs import Segments, fuel_segments
+from tdplan.model.assets.thermal_states import STATES
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
+from tdplan.model.declarations import Component, Investment, Output, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import copies, ever, of_transmission, relabelled, subset, with_units_built
 from tdplan.model.terms import Terms
@@ -186,4 +187,6 @@ UNITS = Component(
     ),
     derive=_emissions,
     pools=("generator",),
+    states=STATES,
+    output=Output(BUILT, "generator", "thermal", ("thermal",), "output", "p_max_mw", commitment="on"),
 )

@@ -3,9 +3,12 @@
 import pandas as pd
 import xarray as xr
 
-from tdplan.case import schema
+from tdplan.case import Case, schema
+from tdplan.case.growth import grown_peaks
+from tdplan.case.stages import ever_nonzero
+from tdplan.case.types import Level
 from tdplan.model.builder import Builder
-from tdplan.model.declarations import Component, Role, Rows, Variable
+from tdplan.model.declarations import Component, Followers, Role, Rows, Variable
 from tdplan.model.items import of_systems, of_transmission
 
 
@@ -28,6 +31,16 @@ def node_balances(b: Builder) -> None:
     _balance(b, "reactive", nodes.index, b.inputs.node_reactive_load)
 
 
+def _loads(case: Case, level: Level) -> list[Followers]:
+    """A load's MW stand for its reactive part too, unless that has a profile of its own."""
+    loads, horizon = level.all_loads(), case.settings.horizon
+    active = Followers(loads["profile"], grown_peaks(horizon, loads), sign=1)
+    if "q_profile" not in loads:
+        return [active]
+    own = loads[loads["q_profile"].ne(loads["profile"]) | ~ever_nonzero(loads, "peak_mw")]
+    return [active, Followers(own["q_profile"], grown_peaks(horizon, own, "peak_mvar"))]
+
+
 def _rows(name: str, unit: str = "MW", kind: str = "") -> Rows:
     return Rows(
         name,
@@ -48,6 +61,7 @@ BUSES = Component(
     variables=(Variable("load", "MW", "load of the bus"),),
     rows=(_rows("bus_balance"),),
     derive=lambda inputs, found: {"load": inputs.bus_load},
+    followers={schema.BUSES: _loads},
 )
 NODES = Component(
     "nodes",
@@ -57,4 +71,5 @@ NODES = Component(
     variables=(Variable("local_load", "MW", "load of the node, before shifting"),),
     rows=(_rows("node_balance"), _rows("reactive_balance", "Mvar", "reactive ")),
     derive=lambda inputs, found: {"local_load": inputs.node_load},
+    followers={schema.NODES: _loads},
 )

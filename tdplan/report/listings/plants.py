@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tdplan.report.comparison import run_names
-from tdplan.report.fleet import AMOUNTS, STORAGE, YEARLY
+from tdplan.report.fleet import AMOUNTS, STORAGE, YEARLY, categories
 from tdplan.report.listings.blocks import Listing, some
 from tdplan.report.money import Money
 from tdplan.report.technologies import emission_table, retirement_table, technology_labels, technology_table
@@ -30,7 +30,7 @@ def by_level(run: Run) -> pd.DataFrame:
     table = table.assign(
         level=np.where(table["system"] == "", "Transmission", "Distribution"),
         technology=technology_labels(run, table),
-        is_storage=table["kind"] == STORAGE,
+        is_storage=categories(table) == STORAGE,
     )
     key = ["level", "technology", "is_storage", "stage"]
     return table.groupby(key, sort=False, as_index=False)[[*AMOUNTS, *YEARLY]].sum()

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tdplan.report.fleet import fleet
+from tdplan.model import registry
+from tdplan.report.fleet import STORAGE, categories, fleet
 from tdplan.report.kinds import legend_name
 from tdplan.report.operation import battery_table, bus_price_table, dispatch_table, system_table
 from tdplan.report.page.figure import (
@@ -120,10 +121,11 @@ class PeriodCharts:
 def _by_technology(run: Run, dispatch: pd.DataFrame) -> pd.DataFrame:
     """stage, source and power_mw in each period, with the grid's plants split by technology."""
     plants, columns = fleet(run), ["stage", "source", "power_mw"]
-    rows = plants.rows.query("system == '' and kind != 'storage' and existing_mw + new_mw > @NOISE")
+    rows = plants.rows[categories(plants.rows) != STORAGE].query("system == '' and existing_mw + new_mw > @NOISE")
     if rows.empty:
         return dispatch[columns]
-    others = dispatch.loc[~dispatch["source"].isin(["thermal", "wind", "other renewables"]), columns]
+    split = [source for output in registry.outputs() if output.category != STORAGE for source in output.sources]
+    others = dispatch.loc[~dispatch["source"].isin(split), columns]
     labels = technology_labels(run, rows).rename("source")
     labels = labels.mask(labels.isin(others["source"]), labels + " plants")
     power_mw = pd.DataFrame(plants.output_mw[rows.index], rows.index).groupby([rows["stage"], labels], sort=False).sum()
