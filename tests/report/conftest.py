@@ -2,8 +2,8 @@ import pytest
 from full_case import TRICKY_NAMES, write_full_case
 from small_case import solve, tdplan
 
+from tdplan import tuning
 from tdplan.report import spans
-from tdplan.results import problem
 
 
 @pytest.fixture(scope="session")
@@ -32,7 +32,7 @@ def stopped_run(tricky_case):
 def year_run(tricky_case):
     """72 hours, solved block by block."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(problem, "_SMALL_YEAR_COLUMNS", 0)
+        patch.setattr(tuning, "WHOLE_YEAR_COLUMNS", 0)
         options = "--year", "--block-hours", 24, "--no-demand-response", "--gap", 0.05, "--set", "ev.growth=[-0.5,-0.5]"
         return solve(tricky_case, tricky_case.parent / "year", *options)
 

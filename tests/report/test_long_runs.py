@@ -12,16 +12,16 @@ import xarray as xr
 from random_cases import random_hours, solved
 from small_case import tdplan
 
-from tdplan import api
+from tdplan import api, tuning
 from tdplan.report import spans
 from tdplan.report.page.duration_charts import duration_curve
 from tdplan.report.page.feeder_map import _feeder_tips
-from tdplan.results import netcdf, problem
+from tdplan.results import netcdf
 from tdplan.results.result_file import result_dataset
 
 
 def test_the_file_of_the_blocks_is_that_of_the_whole_model(tmp_path, monkeypatch):
-    monkeypatch.setattr(problem, "_HUGE_COLUMNS", 0)
+    monkeypatch.setattr(tuning, "WHOLE_MODEL_COLUMNS", 0)
     parts = random_hours(5, 2, 2)
     # The blocks take turns, so neither is a slice of the file.
     for number, period in enumerate(parts["periods"]):
