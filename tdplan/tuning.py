@@ -86,6 +86,8 @@ WHOLE_YEAR_COLUMNS, WHOLE_MODEL_COLUMNS = 300_000, 10_000_000
 BLOCK_COLUMNS = 700_000
 # Columns of all blocks from which workers are processes. They take seconds to start, and do not wait for each other.
 COLUMNS_FOR_PROCESSES = 3_000_000
+# Seconds of a block after which its garbage is collected at once. Fewer hold less memory, and slow small blocks.
+BLOCK_S_WORTH_COLLECTING = 0.5
 # How far the price of a yearly cap may move beyond those tried, as a factor, in each further pass.
 CAP_PRICE_STEPS = (1.2, 2.0, 5.0, 20.0, 100.0)
 # A cap with no price yet is first tried at one at which all that it limits would cost this share of the operation.

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from tdplan import tuning
 from tdplan.backend.stop import Stop, current_stop, obeying
 
 Result = TypeVar("Result")
@@ -37,11 +38,13 @@ def cores() -> int:
 
 
 def _leaving_nothing(method: Callable[..., Result], *given: Any) -> Result:
+    began = time.monotonic()
     try:
         return method(*given)
     finally:
         # Solvers and their callbacks refer to each other, and would hold a block's memory for long.
-        gc.collect()
+        if time.monotonic() - began > tuning.BLOCK_S_WORTH_COLLECTING:
+            gc.collect()
 
 
 def _until(deadline: float, method: Callable[..., Result], *given: Any) -> Result:
