@@ -45,6 +45,7 @@ class Planner:
         self._repair, self._system_needs = Repair(means.master), dict[tuple[int, int, int], Program]()
         self._designs: Sequence[Design | None] = ()
         self._prices: list[np.ndarray] = []
+        self._gap = tuning.YEAR_OPERATION_SHARE_OF_GAP * max(search.asked_gap, tuning.FINEST_GAP)
         self.core: np.ndarray | None = None
         self.planned: np.ndarray | None = None
         self.core_usd = self.planned_usd = math.inf
@@ -62,8 +63,7 @@ class Planner:
 
     def _task(self, point: np.ndarray, stage: int, operates: bool) -> Task:
         search, self._prices = self._search, self._prices or self._means.cap_prices(point)
-        gap = tuning.YEAR_OPERATION_SHARE_OF_GAP * max(search.asked_gap, tuning.FINEST_GAP)
-        task = Task(self._year.share(point, stage), self._prices[stage], gap)
+        task = Task(self._year.share(point, stage), self._prices[stage], self._gap)
         topologies = [design.topologies[stage] if design else [] for design in self._designs]
         return search.operating(task, topologies) if operates else task
 
@@ -147,9 +147,8 @@ class Planner:
         """Offer the search this plan. `short` gains what whole numbers add to the caps of a stage that passes them."""
         failures, passes, search = [] if known else self._trial(point), list[Passed](), self._search
         if not failures:
-            search.put(
-                f"pending-{search.round}", {"point": point} | {f"prices{n}": p for n, p in enumerate(self._prices)}
-            )
+            prices = {f"prices{stage}": each for stage, each in enumerate(self._prices)}
+            search.put(f"pending-{search.round}", {"point": point, "gap": np.array(self._gap)} | prices)
             # The last stage has the most load, and is the likeliest to fail.
             for stage in reversed(range(len(self._year.blocks))):
                 passes.insert(0, passed := self._operate_stage(point, stage, known))
@@ -183,10 +182,13 @@ class Planner:
             self._search.prove(math.inf)
 
     def resume(self) -> None:
-        """Finish the operation that an earlier start was stopped in."""
-        if pending := self._search.get(f"pending-{self._search.round}"):
-            self._prices = [pending[name] for name in pending if name != "point"]
+        """Finish the operation that an earlier start was stopped in, to that start's gap, so that its blocks count."""
+        # What an earlier release left has no gap, and is of other blocks.
+        if "gap" in (pending := self._search.get(f"pending-{self._search.round}") or {}):
+            self._prices = [pending[name] for name in pending if name.startswith("prices")]
+            asked, self._gap = self._gap, float(pending["gap"])
             self.operate(pending["point"])
+            self._gap = asked
 
     def _designed(self, point: np.ndarray, tolerance_usd: float) -> np.ndarray:
         """The point, with what the systems' real networks need. They choose freely, and then again keeping the point's
