@@ -63,7 +63,7 @@ def _hours(case: Case, option: str) -> pd.DataFrame:
 
 def _on_year(case: Case, block_hours: int) -> Case:
     periods = year_periods(_hours(case, "--year"), block_hours)
-    return _on_other_periods(case, periods, f"the year in blocks of {block_hours} h", "--year")
+    return _on_other_periods(case, periods, f"the year in blocks of {block_hours} h", "a plan on the year")
 
 
 def _groups_name(count: int) -> str:
@@ -103,6 +103,17 @@ def _check_on_year(folder: RunFolder, block_hours: int | None) -> None:
         raise InputError(Fault(cause, str(folder.path)))
 
 
+def check_choice_of_periods(
+    periods: str | Path | None, year: bool, block_hours: int | None, groups: int | None
+) -> None:
+    if year and periods is not None:
+        raise InputError("--year makes a period of every hour, and --periods names others; give one of the two")
+    if groups is not None and (year or periods is not None):
+        raise InputError(f"--groups and {'--year' if year else '--periods'} each set the periods; give one of the two")
+    if block_hours is not None and not year:
+        raise InputError("--block-hours is for --year; a periods file has its own blocks")
+
+
 def make_problem(
     source: Source,
     *,
@@ -117,12 +128,7 @@ def make_problem(
     voltage_margin_pu: float | None = None,
 ) -> Problem:
     """An option left at None has its default, or for a run the value that it was built with."""
-    if year and periods is not None:
-        raise InputError("--year makes a period of every hour, and --periods names others; give one of the two")
-    if groups is not None and (year or periods is not None):
-        raise InputError(f"--groups and {'--year' if year else '--periods'} each set the periods; give one of the two")
-    if block_hours is not None and not year:
-        raise InputError("--block-hours is for --year; a periods file has its own blocks")
+    check_choice_of_periods(periods, year, block_hours, groups)
     if voltage_margin_pu is not None and not 0 <= voltage_margin_pu <= _MOST_MARGIN_PU:
         raise InputError(f"--voltage-margin is {voltage_margin_pu:g}; it is in p.u., from 0 to {_MOST_MARGIN_PU:g}")
     mode = None if mode is None else one_of(Mode, mode, "--mode")
@@ -158,47 +164,36 @@ def make_plan_problem(
     source: Source, periods: str | Path | None, block_hours: int | None, tolerances: Tolerances | None, **asked: Any
 ) -> Problem:
     """Of `plan`: on the year, or on the periods of a case with no profiles. `asked` are options of `make_problem`."""
+    year = block_hours is not None
     if folder := as_run(source):
-        problem = make_problem(source, year=block_hours is not None, block_hours=block_hours, **asked)
+        problem = make_problem(source, year=year, block_hours=block_hours, **asked)
         if problem.ac is None:
-            raise InputError(
-                Fault("was made by `tdplan solve`; plan its case into a new folder instead", str(folder.path))
-            )
+            cause = "was made by `tdplan solve`; plan its case into a new folder instead"
+            raise InputError(Fault(cause, str(folder.path)))
         return replace(problem, ac=tolerances or problem.ac)
-    case = (
-        source
-        if isinstance(source, Case)
-        else read_case(source, overrides=asked["overrides"], read_periods=False, read_prices=False)
-    )
-    if case.profiles is not None:
-        if periods is not None:
-            make_problem(source, periods=periods, **asked)
-        problem = make_problem(
-            case,
-            year=True,
-            block_hours=block_hours,
-            **asked | {"overrides": None if case is not source else asked["overrides"]},
-        )
-    elif block_hours is not None:
+    case, rest = source, asked
+    if not isinstance(case, Case):
+        case, rest = read_case(case, overrides=asked["overrides"], read_periods=False), asked | {"overrides": None}
+    if case.profiles is None and year:
         raise InputError(Fault("is absent, and --block-hours needs the hourly profiles", "profiles.csv"))
-    else:
+    if case.profiles is None or periods is not None:
+        # With profiles this only checks the early plan's periods, before the folder is touched.
         problem = make_problem(source, periods=periods, **asked)
+    if case.profiles is not None:
+        problem = make_problem(case, year=True, block_hours=block_hours, **rest)
     return replace(problem, ac=tolerances or Tolerances())
 
 
 def early_problem(problem: Problem, periods: str | Path | None) -> Problem:
     """The same without AC, and unless it is small on a few periods: those of this file, or groups of like hours."""
-    early, case = replace(problem, ac=None, is_early=True), problem.case
+    early, case, count = replace(problem, ac=None, is_early=True), problem.case, tuning.EARLY_GROUPS
     if not problem.is_solved_by_blocks:
         return early
     if periods is not None and case.folder is not None and case.profiles is not None:
-        own = read_case(case.folder, periods=periods, overrides=case.overrides, read_prices=False)
-        return replace(early, case=own, demand_response=False)
-    assert case.periods is not None
-    count = tuning.EARLY_GROUPS
-    groups = group_periods(
-        case.periods, like_hours(case, case.periods, count, hardest_hours(case, case.periods, count))
-    )
-    return replace(
-        early, case=replace(case, periods=groups, prices=None, periods_file=_groups_name(count)), demand_response=False
-    )
+        case = read_case(case.folder, periods=periods, overrides=case.overrides, read_prices=False)
+    else:
+        hours = case.periods
+        assert hours is not None
+        groups = group_periods(hours, like_hours(case, hours, count, hardest_hours(case, hours, count)))
+        case = replace(case, periods=groups, prices=None, periods_file=_groups_name(count))
+    return replace(early, case=case, demand_response=False)

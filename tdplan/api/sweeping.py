@@ -16,7 +16,7 @@ from pathlib import Path
 import pandas as pd
 
 from tdplan.api.job import stop_on_signals
-from tdplan.api.problems import make_problem
+from tdplan.api.problems import check_choice_of_periods, make_problem
 from tdplan.backend.dask import connect
 from tdplan.backend.stop import Stop
 from tdplan.backend.workers import cores
@@ -138,6 +138,9 @@ def sweep_case(
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    year: bool = False,
+    block_hours: int | None = None,
+    groups: int | None = None,
     on_run: Callable[[Mapping[str, object]], None] | None = None,
 ) -> pd.DataFrame:
     """Solve every combination of the values, `workers` at a time, and write one row for each to `sweep.csv`.
@@ -151,13 +154,22 @@ def sweep_case(
         raise InputError(f"--vary makes {count if values else 0:,} runs; a sweep has from 1 to {MOST_RUNS:,}")
     if both := values.keys() & (overrides or {}).keys():
         raise InputError(f"{min(both)} is given to both --set and --vary")
+    check_choice_of_periods(periods, year, block_hours, groups)
     find_case(case)
     if scheduler:
         connect(scheduler).close()
 
     def make(combination: Mapping[str, object]) -> Problem:
-        settings = {**(overrides or {}), **combination}
-        return make_problem(case, periods=periods, mode=mode, demand_response=demand_response, overrides=settings)
+        return make_problem(
+            case,
+            periods=periods,
+            mode=mode,
+            demand_response=demand_response,
+            overrides={**(overrides or {}), **combination},
+            year=year,
+            block_hours=block_hours,
+            groups=groups,
+        )
 
     def run(combination: Mapping[str, object]) -> dict[str, object]:
         row = sweep.row(combination)
