@@ -4,59 +4,73 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import xarray as xr
+
 from tdplan import tuning
 from tdplan.api.job import Progress
 from tdplan.api.problems import Source, early_problem, make_plan_problem
 from tdplan.api.reporting import write_html_report
 from tdplan.api.session import Session, opened_session
+from tdplan.api.verifying import verify_and_save
 from tdplan.backend.stop import Stop
 from tdplan.decompose.year.search import YearSearch
 from tdplan.files import replacing
 from tdplan.options import EARLY_PLAN_SAVED, Effort, Tolerances
-from tdplan.results.keeping import save_run, saved_run
+from tdplan.results.folder import remove
+from tdplan.results.keeping import NOT_PASSED, save_run, saved_run
 from tdplan.results.netcdf import write_dataset
 from tdplan.results.problem import Problem
-from tdplan.results.run import Run, open_run
+from tdplan.results.run import Run
 from tdplan.results.saving import Results, write_summary
 
 
-def _save_findings(run: Run, found: Results) -> None:
-    """The solve has checked each block under AC as it operated it, so `verify.nc` needs no second pass."""
+def _findings(session: Session, run: Run, found: Results, tolerances: Tolerances) -> xr.Dataset:
+    """Save `verify.nc`. A solve has checked each block under AC as it operated it, so its plan needs no second pass."""
     from tdplan.verify.verification import Verification  # power-grid-model is slow to import.
 
-    search, tolerances = found.rounds and found.rounds.search, found.problem.ac
-    if isinstance(search, YearSearch) and tolerances and search.cost_usd == run.summary.total_cost_usd:
-        verification = Verification(run, None, tolerances)
-        verification.take(search.figures_of_best())
-        with replacing(run.folder / "verify.nc") as path:
-            write_dataset(verification.findings(""), path)
+    search, path = found.rounds and found.rounds.search, run.folder / "verify.nc"
+    if path.exists() or not isinstance(search, YearSearch) or search.cost_usd != run.summary.total_cost_usd:
+        return verify_and_save(run, None, tolerances, session.effort.workers, session.stop, lambda _: None)
+    verification = Verification(run, None, tolerances)
+    verification.take(search.figures_of_best())
+    with replacing(path) as draft:
+        write_dataset(findings := verification.findings(""), draft)
+    return findings
 
 
-def _plan(session: Session, problem: Problem, early_periods: str | Path | None) -> Run:
+def _plan_early(session: Session, problem: Problem, periods: str | Path | None) -> Run | None:
+    """Save an early plan, if the folder needs one. Gives the run only if that proves the problem infeasible."""
     folder, saved, is_small = session.folder, saved_run(session.folder), not problem.is_solved_by_blocks
     # A small problem's early solve also gives the bound, so it is made again if it was stopped.
-    if not folder.checkpoint.exists() and (
-        saved is None or saved.plan is None or (saved.summary.is_early and is_small)
-    ):
-        gap = session.effort.gap if is_small else max(session.effort.gap, tuning.EARLY_GAP)
-        early = session.solve_aside(early_problem(problem, early_periods), gap)
-        if early.summary.status == "infeasible" and is_small:
-            return save_run(folder, Results(problem, None, replace(early.summary, is_early=False)))
-        if early.summary.total_cost_usd is not None:
-            session.show_activity(save_run(folder, early).summary, EARLY_PLAN_SAVED)
-    run = save_run(folder, found := session.solve(problem))
-    if not run.summary.is_early and run.result is not None and not (folder / "verify.nc").exists():
-        _save_findings(run, found)
-    return write_summary(folder, replace(run.summary, seconds=session.seconds))
+    if folder.checkpoint.exists() or (saved and saved.plan is not None and not (saved.summary.is_early and is_small)):
+        return None
+    gap = session.effort.gap if is_small else max(session.effort.gap, tuning.EARLY_GAP)
+    early = session.solve_aside(early_problem(problem, periods), gap)
+    if early.summary.status == "infeasible" and is_small:
+        return save_run(folder, Results(problem, None, replace(early.summary, is_early=False)))
+    if early.summary.total_cost_usd is not None:
+        session.show_activity(save_run(folder, early).summary, EARLY_PLAN_SAVED)
+    return None
 
 
 def plan_in(session: Session, problem: Problem, early_periods: str | Path | None = None) -> Run:
     """The session's folder is claimed for the problem, and has all that earlier starts found."""
-    run = _plan(session, problem, early_periods)
-    if run.summary.total_cost_usd is not None:
+    assert problem.ac is not None
+    folder = session.folder
+    # No kill may leave the page of one plan beside the files of another.
+    remove(folder.report)
+    if infeasible := _plan_early(session, problem, early_periods):
+        return infeasible
+    run = save_run(folder, found := session.solve(problem))
+    summary = run.summary
+    is_checked = run.result is not None and not summary.is_early
+    if is_checked and not _findings(session, run, found, problem.ac).attrs["passed"] and summary.status == "optimal":
+        summary = replace(summary, status=session.stop.status, reasons=[NOT_PASSED, *summary.reasons])
+    run = write_summary(folder, replace(summary, seconds=session.seconds))
+    if run.result is not None:
         session.show_activity(run.summary, "writing the report")
-        write_html_report([run], session.folder.report, force=True)
-    return open_run(run.folder)
+        write_html_report([run], folder.report, force=True)
+    return run
 
 
 def plan_case(
@@ -89,8 +103,6 @@ def plan_case(
     stop = Stop.after(time_limit_s)
     asked = {"mode": mode, "demand_response": demand_response, "plan": plan, "overrides": overrides}
     problem = make_plan_problem(case, periods, block_hours, tolerances, **asked)
-    with opened_session(case, output, problem, effort, stop, resume, force, on_progress, on_warning) as (
-        session,
-        problem,
-    ):
+    opened = opened_session(case, output, problem, effort, stop, resume, force, on_progress, on_warning)
+    with opened as (session, problem):
         return plan_in(session, problem, periods)

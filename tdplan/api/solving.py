@@ -80,10 +80,8 @@ def solve_case(
     problem = _secured(problem, secure_rounds) if secure or problem.secure else problem
     if method != Method.BENDERS:
         check_whole_model_fits(problem, f"--method {method}")
-    with opened_session(case, output, problem, effort, stop, resume, force, on_progress, on_warning) as (
-        session,
-        problem,
-    ):
+    opened = opened_session(case, output, problem, effort, stop, resume, force, on_progress, on_warning)
+    with opened as (session, problem):
         if problem.ac is not None:
             return plan_in(session, problem)
         if problem.secure is not None:

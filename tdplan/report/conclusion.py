@@ -55,14 +55,15 @@ def _money(run: Run) -> list[str]:
     lines.append(f"No plan is cheaper by more than {dollars(gap_usd)} ${scope}.")
     lines.append(f"That gap is {summary.gap:.2%} of the cost{beside}.")
     if 0 < invested_usd < gap_usd and summary.bound_scope != "plan":
-        lines.append("The gap is larger than all that is built. Ask for a smaller --gap before you choose projects.")
+        advice = " Ask for a smaller --gap before you choose projects." * (summary.status == "optimal")
+        lines.append(f"The gap is larger than all that is built.{advice}")
     return lines
 
 
 def _checks(run: Run) -> list[str]:
     found = run.verification
-    if run.summary.is_early or found is None:
-        return ["Not yet checked: the plan has not passed verify. `tdplan plan RUN --resume` goes on from here."]
+    if run.summary.is_early or found is None or not found.attrs["passed"]:
+        return [f"The plan has not passed verify yet. `tdplan plan {run.folder} --resume` goes on from here."]
     lost_mwh = finding_table(found).query("check == 'unserved load'").groupby("stage")["mwh_per_year"].sum().max()
     lost = (
         f" It loses up to {lost_mwh:,.1f} MWh of load a year, which the case allows at a price." if lost_mwh > 0 else ""

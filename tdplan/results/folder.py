@@ -99,6 +99,11 @@ class RunFolder:
         return self.names_its_problem and "ac" in json.loads(self.problem.read_bytes())
 
     @property
+    def command(self) -> str:
+        """The one that goes on with this run."""
+        return "plan" if self.is_of_plan else "solve"
+
+    @property
     def results(self) -> list[Path]:
         """What a solve leaves. The summary is last, since it is written last."""
         return [
@@ -140,10 +145,7 @@ class RunFolder:
             raise InputError(Fault(f"cannot be read: {error.strerror}", str(self.problem))) from error
 
     def refuse_to_replace(self, *others: Path) -> None:
-        remedy = (
-            "add --force to replace it"
-            + f", or go on with it by `{'plan' if self.is_of_plan else 'solve'} --resume`" * self.is_run
-        )
+        remedy = "add --force to replace it" + f", or go on with it by `{self.command} --resume`" * self.is_run
         for path in (*reversed(self.results), self.checkpoint, *others):
             if path.exists():
                 raise InputError(Fault(f"already holds a result ({path.name}); {remedy}", str(self.path)))

@@ -173,7 +173,7 @@ def _merged(saved: Run, found: Results, replaces: bool) -> Summary:
     if not replaces and old.total_cost_usd is None:
         if old.status == "infeasible" and new.status != "infeasible":
             return replace(old, seconds=new.seconds, warnings=new.warnings)
-        if found.rounds is not None:
+        if found.rounds is not None or new.status == "infeasible":
             return _with_bound(new, old.lower_bound_usd if is_same and new.status != "infeasible" else None)
     if replaces or (is_same and not is_cheaper(old, new) and not is_cheaper(new, old) and found.plan is not None):
         best = new if replaces else replace(new, **{name: getattr(old, name) for name in _OF_THE_PLAN})
@@ -196,6 +196,9 @@ def save_run(folder: RunFolder, found: Results, verification: Path | None = None
     if found.rounds is not None and not found.problem.is_early:
         save_progress(found.rounds, found.summary.method, folder)
     saved = saved_run(folder)
+    if saved is not None and saved.summary.is_early and found.summary.status == "infeasible":
+        # The early plan has been proven not to hold.
+        saved = None
     replaces = saved is None or is_better(found, saved)
     summary = found.summary if saved is None else _merged(saved, found, replaces)
     if summary.secure is not None and summary.status == "optimal" and not summary.has_passed:

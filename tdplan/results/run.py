@@ -59,6 +59,6 @@ def open_run(folder: str | Path) -> Run:
     """The run that a solve saved in this folder, by this release or an earlier one."""
     place = RunFolder(Path(folder))
     if not (place / "summary.json").is_file():
-        unfinished = f"has no result yet; run `tdplan solve {folder} --resume`"
+        unfinished = f"has no result yet; run `tdplan {place.command} {folder} --resume`"
         raise InputError(Fault(unfinished if place.is_run else "is not a run: it has no summary.json", str(folder)))
     return Run(place.path, Summary.read(place / "summary.json"))

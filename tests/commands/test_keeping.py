@@ -12,7 +12,7 @@ from by_blocks import go_by_blocks
 from small_case import write_small_case
 from stopping import interrupted, killed_states, lay_out
 
-from tdplan.api import InputError, build_run, open_run, solve_case, sweep_case
+from tdplan.api import InputError, build_run, open_run, plan_case, solve_case, sweep_case
 from tdplan.results.folder import RunFolder
 
 CASES = Path(__file__).parent / "runs"
@@ -24,6 +24,8 @@ MODES = {
     "year": {"year": True, "block_hours": 24},
     "secure": {"secure": True},
     "sequential": {"mode": "sequential"},
+    "plan": {"block_hours": 24},
+    "small plan": {},
 }
 
 
@@ -40,7 +42,7 @@ def growth_of(folder):
 
 
 def case_for(mode, folder):
-    if mode in ("plain", "sequential"):
+    if mode in ("plain", "sequential", "small plan"):
         return write_small_case(folder)
     case = Path(shutil.copytree(CASES / "secure-resume", folder))
     (case / "case.toml").write_text((case / "case.toml").read_text().replace("stages = 1", "stages = 2"))
@@ -63,7 +65,8 @@ def assert_no_worse(now, before):
     if before is None or before.total_cost_usd is None:
         return
     assert now.total_cost_usd is not None and now.has_passed >= before.has_passed
-    if before.secure is None or before.has_passed:
+    assert before.is_early or not now.is_early
+    if (before.secure is None or before.has_passed) and before.is_early == now.is_early:
         assert now.total_cost_usd <= before.total_cost_usd * (1 + 1e-9)
         assert now.lower_bound_usd >= (before.lower_bound_usd or -math.inf) * (1 - 1e-9)
 
@@ -75,21 +78,27 @@ def assert_own(folder, right):
     run, unbroken = open_run(folder), right[growth_of(folder)]
     assert summary.overrides == run.problem.case.overrides == unbroken.overrides
     assert (folder / "plan.csv").exists() == (run.result is not None)
-    assert (summary.lower_bound_usd or 0) <= unbroken.total_cost_usd * (1 + 1e-6)
+    assert summary.is_early or (summary.lower_bound_usd or 0) <= unbroken.total_cost_usd * (1 + 1e-6)
     if summary.total_cost_usd is not None:
         parts_usd = [float(run.result[name].sum()) for name in run.result if name.endswith("_cost")]
         assert sum(parts_usd) == pytest.approx(summary.total_cost_usd)
-        if summary.secure is None or summary.has_passed:
+        if (summary.secure is None or summary.has_passed) and not summary.is_early:
             assert summary.total_cost_usd >= unbroken.lower_bound_usd * (1 - 1e-6)
     if summary.status == "optimal":
         assert summary.gap <= summary.asked_gap and (summary.secure is None or summary.has_passed)
+        assert not summary.is_early
+    if (folder / "report.html").exists():
+        assert f"{summary.total_cost_usd:,.0f} $" in (folder / "report.html").read_text(encoding="utf-8")
 
 
 def walk(mode, seed, tmp_path, steps=5):
     dice, case, folder = random.Random(f"{mode} {seed}"), case_for(mode, tmp_path / "case"), tmp_path / "run"
 
-    def start(growth, into=folder, **options):
-        return solve(case, into, overrides={GROWTH: growth}, **MODES[mode] | options)
+    def start(growth, into=folder, method="benders", **options):
+        options = {"overrides": {GROWTH: growth}, "gap": GAP, "workers": 1} | MODES[mode] | options
+        return (
+            plan_case(case, into, **options).summary if "plan" in mode else solve(case, into, method=method, **options)
+        )
 
     right = {growth: start(growth, tmp_path / str(growth)) for growth in (0.0, 0.02)}
     assert right[0.0].total_cost_usd < right[0.02].lower_bound_usd
@@ -119,6 +128,7 @@ def walk(mode, seed, tmp_path, steps=5):
     last = start(growth_of(folder), resume=True)
     assert_own(folder, right)
     assert last.status == "optimal"
+    assert "plan" not in mode or (open_run(folder).verification.attrs["passed"] and (folder / "report.html").exists())
     assert last.total_cost_usd == pytest.approx(right[growth_of(folder)].total_cost_usd, rel=2 * GAP)
 
 
