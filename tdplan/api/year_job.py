@@ -91,7 +91,8 @@ class YearJob(Job):
         if is_restored := self._restore(rounds):
             rounds.restore()
             if rounds.search.best is None and self._start_plan is not None and self._misses_checkpoint:
-                self.warnings.append("the saved plan's blocks are missing or damaged; it stays until it is bettered")
+                cause = "the saved plan's blocks are missing, damaged or from another release"
+                self.warnings.append(f"{cause}; it stays until it is bettered")
         elif folder.checkpoint.exists() or self._misses_checkpoint or store.has_later_rounds:
             store.clear()
         return (

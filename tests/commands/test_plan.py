@@ -1,6 +1,5 @@
 """`tdplan plan`, on cases that can be priced by hand."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -217,7 +216,7 @@ def is_running(pid):
         return False
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="it looks for the workers in /proc")
+@pytest.mark.skipif(not Path("/proc/self").is_dir(), reason="it looks for the workers in /proc")
 @pytest.mark.parametrize(("ending", "code"), [("finished", 0), ("killed", -9)])
 def test_worker_processes_need_no_main_guard_and_end_with_the_script(tmp_path, ending, code):
     (tmp_path / "script.py").write_text(SCRIPT)
