@@ -36,10 +36,11 @@ class Record:
     def finish(
         self, stage: int, prices: Iterable[float] = (), beyond_caps: Iterable[str] = (), is_proven: bool = False
     ) -> None:
-        """`prices` are those of the caps that the stage's blocks share."""
+        """`prices` are those of the caps that the stage's blocks share. One block has none, as its caps are rows."""
         by_name = dict(zip(self._year.cap_names(stage), prices, strict=False))
+        price = usd_per_t(self._year.inputs, stage, by_name) if by_name else np.nan
         with self._lock:
-            self._stages[stage] = usd_per_t(self._year.inputs, stage, by_name), list(beyond_caps), is_proven
+            self._stages[stage] = price, list(beyond_caps), is_proven
 
     @property
     def share_done(self) -> float:
@@ -112,7 +113,7 @@ class Record:
         for name, values, units, meaning in (
             ("predicted_operation_cost", predicted_usd, "USD", "what the solve gave"),
             ("co2_cap", settings.policy.co2_cap_t or [np.inf] * len(stages), "t", "in a year; infinite for none"),
-            ("co2_cap_price", [each[0] for each in stages], "USD/t", "steered the dispatch, and is paid by no one"),
+            ("co2_cap_price", [each[0] for each in stages], "USD/t", "steered the blocks, if any did; no one pays it"),
             ("beyond_caps", list(map(len, caps)), "1", "yearly caps that are not met"),
         ):
             variables[name] = "stage", np.array(values, float), {"units": units, "long_name": meaning}

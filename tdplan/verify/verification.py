@@ -139,7 +139,7 @@ class Verification:
         task = Task(point, prices, tuning.VERIFY_GAP, True, self._tolerances, topologies)
         task = replace(task, gives_cut=False, describe=described, measure=measured)
         if passes.run(stage, task, passes=1, known=known).names or self._record.fails(stage):
-            self._record.finish(stage, prices)
+            self._record.finish(stage, () if self._is_own else prices)
         else:
             self._meet_caps(passes, store, stage, task, known)
 

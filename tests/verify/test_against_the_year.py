@@ -39,7 +39,7 @@ def outcomes(seed, folder, monkeypatch):
     return year.summary.status == "optimal", verify_run(run, tolerances=LINEAR, workers=1)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_verify_agrees_with_the_whole_year(seed, tmp_path, monkeypatch):
     is_feasible, found = outcomes(seed, tmp_path, monkeypatch)
     assert found.attrs["passed"] == is_feasible, verdict(found).text

@@ -40,6 +40,7 @@ def coal_run(folder, cap_t_per_h, loads=(1, 0.4)):
 def test_a_carbon_cap_is_met_over_the_year_though_one_week_passes_its_share(tmp_path, blocks):
     found = verified(coal_run(tmp_path, 6), passed=True)
     assert found.attrs["blocks"] == blocks
+    assert year_table(found)["co2_cap_usd_per_t"].isna().item() == (blocks == 1)
     assert 5 * 8760 - 1e-2 <= year_table(found)["co2_t_per_year"].item() <= 6 * 8760 + 1e-2
 
 
