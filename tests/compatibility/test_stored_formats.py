@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from by_blocks import go_by_blocks
 from small_case import summary_of, tdplan
 
 from tdplan.api import open_run
@@ -60,3 +61,12 @@ def test_a_stored_run_resumes(stored, name):
     assert after["bound_scope"] == before["bound_scope"]
     if before["total_cost_usd"] is not None:
         assert after["total_cost_usd"] == pytest.approx(before["total_cost_usd"], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["year", "year-stopped"])
+def test_a_stored_solve_by_blocks_resumes(stored, name, monkeypatch):
+    go_by_blocks(monkeypatch)
+    cost_usd = open_run(stored / "year").summary.total_cost_usd
+    assert tdplan("solve", stored / name, "--resume", "--gap", 1e-6, "--workers", 1).code == 0
+    assert summary_of(stored / name)["total_cost_usd"] == pytest.approx(cost_usd)
+    assert tdplan("verify", stored / name, "--workers", 1).code == 0
