@@ -95,10 +95,14 @@ def test_the_plan_read_back_has_its_cost(given):
 
 
 def test_verify_operates_what_stands_at_the_same_cost(given):
-    """Its hours are the case's periods. It relaxes integers and shifts no load, which changes a little."""
+    """Its hours are the case's periods. It shifts no load, so it is held against a solve that shifts none."""
     hours = pd.read_csv(given.case / "periods.csv").drop(columns=["period", "block", "hour", "weight_h", "duration_h"])
     hours = pd.concat([hours] * 16).assign(time=pd.date_range("2023-01-02", periods=16 * len(hours), freq="h"))
     hours.to_csv(given.folder / "hours.csv", index=False)
     assert tdplan("verify", given.run.folder, "--profiles", given.folder / "hours.csv", "--workers", 1).code == 0
     found = open_run(given.run.folder).verification
-    assert found["operation_cost"].to_numpy() == pytest.approx(found["predicted_operation_cost"].to_numpy(), rel=0.03)
+    options = "--plan", given.run.folder / "plan.csv", "--no-demand-response"
+    unshifted = open_run(solve(given.case, given.folder / "unshifted", *options)).result
+    for name, result in (("predicted_operation_cost", given.run.result), ("operation_cost", unshifted)):
+        expected_usd = result["transmission_operation_cost"] + result["distribution_operation_cost"]
+        assert found[name].to_numpy() == pytest.approx(expected_usd.to_numpy().ravel(), rel=0.005)

@@ -126,15 +126,17 @@ def test_the_blocks_add_up_to_the_year_in_every_family(tmp_path):
     case = read_case(tiny.write_case(tmp_path, **parts))
     whole, year = build_model(case, write_outages=False).program, Year.of(case, True, True)
     values = pd.Series(np.random.default_rng(0).random(len(whole.cost)), whole.columns.names())
-    excess, cost_usd = 0, whole.cost @ (values.to_numpy() * whole.is_investment)
-    for block in year.blocks[0]:
+    excess, cost_usd = [0] * len(year.blocks), whole.cost @ (values.to_numpy() * whole.is_investment)
+    for block in (block for of_stage in year.blocks for block in of_stage):
         program = block.build().program
         own, caps = values[program.columns.names()].to_numpy(), block.caps(program)
-        excess += caps.matrix @ own - caps.most
+        excess[block.stage] += caps.matrix @ own - caps.most
         cost_usd += program.cost @ (own * ~program.is_investment)
     caps = Caps.of(whole, whole.is_yearly_limit)
     assert (len(year.blocks[0]), len(caps.rows) > 0) == (2, True)
-    assert excess == pytest.approx(caps.matrix @ values.to_numpy() - caps.most)
+    of_whole, stages = caps.matrix @ values.to_numpy() - caps.most, whole.rows.stage[caps.rows]
+    for stage, of_blocks in enumerate(excess):
+        assert of_blocks == pytest.approx(of_whole[stages == stage])
     assert cost_usd == pytest.approx(whole.cost @ values.to_numpy())
 
 
