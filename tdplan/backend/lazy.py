@@ -78,7 +78,9 @@ class LazyLp:
         links = (program.row_lower < program.row_upper) & (program.rows.period != ABSENT) & program.links_periods
         self._links, waits = np.flatnonzero(links & count), links | program.is_yearly_limit | (on_grid & ~is_balance)
         self._is_optional = self._optional_columns(is_balance)
-        self._is_held = np.concatenate([np.zeros(self._first_row, bool), count & ~waits])
+        # These are held as soon as one of their columns is.
+        self._is_plain = count & ~waits
+        self._is_held = np.concatenate([np.zeros(self._first_row, bool), count & on_grid & is_balance])
         self._is_basic, self._has_basis = np.arange(len(self._is_held)) >= width, np.zeros(width, bool)
         if start is not None and start.width == width:
             was_held, was_basic = (
@@ -130,6 +132,7 @@ class LazyLp:
         """Make the held program, and give each of its parts a solver. A part that has not changed keeps its own."""
         self._factor_new_limits()
         program, width = self._program, len(self._is_state)
+        self._is_held[self._first_row :] |= self._is_plain & program.rows_touching(self._is_held[:width])
         self._columns, self._limits = (
             np.flatnonzero(self._is_held[:width]),
             width + np.flatnonzero(self._is_held[width:]),
@@ -196,6 +199,10 @@ class LazyLp:
         if is_new:
             self._split(held)
         return held, self._columns
+
+    @property
+    def waiting_links(self) -> np.ndarray:
+        return self._links[~self._is_held[self._first_row + self._links]]
 
     def _hold(self, numbers: np.ndarray) -> bool:
         """Says whether any was new."""

@@ -9,6 +9,9 @@ from tdplan.backend.distribution_factors import part_numbers
 from tdplan.backend.highs import FEASIBILITY
 from tdplan.backend.lazy import LazyLp, WarmStart
 from tdplan.model import Program
+from tdplan.model.declarations import Rows
+
+_LINK = Rows("link")
 
 
 @dataclass(frozen=True)
@@ -73,9 +76,14 @@ class ParametricLp:
         bounds = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
         return replace(self._free, cost=like.cost[free], **bounds), ends
 
-    def held(self, parameters: np.ndarray, like: Program) -> tuple[Program, np.ndarray]:
-        """The rows and columns that its solves have needed so far, and where those columns stand in the program."""
-        held, columns = self._lp.held(self._at(parameters, like)[0])
+    def held(self, parameters: np.ndarray, like: Program, all_links: bool = False) -> tuple[Program, np.ndarray]:
+        """The rows and columns that its solves have needed so far, and where those columns stand in the program.
+        With `all_links` it has every row between periods too."""
+        now = self._at(parameters, like)[0]
+        held, columns = self._lp.held(now)
+        if all_links:
+            links = now.take(self._lp.waiting_links, columns)
+            held = held.with_rows(_LINK, links.rows, links.matrix, links.row_lower, links.row_upper)
         return replace(held, lower=np.minimum(held.lower, held.upper)), np.flatnonzero(~self._parameter)[columns]
 
     def solve(self, parameters: np.ndarray | None = None, like: Program | None = None) -> Optimum | None:

@@ -126,7 +126,7 @@ class Commitment:
 
     def _improved(self, values: np.ndarray, excess_usd: np.ndarray, gap_usd: float) -> np.ndarray:
         """Commit the dearest spans anew, until what the others would gain at the same rate is within the gap."""
-        held, columns = self._lp.held(self._point, self._program)
+        held, columns = self._lp.held(self._point, self._program, all_links=self._is_linked)
         windows, of_period, own = Windows(held), by_period(held.columns.period, self._periods), values[columns]
         is_short = self._by_period(values * self._is_slack) > NOISE
         spans = [(is_short[span].any(), excess_usd[span].sum(), number, span) for number, span in self._spans()]
@@ -173,8 +173,11 @@ class Commitment:
         priced_usd = program.cost - (relaxed.row_duals * between) @ program.matrix
         for _ in range(tuning.COMMITMENT_PASSES):
             hoped = self._improved(best.values, self._by_period(priced_usd * (best.values - hoped)), gap_usd)
-            if np.array_equal(hoped, best.values) or (found := self._dispatch(hoped)) is None:
+            if np.array_equal(hoped, best.values):
                 break
+            if (found := self._dispatch(hoped)) is None:
+                hoped = relaxed.values
+                continue
             best = min(best, found, key=self._rank)
             if program.cost @ (found.values - hoped) <= gap_usd:
                 break
