@@ -15,6 +15,8 @@ LARGE_GRID_BUSES = 60
 LEAST_BUSES_TO_PRICE = 100
 # Columns that join each period in one round of pricing. More take fewer rounds, and make every row of factors longer.
 COLUMNS_PER_PRICING = 12
+# Overloaded lines that join each period in one round. More take fewer rounds, and add dense rows that never bind.
+LINE_LIMITS_PER_ROUND = 10
 # Once a row between periods is broken in this share of them, it joins in all. That saves rounds and costs rows.
 LINKING_ROW_SHARE = 0.05
 # Nodes of our own branch and bound on one period, and of HiGHS's after it. More prove more, and slow every plan.

@@ -17,7 +17,7 @@ from tdplan.model import Program
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _CUT_SHORT = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
-_BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
+_BASIS_STATUS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kNonbasic", "kBasic", "kUpper")], object)
 _NO_LIMIT = 2**31 - 1
 FEASIBILITY = 1e-7
 NEGLIGIBLE = 1e-11
@@ -137,10 +137,10 @@ class Highs:
         is_basic[np.where(basic >= 0, basic, self._width - 1 - basic)] = True
         return is_basic if status == highspy.HighsStatus.kOk else None
 
-    def start_from(self, is_basic: np.ndarray) -> None:
+    def start_from(self, is_basic: np.ndarray, is_at_upper: np.ndarray) -> None:
         """HiGHS mends a basis with too few or too many members."""
         if self._height and self._width:
-            statuses, start = _BASIS_STATUS[is_basic.astype(np.intp)], highspy.HighsBasis()
+            statuses, start = _BASIS_STATUS[np.where(is_basic, 1, 2 * is_at_upper)], highspy.HighsBasis()
             start.col_status, start.row_status = statuses[: self._width].tolist(), statuses[self._width :].tolist()
             start.alien = bool(is_basic.sum() != self._height)
             self._warm = self._highs.setBasis(start) == highspy.HighsStatus.kOk

@@ -14,7 +14,8 @@ from scipy import sparse
 from tdplan import tuning
 from tdplan.backend.distribution_factors import DistributionFactors, part_numbers, rank_among_equals, time_numbers
 from tdplan.backend.highs import FEASIBILITY, LpSolution, money_unit, warm_lp
-from tdplan.model import ABSENT, Program
+from tdplan.backend.slack import SLACK
+from tdplan.model import ABSENT, Program, Role
 from tdplan.model.declarations import Rows
 
 _STATE_LIMIT = Rows("state_limit")
@@ -22,11 +23,13 @@ _STATE_LIMIT = Rows("state_limit")
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """Packed bits that say which columns and limits an LP held, and which were basic. Limits may have been added."""
+    """Packed bits that say which columns and limits an LP held, which were basic, and which at their upper bound.
+    Limits may have been added."""
 
     width: int
     is_held: np.ndarray
     is_basic: np.ndarray
+    is_at_upper: np.ndarray
 
 
 class _Part:
@@ -82,7 +85,10 @@ class LazyLp:
         self._is_plain = count & ~waits
         self._is_held = np.concatenate([np.zeros(self._first_row, bool), count & on_grid & is_balance])
         self._is_basic, self._has_basis = np.arange(len(self._is_held)) >= width, np.zeros(width, bool)
+        # Without this, columns of equal cost would all start from 0, and take thousands of pivots to come back.
+        self._is_at_upper = np.zeros(len(self._is_held), bool)
         if start is not None and start.width == width:
+            self._is_at_upper[:width] = np.unpackbits(start.is_at_upper)[:width]
             was_held, was_basic = (
                 np.unpackbits(bits)[: len(self._is_held)] > 0 for bits in (start.is_held, start.is_basic)
             )
@@ -95,11 +101,12 @@ class LazyLp:
         self._held: Program | None = None
 
     def _optional_columns(self, is_balance: np.ndarray) -> np.ndarray:
-        """On a large grid, those that only give or take power at one bus for a price."""
+        """On a large grid, lost load and slack at a bus."""
         program, buses = self._program, self._program.rows.item[is_balance].max(initial=0) + 1
         if len(self._grid.states) == 0 or buses < tuning.LEAST_BUSES_TO_PRICE:
             return np.zeros(len(program.cost), bool)
         is_alone = np.bincount(program.matrix.indices, minlength=len(program.cost)) == 1
+        is_alone &= program.columns.having(Role.SHORTFALL) | program.columns.of("lost_load", SLACK)
         return is_alone & program.columns_in(is_balance) & (program.cost > 0) & (program.lower == 0)
 
     def _rows_of(self, limits: np.ndarray) -> sparse.csr_array:
@@ -180,7 +187,8 @@ class LazyLp:
         for key in self._parts:
             self._note_basis(key)
         padded = np.pad(self._is_basic, (0, -len(self._is_basic) % 8), constant_values=True)
-        return WarmStart(len(self._is_state), np.packbits(self._is_held), np.packbits(padded))
+        width = len(self._is_state)
+        return WarmStart(width, *map(np.packbits, (self._is_held, padded, self._is_at_upper[:width])))
 
     def held(self, now: Program) -> tuple[Program, np.ndarray]:
         """The part that is held so far, with the bounds and costs of `now`, and the positions of its columns."""
@@ -216,10 +224,12 @@ class LazyLp:
         values, reduced_usd, duals = np.zeros(width), np.zeros(len(columns)), np.zeros(len(self._limits))
         for key, (part, own_rows, own) in self._parts.items():
             if not part.is_started and self._has_basis[columns[own]].any():
-                part.highs.start_from(self._is_basic[np.frombuffer(key, int)])
+                numbers = np.frombuffer(key, int)
+                part.highs.start_from(self._is_basic[numbers], self._is_at_upper[numbers])
             if (found := part.solve(held, own_rows, own)) is None:
                 return columns[own]
             values[columns[own]], reduced_usd[own], duals[own_rows] = found.values, found.column_duals, found.row_duals
+        self._is_at_upper[columns] = (values[columns] == held.upper) & (held.lower < held.upper)
         self._grid.fill_in(values, now.row_lower[self._grid.laws])
         of_limits = np.zeros(len(self._is_held) - width)
         of_limits[self._limits - width] = duals
@@ -232,9 +242,16 @@ class LazyLp:
     def _broken(self, now: Program, values: np.ndarray) -> np.ndarray:
         """The limits to add. A row between periods that is broken in many of them joins in all."""
         activity, (lower, upper) = np.append(values[self._grid.states], now.matrix @ values), self._ends(now)
-        is_broken = (activity < lower - FEASIBILITY) | (activity > upper + FEASIBILITY)
-        of_rows = is_broken[len(self._grid.states) :]
+        beyond, states = np.maximum(lower - activity, activity - upper), self._grid.states
+        is_broken = beyond > FEASIBILITY
+        of_rows = is_broken[len(states) :]
         of_rows &= self._counts
+        if len(lines := np.flatnonzero(is_broken[: len(states)])):
+            # Relieving the worst lines relieves many more, and with them the rows of candidates that are not held.
+            lines = lines[np.argsort(-beyond[lines] / np.abs(activity[lines]).clip(min=1), kind="stable")]
+            rank = rank_among_equals(time_numbers(now.columns[states[lines]]))
+            is_broken[lines[rank >= tuning.LINE_LIMITS_PER_ROUND]] = False
+            of_rows &= ~self.on_grid | now.rows_touching(self._is_held[: len(values)])
         if of_rows[self._links].any():
             labels = now.rows[self._links]
             kind = np.unique(labels.family.astype(np.int64) << 32 | labels.item, return_inverse=True)[1]
