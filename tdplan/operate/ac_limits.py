@@ -12,6 +12,7 @@ from scipy import sparse
 from tdplan.model import Inputs, Program
 from tdplan.model.declarations import Rows
 from tdplan.model.items import local_label
+from tdplan.model.network.wires import standing
 from tdplan.operate.ac_flow import AcFlow, RadialNetwork
 from tdplan.options import Tolerances
 
@@ -49,6 +50,7 @@ class AcLimits:
             inputs[dim][inputs[dim]["owner"] == owner] for dim in ("node", "feeder", "switch")
         )
         self._is_switch = self._feeders.index.isin(switches.index)
+        self._wires = inputs["wire"][inputs["wire"]["owner"] == owner]
 
     def _columns(self, program: Program, family: str) -> np.ndarray:
         """By period and item."""
@@ -60,6 +62,12 @@ class AcLimits:
         """The linear flows lose nothing, so they tell each node's net load."""
         closed, root = np.ones((self._periods, len(self._feeders)), bool), local_label(*self._system[["name", "root"]])
         closed[:, self._is_switch] = values[self._columns(program, "closed")] > 0.5
+        if len(wires := self._wires):
+            columns, candidates = program.columns, self._feeders.index[~self._feeders["existing"]]
+            built = (
+                columns.of("feeder_built") & (columns.system == self._owner) & (columns.stage == columns.stage.max())
+            )
+            closed[:, self._feeders.index.get_indexer(wires.index)] = standing(wires, candidates, values[built]) > 0.5
         used = np.flatnonzero(closed.any(axis=0))
         feeders, active, reactive = (
             self._feeders.iloc[used],

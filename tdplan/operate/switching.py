@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from tdplan import tuning
 from tdplan.backend.highs import FEASIBILITY, Highs, milp, warm_lp
 from tdplan.model import ABSENT, Program
+from tdplan.model.network.wires import WIRE_ROWS
 from tdplan.operate.commitment import by_period
 from tdplan.operate.reductions.sums import hashed
 
@@ -37,6 +38,17 @@ def _with_rows_in_every_period(program: Program, periods: int) -> Program:
     )
 
 
+def _with_wires_as_bounds(program: Program) -> Program:
+    """With the investments fixed, each row of a wire only bounds its flow."""
+    is_wire = program.rows.of(*WIRE_ROWS)
+    if not is_wire.any():
+        return program
+    flows, lower, upper = program.matrix[is_wire].indices, program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, flows, program.row_lower[is_wire])
+    np.minimum.at(upper, flows, program.row_upper[is_wire])
+    return replace(program.take(~is_wire), lower=lower, upper=upper)
+
+
 def _varying_coefficients(program: Program, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
     """The rows and columns, within a period, of the coefficients that are not the same in all; and their values."""
     row, column = np.zeros(rows.size, np.int64), np.zeros(columns.size, np.int64)
@@ -57,7 +69,7 @@ class Switching:
     """
 
     def __init__(self, program: Program, ideal: np.ndarray, periods: int, topologies: list[np.ndarray]) -> None:
-        program = _with_rows_in_every_period(program, periods)
+        program = _with_rows_in_every_period(_with_wires_as_bounds(program), periods)
         self._program, self._topologies = program, topologies
         self._columns, self._rows = (
             np.array(by_period(each.period, periods)) for each in (program.columns, program.rows)
@@ -130,7 +142,7 @@ class Switching:
             rows.of("feeder_flow_open_forward", "feeder_reactive_open_forward"),
         )
         following = first.columns.of(*_FOLLOWING_COLUMNS)
-        unknown = following & (first.lower < first.upper)
+        unknown = following & (program.lower < program.upper)[self._columns].any(axis=0)
         values = np.where(following | first.columns.of(*_SETTING_COLUMNS), template, self._ideal[periods])
         if supporting:
             values[:, first.columns.of("local_reactive")] = self._supporting_mvar(periods)
@@ -168,6 +180,8 @@ class Switching:
 
     def _search(self, period: int, enough_usd: float) -> np.ndarray | None:
         """A topology that serves the period better than any known one."""
+        if self._topologies and not self._switch.any():
+            return None
         self._load(self._mip, period, None)
         found = self._mip.solve_mip(self._first.integer, gap_usd=enough_usd)
         if found.values is None or found.cost_usd - self._least_usd[period] >= self.excess_usd[period] - enough_usd:

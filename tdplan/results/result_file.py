@@ -90,7 +90,8 @@ def _dispatch(model: PlanningModel, values: np.ndarray) -> Arrays:
 
 def _with_item_coordinates(dataset: xr.Dataset, inputs: Inputs) -> xr.Dataset:
     """Each item's system, name and kind, where its label and its investment do not say them."""
-    for dim, items in inputs.tables.items():
+    # A result's switches include the wires, which the model does not switch.
+    for dim, items in {**inputs.tables, "switch": inputs["feeder"]}.items():
         if dim in dataset.dims and dim != "system":
             is_local = (items["system"] != "").any()
             needed = {

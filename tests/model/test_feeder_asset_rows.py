@@ -39,18 +39,38 @@ def test_a_replaced_feeder_cannot_be_closed_again():
     """The old feeder can carry 2 MW, and the new one, of 5 Ω, any Mvar but only 1.9 MW within the voltage limit."""
     loads = [{"node": "a", "peak_mw": 0, "peak_mvar": 3, "profile": "ev"}]
     periods, nodes = [period(1, ev=0), period(0, ev=1)], [node("r"), node("a", 2)]
-    feeders = [OLD, replacement(7, r_ohm=5, x_ohm=0)]
-    yield 1.9 * 10 + 0.1 * 100 + 7, town(nodes, feeders, local={"loads": loads}, periods=periods, **LOST)
+    for old in (OLD, OLD | {"switchable": 1}):
+        feeders = [old, replacement(7, r_ohm=5, x_ohm=0)]
+        yield 1.9 * 10 + 0.1 * 100 + 7, town(nodes, feeders, local={"loads": loads}, periods=periods, **LOST)
 
 
 @worked("one_replacement", backing_up=["replaced_feeder_open"])
 def test_only_one_replacement_ever_stands():
     """The small one would do for stage 1, but it could not give way to the large one."""
     nodes = [node("r"), node("a", 3) | {"peak_mw@2": 5}]
-    yield 8 * 10 + 2 * 50, town(nodes, [OLD, replacement(1, rating_mva=3), replacement(50)], **TWO_STAGES)
+    for old in (OLD, OLD | {"switchable": 1}):
+        yield 8 * 10 + 2 * 50, town(nodes, [old, replacement(1, rating_mva=3), replacement(50)], **TWO_STAGES)
 
 
-@worked("replaced_feeder_fixed")
+@worked("feeder_flow_wire_forward", "feeder_flow_wire_backward")
+def test_only_the_wire_that_stands_carries_power():
+    """Whichever way round the new wire is listed, and whichever way the power flows."""
+    for ends in ("ra", "ar"):
+        new = new_feeder(*ends, 999, replaces="old")
+        yield 2 * 10 + 300, town(NODES, [OLD, new], **LOST)
+        exporting = town([node("r", 5), node("a")], [OLD, new], generators=[local_unit("a", 4, 5, None, existing=1)])
+        yield 2 * 4 + 3 * 10, exporting
+
+
+@worked("feeder_reactive_wire_forward", "feeder_reactive_wire_backward")
+def test_only_the_wire_that_stands_carries_reactive_power():
+    """The old wire's 2 Mvar serve half of the load."""
+    for ends in ("ra", "ar"):
+        nodes = [node("r"), node("a", 1) | {"peak_mvar": 4}]
+        yield 0.5 * 10 + 0.5 * 100, town(nodes, [OLD, new_feeder(*ends, 999, replaces="old")], **LOST)
+
+
+@worked()
 def test_a_feeder_that_never_opened_stays_closed_old_or_new():
     """So the free way round by the switch would make a loop."""
     yield 2 * 10 + 300, town(NODES, [OLD, replacement(999), switch("r", "a")], **LOST)

@@ -8,12 +8,10 @@ import xarray as xr
 from tdplan.case import schema
 from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Role, Rows, Variable
-from tdplan.model.inputs import Inputs, along, local_label
+from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems
-
-
-def root_labels(inputs: Inputs) -> list[str]:
-    return [local_label(system, root) for system, root in inputs["system"]["root"].items()]
+from tdplan.model.labels import TIME
+from tdplan.model.network.wires import WIRE_ROWS, fixed_sections, flow_range, only_what_stands, root_labels
 
 
 def _by_system(inputs: Inputs, by_node: object) -> np.ndarray:
@@ -56,10 +54,17 @@ def voltages(b: Builder) -> None:
 def feeder_flow(b: Builder) -> None:
     """|P|, |Q| ≤ rating on a closed feeder; an open one carries nothing."""
     inputs, feeders, switches = b.inputs, b.inputs["feeder"], b.inputs["switch"]
+    wires = inputs["wire"]
     kinds = zip(("feeder_flow", "feeder_reactive"), ("node", "reactive"), _most_flow(b), strict=True)
     for name, balance, most in kinds:
         limit = along(feeders, "rating_mva").clip(max=_of_system(inputs, "feeder", most))
-        flow = b.operation(name, feeders.index, lower=-limit, upper=limit)
+        ways = np.ones((2, len(feeders)))
+        if len(wires):
+            ends = flow_range(b, balance, along(wires, limit.sel(feeder=wires.index.to_numpy())))
+            ways[:, feeders.index.get_indexer(wires.index)] = [(end != 0).any(TIME) for end in ends]
+        flow = b.operation(name, feeders.index, lower=-limit * ways[0], upper=limit * ways[1])
+        if len(wires):
+            only_what_stands(b, name, *ends)
         b.carry(balance, flow, feeders, "from_node", "to_node")
         if len(switches):
             switched = b.pick(flow, "feeder", switches.index, switches.index)
@@ -69,17 +74,18 @@ def feeder_flow(b: Builder) -> None:
 
 
 def voltage_drop(b: Builder) -> None:
-    """v_i − v_j = 2 (r·P + x·Q) / base_kv² on a closed feeder; an open one does not tie the voltages."""
+    """v_i − v_j = 2 (r·P + x·Q) / base_kv² on a closed feeder; an open one does not tie the voltages. A
+    section's drop is the sum over its wires, of which one carries the flow."""
     inputs, feeders, switches = b.inputs, b.inputs["feeder"], b.inputs["switch"]
     per_ohm = 2 / _of_system(inputs, "feeder", "base_kv") ** 2
     start, end = (b.pick(b["voltage_squared"], "node", feeders[c], feeders.index) for c in ("from_node", "to_node"))
-    mismatch = (
-        start
-        - end
-        - b["feeder_flow"] * per_ohm * along(feeders, "r_ohm")
-        - b["feeder_reactive"] * per_ohm * along(feeders, "x_ohm")
-    )
-    b.require("voltage_drop", mismatch == 0, along(feeders, ~feeders.index.isin(switches.index)))
+    drop = b["feeder_flow"] * along(feeders, "r_ohm") + b["feeder_reactive"] * along(feeders, "x_ohm")
+    if len(wires := inputs["wire"]):
+        section = wires["old"].reindex(feeders.index).fillna(feeders.index.to_series())
+        sign = along(feeders, wires["sign"].reindex(feeders.index, fill_value=1.0))
+        drop = b.gather(drop * sign, "feeder", section, feeders.index)
+    mismatch = start - end - drop * per_ohm
+    b.require("voltage_drop", mismatch == 0, along(feeders, feeders.index.isin(fixed_sections(inputs).index)))
     if len(switches):
         band = _of_system(inputs, "switch", "v_max_pu") ** 2 - _of_system(inputs, "switch", "v_min_pu") ** 2
         switched = b.pick(mismatch, "feeder", switches.index, switches.index)
@@ -113,11 +119,12 @@ FEEDERS = Component(
         Variable("feeder_reactive", "Mvar", "reactive flow, from `from_node`", Role.NETWORK, "the rating"),
         Variable("voltage", "p.u.", "node voltage; NaN while a candidate node is not connected"),
     ),
-    rows=tuple(
-        map(
+    rows=(
+        *map(
             Rows,
             ("voltage_drop", "voltage_drop_switched_upper", "feeder_flow_open_forward", "feeder_reactive_open_forward"),
-        )
+        ),
+        *map(Rows, WIRE_ROWS),
     ),
     derive=_voltage,
 )

@@ -8,7 +8,8 @@ from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import along
 from tdplan.model.items import of_systems, relabelled
-from tdplan.model.network.feeders import most_supply_mw, root_labels
+from tdplan.model.network.feeders import most_supply_mw
+from tdplan.model.network.wires import root_labels
 from tdplan.model.terms import Terms
 
 

@@ -1,7 +1,10 @@
 """Which feeders are closed and which nodes connected: one tree in every period."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -10,33 +13,28 @@ from tdplan.model.builder import Builder
 from tdplan.model.declarations import Component, Investment, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems, relabelled, subset
-from tdplan.model.network.feeders import root_labels
+from tdplan.model.network.wires import fixed_sections, root_labels, standing, wire_table
 from tdplan.model.terms import Terms
 
 
 def switching(b: Builder) -> None:
-    """Every feeder that is switchable or a candidate has a state. A candidate may close only once built."""
-    closed = b.operation("closed", b.inputs["switch"].index, upper=1, integer=True)
-    candidates = b.inputs["candidate_feeder"]
-    if len(candidates):
-        built = b.investment(FEEDER_BUILT, "cost_usd")
-        b.require("switching_needs_feeder", b.pick(closed, "switch", candidates.index, candidates.index) - built <= 0)
+    """A switchable or candidate feeder has a state, unless it is a wire. A candidate may close only once built."""
+    switches = b.inputs["switch"]
+    closed = b.operation("closed", switches.index, upper=1, integer=True)
+    if len(candidates := b.inputs["candidate_feeder"]):
+        closed = b.pick(closed, "switch", candidates.index, candidates.index)
+        has_state = along(candidates, candidates.index.isin(switches.index))
+        b.require("switching_needs_feeder", closed - b.investment(FEEDER_BUILT, "cost_usd") <= 0, has_state)
 
 
 def reconductoring(b: Builder) -> None:
-    """At most one replacement of a feeder stands, and the old one is then open. If that never opened, whichever
-    stands is closed."""
+    """At most one replacement of a feeder stands, and a switchable old one is then open."""
     new, old = b.inputs["candidate_feeder"], b.inputs["replaced_feeder"]
     replaced = b.gather(b["feeder_built"], "candidate_feeder", new["replaces"], old.index)
-    old_closed = b.pick(b["closed"], "switch", old.index, old.index)
     b.require("one_replacement", replaced <= 1)
-    b.require("replaced_feeder_open", old_closed + replaced <= 1)
-    new_closed = b.gather(b["closed"], "switch", b.inputs["switch"]["replaces"], old.index)
-    b.require("replaced_feeder_fixed", old_closed + new_closed >= 1, ~along(old, "switchable"))
-
-
-def _fixed_feeders(inputs: Inputs) -> pd.DataFrame:
-    return inputs["feeder"].drop(inputs["switch"].index)
+    if b.has("closed"):
+        old_closed = b.pick(b["closed"], "switch", old.index, old.index)
+        b.require("replaced_feeder_open", old_closed + replaced <= 1, along(old, "switchable"))
 
 
 def candidate_nodes(b: Builder) -> None:
@@ -63,7 +61,7 @@ def candidate_nodes(b: Builder) -> None:
     def touched_by(feeders: pd.DataFrame) -> np.ndarray:
         return nodes.index.isin(feeders["from_node"]) | nodes.index.isin(feeders["to_node"])
 
-    b.require("candidate_node_fixed_feeder", connected >= 1, along(nodes, touched_by(_fixed_feeders(inputs))))
+    b.require("candidate_node_fixed_feeder", connected >= 1, along(nodes, touched_by(fixed_sections(inputs))))
     candidates = inputs["candidate_feeder"]
     if len(candidates):
         ends = [
@@ -82,14 +80,14 @@ def tree_size(b: Builder) -> None:
         for sign, name, dim in ((1, "closed", "switch"), (-1, "node_connected", "candidate_node"))
         if len(inputs[dim])
     ]
-    tables = inputs["node"].query("existing"), _fixed_feeders(inputs)
+    tables = inputs["node"].query("existing"), fixed_sections(inputs)
     nodes, fixed = (np.bincount(table["owner"], minlength=len(systems)) for table in tables)
     b.require("tree_size", b.total(terms, [*inputs.time, systems.index]) == along(systems, nodes - 1 - fixed))
 
 
 def _section_of_node(inputs: Inputs) -> pd.Series:
     """Nodes joined by feeders that never open are one section, labelled by its first node."""
-    nodes, fixed = inputs["node"].index, _fixed_feeders(inputs)
+    nodes, fixed = inputs["node"].index, fixed_sections(inputs)
     ends = tuple(nodes.get_indexer(fixed[column]).astype(np.int32) for column in ("from_node", "to_node"))
     graph = sparse.csr_array((np.ones(len(fixed)), ends), shape=(len(nodes), len(nodes)))
     return nodes.to_series().groupby(connected_components(graph, directed=False)[1]).transform("first")
@@ -122,6 +120,8 @@ def tree_reach(b: Builder) -> None:
 def _tree(b: Builder) -> None:
     if len(b.inputs["switch"]):
         switching(b)
+    elif len(b.inputs["candidate_feeder"]):
+        b.investment(FEEDER_BUILT, "cost_usd")
     if len(b.inputs["replaced_feeder"]):
         reconductoring(b)
     if len(b.inputs["candidate_node"]):
@@ -133,12 +133,28 @@ def _tree(b: Builder) -> None:
 def _tables(case: Case) -> dict[str, pd.DataFrame]:
     feeders = of_systems(case, schema.FEEDERS, "feeder")
     is_replaced = feeders.index.isin(feeders.get("replaces", []))
+    wires = wire_table(feeders) if is_replaced.any() else feeders.iloc[:0]
     return {
-        "switch": subset(feeders.assign(is_replaced=is_replaced), "switchable or ~existing or is_replaced", "switch"),
+        "switch": subset(feeders.drop(wires.index), "switchable or ~existing", "switch"),
+        "wire": relabelled(wires, "wire"),
         "replaced_feeder": relabelled(feeders[is_replaced], "replaced_feeder"),
         "candidate_feeder": subset(feeders, "~existing", "candidate_feeder"),
         "candidate_node": subset(of_systems(case, schema.NODES, "node"), "~existing", "candidate_node"),
     }
+
+
+def _closed(inputs: Inputs, found: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Results give a wire a state too: it is closed while it stands."""
+    wires, feeders = inputs["wire"], inputs["feeder"].index
+    if len(wires) == 0:
+        return {}
+    labels = feeders[feeders.isin(wires.index) | feeders.isin(inputs["switch"].index)].rename("switch")
+    closed = np.zeros((*map(len, inputs.time), len(labels)))
+    stands = standing(wires, inputs["candidate_feeder"].index, found["feeder_built"].to_numpy())
+    closed[..., labels.get_indexer(wires.index)] = stands[:, None]
+    if "closed" in found:
+        closed[..., labels.get_indexer(inputs["switch"].index)] = found["closed"].to_numpy()
+    return {"closed": xr.DataArray(closed, [*inputs.time, labels])}
 
 
 def _stand_feeders(feeders: pd.DataFrame, built: np.ndarray) -> pd.DataFrame:
@@ -182,4 +198,5 @@ TREE = Component(
         Rows("tree_reach", _TREE_ROLE, "sections", "these nodes cannot be reached from the root"),
         Rows("node_supply", unit="feeders", too_little="the node is connected but has no feeder"),
     ),
+    derive=_closed,
 )
