@@ -73,8 +73,8 @@ PROOF_NODES, PROOF_S = 2000, 20.0
 
 # The share of its range by which an unbuilt asset is moved off its bound to value it. Less may meet a kink there.
 UNBUILT_INTERIOR_SHARE = 0.01
-# The gap and the nodes of the MILP that shares a pool's operation among its assets. Tighter is cheaper, and slower.
-UNPOOLING_GAP, UNPOOLING_NODES = 1e-4, 500
+# The gap, as a share of one asset's cost, of the MILP that takes its schedule out of a pool's. Tighter is slower.
+UNPOOLING_GAP = 1e-4
 # What it pays for missing the pool's count, and its output, in times its dearest cost. More keeps nearer to the pool.
 UNPOOLING_COUNT_FACTOR, UNPOOLING_OUTPUT_FACTOR = 100.0, 1.0
 # Columns of outages that are assembled at once. More share the fixed cost, and write outages that are never needed.

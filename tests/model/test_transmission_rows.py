@@ -80,6 +80,13 @@ def test_a_ramp_holds_at_a_start_but_not_between_blocks():
     yield 50 * 10, one_bus(50, *units, periods=[period(0), period(1, block=2)])
 
 
+@worked("ramp_at_start", "ramp_at_stop", backing_up=["ramp_up", "ramp_down"])
+def test_a_unit_gives_one_ramp_in_its_first_period_and_in_its_last():
+    """The cheap unit must stop while there is no load, so it gives 30, 50 and 30 MW."""
+    units = unit("A", 10, p_min_mw=20, ramp_mw_per_h=30, start_usd=7), unit("A", 50)
+    yield 7 + 110 * 10 + 40 * 50, one_bus(50, *units, periods=[period(0), period(), period(), period()])
+
+
 @worked()
 def test_reserve_uses_up_the_ramp():
     """The cheap unit can hold 5 of the 10 MW, so the dear one holds the rest and must give as much."""

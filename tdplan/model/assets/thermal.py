@@ -61,13 +61,18 @@ def unit_reserve(b: Builder, segments: Segments) -> None:
     b.pay(reserve, segments.usd_per_mwh.isel(segment=0, drop=True) * b.inputs.settings.operation.reserve_cost)
 
 
+def _ramp_limit_mw(inputs: Inputs, units: pd.DataFrame) -> xr.DataArray:
+    duration_h = inputs.by_period("duration_h")
+    return (duration_h + duration_h.to_numpy()[inputs.previous]) / 2 * along(units, "ramp_mw_per_h")
+
+
 def ramp(b: Builder) -> None:
     """±(P_h − P_h⁻) + R_h ≤ ramp × (τ_h + τ_h⁻)/2. The left side never passes p_max, so larger limits get no row.
 
     Nor does it pass 0 where a unit is off at the higher end. Saying so tightens the relaxation of those with starts.
     """
-    inputs, units, duration_h = b.inputs, b.inputs["generator"], b.inputs.by_period("duration_h")
-    limit_mw = (duration_h + duration_h.to_numpy()[inputs.previous]) / 2 * along(units, "ramp_mw_per_h")
+    inputs, units = b.inputs, b.inputs["generator"]
+    limit_mw = _ramp_limit_mw(inputs, units)
     can_bind = limit_mw < along(units, "p_max_mw")
     if can_bind.any():
         rise, limit_mw = b["output"] - b.before(b["output"]), limit_mw.where(can_bind, 0)
@@ -97,6 +102,22 @@ def _recent(b: Builder, terms: Terms, hours: pd.Series) -> Terms:
     return total
 
 
+def ramp_at_ends(b: Builder, start: Terms, stop: Terms) -> None:
+    """P + R ≤ p_max·on − (p_max − limit)·start, and P⁻ ≤ p_max·on⁻ − (p_max − limit)·stop.
+
+    One unit's ramp rows imply these. Summed over twins they do not: a unit that starts would borrow the others' ramp.
+    """
+    units = b.inputs["cycling_unit"]
+    p_max_mw = along(units, "p_max_mw")
+    lost_mw = (p_max_mw - _ramp_limit_mw(b.inputs, units)).clip(min=0)
+    if lost_mw.any():
+        on, output, reserve = (
+            b.pick(b[name], "generator", units.index, units.index) for name in ("on", "output", "reserve")
+        )
+        b.require("ramp_at_start", output + reserve - on * p_max_mw + start * lost_mw <= 0, lost_mw > 0)
+        b.require("ramp_at_stop", b.before(output - on * p_max_mw) + stop * lost_mw <= 0, lost_mw > 0)
+
+
 def starts(b: Builder) -> None:
     """stop = start − (on − on⁻) ≥ 0. Over a minimum time Σ start ≤ on, and Σ stop ≤ 1 − on, or built − on."""
     units = b.inputs["cycling_unit"]
@@ -112,6 +133,8 @@ def starts(b: Builder) -> None:
         idle -= b.pick(b["unit_built"], "new_unit", units.index, units.index)
     is_timed = is_shorter(b.inputs.periods["duration_h"].min(), units["min_down_h"])
     b.require("minimum_down", idle <= along(units, ~units["is_new"]), along(units, is_timed))
+    if b.inputs.has_integer_commitment:
+        ramp_at_ends(b, start, stop)
 
 
 def _can_start(inputs: Inputs) -> xr.DataArray:
@@ -181,6 +204,8 @@ UNITS = Component(
     rows=(
         Rows("ramp_up", limit="the ramp limit"),
         Rows("ramp_down", limit="the ramp limit"),
+        Rows("ramp_at_start", limit="the ramp limit"),
+        Rows("ramp_at_stop", limit="the ramp limit"),
         Rows("minimum_up", limit="the minimum up time"),
         Rows("minimum_down", limit="the minimum down time"),
         Rows("unit_must_run", limit="must_run"),
