@@ -1,4 +1,4 @@
-"""The variants of `ieee24-4x33` and RTS-GMLC that the benchmark solves. All are seeded, and all costs are assumed."""
+"""The variants of bundled and published cases that the benchmark solves. All are seeded, and all costs are assumed."""
 
 import shutil
 import subprocess
@@ -20,11 +20,24 @@ RTS_CANDIDATES = [
     "renewables --at 113,215 technology=pv profile=grid::215_pv_1 max_mw=1500 cost_usd_per_mw=8e5",
     "batteries --at 113,215,317 power_mw=50 hours=4 efficiency=0.85 max_new=20 cost_usd_per_mwh=1.5e5",
 ]
+# By table: the columns that vary together, and the lowest and the highest factor of a row.
+Varied = dict[str, tuple[list[str], float, float]]
 
 
-def _copy(folder: Path) -> Path:
+def _copy(folder: Path, case: str | Path = BASE) -> Path:
     shutil.rmtree(folder, ignore_errors=True)
-    return Path(shutil.copytree(find_case(BASE), folder))
+    shutil.copytree(find_case(case), folder, copy_function=shutil.copyfile)
+    # The source may be read-only.
+    for each in (folder, *folder.rglob("*/")):
+        each.chmod(0o755)
+    return folder
+
+
+def _vary(network: Path, varied: Varied, random: np.random.Generator) -> None:
+    for name, (columns, low, high) in varied.items():
+        table = pd.read_csv(network / f"{name}.csv")
+        table[columns] = (table[columns] * random.uniform(low, high, (len(table), 1))).round(5)
+        table.to_csv(network / f"{name}.csv", index=False)
 
 
 def weak_feeders(folder: Path, base_kv: tuple[float, ...] = (15, 15.7, 16.3, 17)) -> Path:
@@ -47,14 +60,48 @@ def many_systems(folder: Path, count: int, seed: int = 0) -> Path:
     systems = []
     for number in range(count):
         network = Path(shutil.copytree(source, source.with_name(f"n{number + 1}")))
-        for name, (columns, low, high) in varied.items():
-            table = pd.read_csv(network / f"{name}.csv")
-            table[columns] = (table[columns] * random.uniform(low, high, (len(table), 1))).round(5)
-            table.to_csv(network / f"{name}.csv", index=False)
+        _vary(network, varied, random)
         own = {"bus": number % 24 + 1, "base_kv": round(random.uniform(19, 22), 1), "taxis": random.integers(100, 250)}
         systems.append({**template, **own, "system": f"DS{number + 1}", "network": network.name})
     shutil.rmtree(source)
     pd.DataFrame(systems).to_csv(folder / "systems.csv", index=False)
+    return folder
+
+
+def seeded_systems(folder: Path, source: Path, count: int, seed: int = 0) -> Path:
+    """The source's networks in turn, each copy with loads and costs of its own, and at its own bus with load."""
+    random, templates = np.random.default_rng(seed), pd.read_csv(_copy(folder, source) / "systems.csv")
+    buses = random.permutation(pd.read_csv(folder / "buses.csv").query("peak_mw > 0")["bus"])
+    systems = templates.iloc[np.arange(count) % len(templates)]
+    names = [f"{network}-{number}" for number, network in enumerate(systems["network"], 1)]
+    for template, name in zip(systems["network"], names, strict=True):
+        network = Path(shutil.copytree(folder / "networks" / template, folder / "networks" / name))
+        _vary(network, {"nodes": (["peak_mw", "peak_mvar"], 0.8, 1.2), "feeders": (["cost_usd"], 0.85, 1.15)}, random)
+    for template in set(templates["network"]):
+        shutil.rmtree(folder / "networks" / template)
+    systems.assign(system=names, network=names, bus=np.resize(buses, count)).to_csv(folder / "systems.csv", index=False)
+    return folder
+
+
+def exporting(folder: Path, source: Path, export_mw: float) -> Path:
+    systems = pd.read_csv(_copy(folder, source) / "systems.csv")
+    systems.assign(export_mw=export_mw).to_csv(folder / "systems.csv", index=False)
+    return folder
+
+
+def continuous_capacities(folder: Path, source: Path, steps: int = 10) -> Path:
+    """A grid on groups of hours, as PyPSA can state it too. No circuit is built, and each unit runs from 0 at its mean
+    cost at full output. tdplan builds whole units, so a new one is cut into `steps`; PyPSA's are continuous. Batteries
+    are dropped, since they cannot shift energy between groups."""
+    (_copy(folder, source) / "storage.csv").unlink()
+    (folder / "reference.toml").unlink(missing_ok=True)
+    pd.read_csv(folder / "lines.csv").assign(max_new=0).to_csv(folder / "lines.csv", index=False)
+    units = pd.read_csv(folder / "generators.csv").drop(columns="p_min_mw")
+    quadratic, no_load = (units.pop(name).fillna(0) for name in ("cost_usd_per_mw2h", "no_load_usd_per_h"))
+    units["cost_usd_per_mwh"] += quadratic * units["p_max_mw"] + no_load / units["p_max_mw"]
+    is_new = units["max_new"] > 0
+    units.loc[is_new, ["p_max_mw", "cost_usd", "max_new"]] *= [1 / steps, 1 / steps, steps]
+    units.round(6).to_csv(folder / "generators.csv", index=False)
     return folder
 
 
@@ -106,6 +153,12 @@ def rts_year(folder: Path, source: Path, weeks: int | None = None) -> Path:
     if weeks is not None:
         pd.read_csv(folder / "profiles.csv", nrows=168 * weeks).to_csv(folder / "profiles.csv", index=False)
     return folder
+
+
+def rts_study(folder: Path, data: Path) -> Path:
+    script = Path(__file__).with_name("rts_study")
+    subprocess.run([sys.executable, script, data, "-o", folder, "--case-only"], check=True, capture_output=True)
+    return folder / "case"
 
 
 def rts_linear(folder: Path, source: Path, weeks: int) -> Path:
