@@ -225,3 +225,18 @@ RELUCTANCE_TO_ADD = 100
 EXACT_YEAR_COLUMNS = 1_000_000
 # Times that investments are chosen with more room under a cap that whole units pass.
 CAP_MARGINS = 8
+
+# Large grids
+
+# Buses from which each stage is planned as one LP. Below it, cuts and the tree of circuits are quicker.
+LEAST_BUSES_TO_EXPAND = 100
+# Candidate circuits that join in one round of pricing. More take fewer rounds, and add rows for some that never pay.
+CIRCUITS_PER_PRICING = 15
+# What pricing and rounding may give away, as a share of a step's tolerance. Less gives better plans from longer dives.
+EXPANSION_SHARE_OF_STEP = 0.25
+# Each round branches this many times as often as the last, and this many rounds may bring little.
+EXPANSION_GROWTH, EXPANSION_PATIENCE = 4, 2
+# Each step of a dive may waste this many times what the last might. More ends sooner, with a dearer plan.
+DIVE_HASTE = 1.15
+# The most by which a MWh is made cheaper to break ties, as a share of its usual cost. The bound loses about half of it.
+TIE_BREAKING_SHARE = 1e-4

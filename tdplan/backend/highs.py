@@ -17,7 +17,9 @@ from tdplan.model import Program
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _CUT_SHORT = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
-_BASIS_STATUS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kNonbasic", "kBasic", "kUpper")], object)
+_BASIS_STATUS = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kNonbasic", "kBasic", "kUpper")], object
+)
 _NO_LIMIT = 2**31 - 1
 FEASIBILITY = 1e-7
 NEGLIGIBLE = 1e-11

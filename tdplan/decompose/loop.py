@@ -11,6 +11,7 @@ from tdplan.backend.highs import solve_lp
 from tdplan.backend.stop import current_stop
 from tdplan.decompose.circuits.neighbourhoods import Neighbourhoods
 from tdplan.decompose.circuits.tree import CircuitTree
+from tdplan.decompose.expansion.horizon import Expansion
 from tdplan.decompose.master import Master, Proposal
 from tdplan.decompose.partition import Partition
 from tdplan.decompose.search import Search, relative_gap
@@ -47,9 +48,11 @@ class Benders:
                 self._learn(list(known))
             if hint is not None and best is not None and not self.partition.patience.plans_are_dear:
                 self.partition.find_plan(core[0], search.tolerance_usd(core[1]))
+            if self._is_large:
+                core = self._expand(*core)
             if self._has_many_corridors and self._is_operation_free:
                 self._tree().construct(core[0])
-            else:
+            elif not search.done:
                 self._cut_the_relaxed_master(*core)
         if not search.done and self._has_many_corridors:
             self._branch_on_circuits()
@@ -79,7 +82,7 @@ class Benders:
         if (cheapest := solve_lp(program)) is None:
             search.prove(math.inf)
             return None
-        generous = program.integer & program.is_investment & ~self.partition.costly_to_evaluate
+        generous = program.integer & program.is_investment & ~self.partition.costly_to_evaluate & (not self._is_large)
         core = np.where(generous, program.upper, cheapest.values) if hint is None else hint[program.columns.origin]
         core = core.clip(program.lower, program.upper)
         evaluations = self.partition.evaluate(core)
@@ -88,6 +91,29 @@ class Benders:
         self.master.add(search.history.cuts_of_round(search.round))
         self._learn([cut for evaluation in evaluations for cut in evaluation.cuts])
         return core, float(costs_usd.sum())
+
+    def _expand(self, core: np.ndarray, core_usd: float) -> tuple[np.ndarray, float]:
+        """Cuts say too little of thousands of candidates, so each stage is planned and bounded as one LP. This goes on
+        with ever more branching while the gap closes. Gives the best point and its cost."""
+        search, partition, expansion, gaps = self.search, self.partition, None, list[float]()
+        if search.best is None and not partition.patience.plans_are_dear:
+            partition.find_plan(core, search.tolerance_usd(core_usd))
+        while not search.done and not _has_stalled(gaps, tuning.EXPANSION_PATIENCE, -search.asked_gap):
+            assert partition.stages is not None
+            if expansion is None or expansion.stages is not partition.stages:
+                expansion, branchings = Expansion(partition.stages, search.status), 1
+            size_usd = search.lower_bound_usd if gaps else core_usd
+            tolerance_usd = search.tolerance_usd(size_usd) * tuning.EXPANSION_SHARE_OF_STEP / (1 + len(gaps))
+            columns = expansion.stages.master.columns.origin, self.program.columns.origin
+            self._learn([cut.moved(*columns) for cut in expansion.cuts(branchings, tolerance_usd)])
+            search.prove(self.master.solve().bound_usd)
+            if not search.done and (point := expansion.point(tolerance_usd)) is not None:
+                self._evaluate(point, is_integer=True)
+                if self._plan_is_due(True):
+                    self._plan()
+            gaps.append(-min(search.gap, 1))
+            branchings *= tuning.EXPANSION_GROWTH
+        return (core, core_usd) if self.relaxed_best is None else (self.relaxed_best, self._relaxed_usd)
 
     def _cut_the_relaxed_master(self, core: np.ndarray, core_usd: float) -> None:
         """Solve the master as an LP, cutting midway between its solution and the best point so far (in-out)."""
@@ -202,6 +228,11 @@ class Benders:
     def _is_operation_free(self) -> bool:
         program = self.partition.program
         return not program.cost[~program.is_investment].any()
+
+    @cached_property
+    def _is_large(self) -> bool:
+        is_large = len(self.search.model.inputs["bus"]) >= tuning.LEAST_BUSES_TO_EXPAND
+        return is_large and self.partition.stages is not None and not self._is_operation_free
 
     @cached_property
     def _has_many_corridors(self) -> bool:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tdplan.backend.workers import Workers
-from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.design import Design, SystemDesign
 from tdplan.decompose.monolithic import offer_decisions
 from tdplan.decompose.partition import Partition
@@ -31,12 +30,8 @@ class OnPeriods(Partition):
         )
 
     @property
-    def costly_to_evaluate(self) -> np.ndarray:
-        return self._stages.links_periods
-
-    @property
-    def snapshots(self) -> Snapshots | None:
-        return self._stages.snapshots
+    def stages(self) -> Stages:
+        return self._stages
 
     def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
         return self._stages.evaluate(point)

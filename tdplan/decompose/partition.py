@@ -11,6 +11,7 @@ from tdplan import tuning
 from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.monolithic import branch_and_cut
 from tdplan.decompose.search import Search
+from tdplan.decompose.stages import Stages
 from tdplan.model import Program
 from tdplan.operate.cuts import Cut, Evaluation
 
@@ -52,11 +53,16 @@ class Partition(ABC):
     @property
     def costly_to_evaluate(self) -> np.ndarray:
         """The master's columns that make the subproblems slow, and are best left at 0 until the cuts ask for them."""
-        return np.zeros(len(self.master.cost), bool)
+        return self.stages.links_periods if self.stages else np.zeros(len(self.master.cost), bool)
 
     @property
     def snapshots(self) -> Snapshots | None:
         """The periods that guide a search among the circuits, if this division has such a search."""
+        return self.stages.snapshots if self.stages else None
+
+    @property
+    def stages(self) -> Stages | None:
+        """The stages whose LPs bound the subproblems, if this division has such."""
         return None
 
     def finish(self) -> None:

@@ -115,13 +115,15 @@ class OperationLp:
     def start_from(self, starts: WarmStarts) -> None:
         self._starts, self._lps = starts, {}
 
+    def with_slack(self, program: Program) -> Program:
+        return with_slack(program, program.rows.having(Role.SERVICE), self._slack_usd[program.rows.period])
+
     def _relax(self, point: np.ndarray, has_unbuilt: bool = False) -> _Relaxed | None:
         """None if rows that take no slack cannot be met."""
         unbuilt = self._unbuilt
         has_unbuilt |= bool(point[unbuilt.investments].any())
         if has_unbuilt not in self._lps:
-            program = unbuilt.program if has_unbuilt else unbuilt.left_out()
-            program = with_slack(program, program.rows.having(Role.SERVICE), self._slack_usd[program.rows.period])
+            program = self.with_slack(unbuilt.program if has_unbuilt else unbuilt.left_out())
             self._lps[has_unbuilt] = ParametricLp(
                 program, program.is_investment, self._starts.get(has_unbuilt), self.keeps_angles
             )
@@ -141,26 +143,32 @@ class OperationLp:
         pooled[np.searchsorted(self.pooled.columns.origin, solved.columns.origin[kept])] = found[kept]
         return pooled
 
-    def _relax_securely(self, point: np.ndarray, is_plan: bool) -> _Relaxed | None:
-        """Add the outages that the optimum would not survive: all for a plan, and between plans only the gross.
+    @property
+    def has_outages(self) -> bool:
+        return self._outage_rows is not None
+
+    def learn_outages(self, solved: Program, values: np.ndarray, least: float = tuning.OUTAGE_OVERLOAD_AT_PLAN) -> bool:
+        """Add rows against the outages that a solution would not survive, and say whether there were any.
 
         A row holds whichever way identical units are numbered, so it holds for their equal shares of the pool.
         """
-        relaxed, rows, position = self._relax(point), self._outage_rows, self._twins.position
+        rows, position = self._outage_rows, self._twins.position
         if rows is None:
-            return relaxed
+            return False
         equal_shares = sparse.csr_array((1 / np.bincount(position)[position], (np.arange(len(position)), position)))
+        if not len(rows.learn(self.program, equal_shares @ self._pooled_values(solved, values), least)):
+            return False
+        self.start_from(self.warm_starts())
+        self._unbuilt_so_far = self._unbuilt.with_rows(rows.added_to(self._twins.program, self.program, equal_shares))
+        return True
+
+    def _relax_securely(self, point: np.ndarray, is_plan: bool) -> _Relaxed | None:
+        """Add the outages that the optimum would not survive: all for a plan, and between plans only the gross."""
+        relaxed = self._relax(point)
         least = tuning.OUTAGE_OVERLOAD_AT_PLAN if is_plan else tuning.OUTAGE_OVERLOAD_BETWEEN_PLANS
         for _ in range(tuning.OUTAGE_ROUNDS if is_plan else 1):
-            if relaxed is None:
+            if relaxed is None or not self.learn_outages(relaxed.program, relaxed.found.values, least):
                 break
-            values = equal_shares @ self._pooled_values(relaxed.program, relaxed.found.values)
-            if not len(rows.learn(self.program, values, least)):
-                break
-            self.start_from(self.warm_starts())
-            self._unbuilt_so_far = self._unbuilt.with_rows(
-                rows.added_to(self._twins.program, self.program, equal_shares)
-            )
             relaxed = self._relax(point)
         return relaxed
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from tdplan import tuning
 from tdplan.backend.workers import Workers
-from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.partition import Partition, Patience
 from tdplan.decompose.rounds import bus_prices, solve_round
 from tdplan.decompose.search import Search
+from tdplan.decompose.stages import Stages
 from tdplan.decompose.year.means import Means
 from tdplan.decompose.year.planner import Planner
 from tdplan.decompose.year.search import YearSearch
@@ -51,12 +51,8 @@ class OnYear(Partition):
         return Patience(*tuning.PATIENCE_ON_YEAR, math.inf, tuning.MEANS_SHARE_OF_GAP)
 
     @property
-    def costly_to_evaluate(self) -> np.ndarray:
-        return self._means.stages.links_periods
-
-    @property
-    def snapshots(self) -> Snapshots | None:
-        return self._means.stages.snapshots
+    def stages(self) -> Stages:
+        return self._means.stages
 
     def evaluate(self, point: np.ndarray) -> list[StageEvaluation]:
         return self._means.evaluate(point)

@@ -1,0 +1,102 @@
+"""Whole investments for one stage: a dive for a plan, and a best-first tree for the bound."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tdplan import tuning
+from tdplan.decompose.expansion.relaxation import ExpansionLp, Relaxed
+from tdplan.model import Program
+from tdplan.operate.check import TOLERANCE
+from tdplan.operate.relaxation import OperationLp
+
+
+class StageExpansion:
+    """`_leaves` cover all of the stage's plans between them."""
+
+    def __init__(self, operation: OperationLp, master: Program) -> None:
+        self._operation, self._master, self._leaves = operation, master, list[Relaxed]()
+
+    @cached_property
+    def _lp(self) -> ExpansionLp:
+        return ExpansionLp(self._operation, self._master)
+
+    def _fractions(self, node: Relaxed) -> np.ndarray:
+        is_fraction = self._lp.integer & (np.abs(node.choices - node.choices.round()) > TOLERANCE)
+        return node.choices % 1 * is_fraction
+
+    def _prices_usd(self, fractions: np.ndarray) -> np.ndarray:
+        """Of each choice. A count has that of the dearest fraction in it."""
+        usd = np.abs(self._lp.investment_usd) + 1
+        return np.append(usd, (self._lp.counts * usd * (fractions[: len(usd)] > 0)).max(axis=1, initial=0))
+
+    def _child(self, node: Relaxed, choice: int, is_up: bool, tolerance_usd: float, for_plan: bool) -> Relaxed:
+        """One that is not solved keeps the node's bound, and has nothing left to branch on."""
+        lower, upper = node.lower.copy(), node.upper.copy()
+        (lower if is_up else upper)[choice] = np.floor(node.choices[choice]) + is_up
+        child = self._lp.solve(lower, upper, tolerance_usd, for_plan) or Relaxed(
+            lower, upper, lower, np.inf, node.bound_usd
+        )
+        return replace(child, bound_usd=max(child.bound_usd, node.bound_usd))
+
+    def _open_count(self, fractions: np.ndarray, least_usd: float) -> int | None:
+        """Like units at other sites stand in for one that is ruled out, so their number is settled first."""
+        waste_usd = (self._prices_usd(fractions) * (fractions > 0))[(first := len(self._lp.investment_usd)) :]
+        return first + int(waste_usd.argmax()) if waste_usd.max(initial=0) > least_usd else None
+
+    def bound_usd(self, branchings: int, tolerance_usd: float) -> float:
+        """What the stage's investments and operation cost at least, after this many further branchings."""
+        if not self._leaves:
+            if (root := self._lp.solve(self._lp.lower, self._lp.upper, tolerance_usd, False)) is None:
+                return -np.inf
+            self._leaves = [root]
+        for _ in range(branchings):
+            node, *others = self._leaves
+            if not (fractions := self._fractions(node)).any():
+                break
+            dearest = int((self._prices_usd(fractions) * np.minimum(fractions, 1 - fractions)).argmax())
+            choice = self._open_count(fractions, tolerance_usd) or dearest
+            children = [self._child(node, choice, is_up, tolerance_usd, False) for is_up in (False, True)]
+            self._leaves = sorted(others + children, key=lambda leaf: leaf.bound_usd)
+        return self._leaves[0].bound_usd
+
+    def plan(self, lower: np.ndarray, upper: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
+        """Whole investments within these bounds. It starts from the best leaf that fits.
+
+        Fractions that waste little are rounded up together, and ever more counts as little, so that it ends soon.
+        """
+        lp, count = self._lp, len(lower)
+        ends = [
+            (np.maximum(lp.choices(lower), leaf.lower), np.minimum(lp.choices(upper), leaf.upper))
+            for leaf in self._leaves
+        ]
+        ends = [
+            each
+            for each in ends
+            if (lp.choices(each[0][:count]) <= each[1]).all() and (each[0] <= lp.choices(each[1][:count])).all()
+        ]
+        node = lp.solve(*(ends[0] if ends else (lp.choices(lower), lp.choices(upper))), tolerance_usd, True)
+        little_usd = tolerance_usd
+        while node is not None and (fractions := self._fractions(node)).any():
+            prices_usd, little_usd = self._prices_usd(fractions), little_usd * tuning.DIVE_HASTE
+            waste_usd = (prices_usd * (1 - fractions) * (fractions > 0))[:count]
+            order = np.argsort(waste_usd, kind="stable")
+            cheap, dear = np.split(order, [np.searchsorted(waste_usd[order].cumsum(), little_usd)])
+            choice = self._open_count(fractions, little_usd)
+            if choice is None and len(dear):
+                choice = int(dear[(prices_usd * fractions)[dear].round().argmax()])
+            # Which circuits pay depends on where the units stand.
+            if choice is None or (choice < count and lp.is_circuit[choice]):
+                node, cheap = replace(node, lower=node.lower.copy()), cheap[fractions[cheap] > 0]
+                node.lower[cheap] = np.ceil(node.choices[cheap])
+            if choice is None:
+                node = lp.solve(node.lower, node.upper, little_usd, True)
+                continue
+            best = self._child(node, choice, True, little_usd, True)
+            if best.cost_usd > node.cost_usd + 2 * little_usd:
+                best = min(best, self._child(node, choice, False, little_usd, True), key=lambda child: child.cost_usd)
+            node = best
+        if node is None or node.cost_usd == np.inf:
+            return None
+        return np.where(lp.integer, node.choices.round(), node.choices)[:count]
