@@ -70,7 +70,8 @@ class Passes:
         """It tells apart all that a block's outcome depends on."""
         asked = self._key, len(self._year.spans), task.operates, task.strengthen is None, task.ignores_costs, is_known
         arrays = [each.tobytes() for each in (task.point, task.prices, task.budget) if each is not None]
-        return f"{hashlib.sha256(b''.join([repr((*asked, task.gap)).encode(), *arrays])).hexdigest()[:16]}-{stage}-{number}"
+        digest = hashlib.sha256(b"".join([repr((*asked, task.gap)).encode(), *arrays])).hexdigest()
+        return f"{digest[:16]}-{stage}-{number}"
 
     def _each(
         self, stage: int, tasks: dict[int, Task], known: Known | None = None
