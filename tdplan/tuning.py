@@ -133,6 +133,17 @@ REPAIR_GAP, REPAIR_NODES, REPAIR_S = 0.01, 2000, 30.0
 REMOVING_CAPACITY_FACTOR, REMOVING_ASSET_FACTOR = 0.1, 10.0
 # Periods of a stage whose network joins a system's design for being dear. More give cheaper designs, slowly.
 DEAR_PERIODS_IN_DESIGN = 4
+# The same for a system with no switches, whose periods add no integers.
+DEAR_PERIODS_WITHOUT_SWITCHES = 12
+# Seconds after which a system's MILP gives its best so far, and the factor on them whenever they have run out. More
+# give a better first plan, later.
+SYSTEM_MILP_S, SYSTEM_MILP_GROWTH = 10.0, 3
+# The share of a run's time in which its systems are then improved alone. More closes more of their own gaps.
+IMPROVING_SHARE = 0.03
+# Seconds that a system gets for that at least, with switches and without. Without them it seldom needs as many.
+IMPROVING_S, IMPROVING_WITHOUT_SWITCHES_S = 0.5, 3.0
+# Seconds for each system, where they alone keep the gap open. More spare branch and cut on the whole model more often.
+CLOSING_BY_SYSTEMS_S = 60.0
 # Columns between periods, in a stage, beyond which a system is designed with its batteries idle: quicker, and dearer.
 LINKED_COLUMNS_IN_DESIGN = 5000
 # Seconds in which the reason for an infeasibility is sought. More find it in larger cases.

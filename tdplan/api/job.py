@@ -278,4 +278,5 @@ class Job:
             reasons=self._reasons(rounds),
             secure=None if problem.secure is None else {"passed": False, "rounds": problem.secure.rounds},
             is_early=problem.is_early,
+            system_gaps=search.status.system_gaps if search else {},
         )

@@ -1,17 +1,21 @@
 """Choosing one distribution system's investments on its real network, at given prices for its exchange."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from tdplan import tuning
+from tdplan.backend.activity import working_on
 from tdplan.backend.highs import MipSolution, solve_milp
+from tdplan.backend.stop import Stopped, current_stop, within
 from tdplan.decompose.stacking import with_needs
-from tdplan.model import PlanningModel, Program
+from tdplan.model import PlanningModel, Program, Role
 from tdplan.operate.reductions.single_node import single_node
-from tdplan.operate.system import Operated, SystemOperator, Topologies, has_many_stores, stored_columns
+from tdplan.operate.system import Operated, SystemOperator, Topologies, has_many_stores, of_each_system, stored_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,15 @@ class Design:
     values: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class _Answered:
+    """A design, and what was asked of it."""
+
+    design: Design
+    priced: Program
+    tolerance_usd: float
+
+
 @dataclass(eq=False)
 class SystemDesign:
     """`program` has the system's own columns and rows. `trade_usd` is what each column costs on top of its own cost, at
@@ -38,6 +51,8 @@ class SystemDesign:
     stages: int
     periods: int
     _topologies: dict[int, Topologies] = field(default_factory=dict)
+    _milp_s: float = tuning.SYSTEM_MILP_S
+    _last: _Answered | None = None
 
     def _at(self, trade_usd: np.ndarray) -> Program:
         return replace(self.program, cost=self.program.cost + trade_usd)
@@ -68,6 +83,27 @@ class SystemDesign:
     def has_many_stores(self) -> bool:
         return has_many_stores(self.program, self.stages)
 
+    @cached_property
+    def has_switches(self) -> bool:
+        return bool(self.program.columns.of("closed").any())
+
+    @cached_property
+    def is_passive(self) -> bool:
+        """Whether it can answer a price only by losing load."""
+        program, columns = self.program, self.program.columns
+        follows = columns.having(Role.NETWORK | Role.REACTIVE) | columns.of("exchange", "local_lost_load")
+        return bool((follows | program.is_investment | (program.lower == program.upper)).all())
+
+    def _within_its_time(self, part: Program, gap_usd: float, start: np.ndarray | None) -> MipSolution:
+        """The best so far, and a proven bound. A system whose time runs out gets more for its next MILP."""
+        stop, began, found = current_stop.get(), time.monotonic(), MipSolution(None, np.inf, -np.inf)
+        with suppress(Stopped):
+            found = solve_milp(part, gap_usd=gap_usd, start=start, seconds=min(self._milp_s, stop.seconds_left / 2))
+        stop.check()
+        if time.monotonic() - began >= self._milp_s:
+            self._milp_s *= tuning.SYSTEM_MILP_GROWTH
+        return found
+
     def _design_part(self, priced: Program, stages: list[int]) -> Program:
         """Some stages, with the network in the chosen periods only: a relaxation. The other stages' investments are
         free of cost, and keep their rows."""
@@ -78,17 +114,25 @@ class SystemDesign:
         return part.relaxed(~(part.is_investment | self.with_network[part.columns.stage, part.columns.period]))
 
     def _design_problem(
-        self, priced: Program, stages: list[int], gap_usd: float, needs: Sequence[Program] = ()
+        self,
+        priced: Program,
+        stages: list[int],
+        gap_usd: float,
+        needs: Sequence[Program] = (),
+        start: np.ndarray | None = None,
+        is_for_bound: bool = False,
     ) -> tuple[np.ndarray, MipSolution]:
-        """The least cost of `_design_part`. Gives the values of all the system's columns too."""
+        """The least cost of `_design_part`. Gives the values of all the system's columns too. Unless it is only for
+        its bound, it goes on until it has some, or is proven to have none."""
         part, values, columns = self._design_part(priced, stages), np.zeros(len(priced.cost)), priced.columns
         paid = columns.origin[priced.is_investment & np.isin(columns.stage, stages)]
         needs = [need for need in needs if np.isin(need.columns.origin[need.is_investment], paid).any()]
-        found = solve_milp(with_needs(part, needs), gap_usd=gap_usd)
+        problem, at = with_needs(part, needs), np.searchsorted(columns.origin, part.columns.origin)
+        found = self._within_its_time(problem, gap_usd, None if start is None else start[at])
+        if found.values is None and found.bound_usd < np.inf and not is_for_bound:
+            found = solve_milp(problem, gap_usd=np.inf)
         if found.values is not None:
-            values[np.searchsorted(columns.origin, part.columns.origin)] = found.values[: len(part.cost)].clip(
-                part.lower, part.upper
-            )
+            values[at] = found.values[: len(part.cost)].clip(part.lower, part.upper)
             for stage in stages:
                 for period in np.flatnonzero(self.with_network[stage]):
                     self._remember(
@@ -123,6 +167,7 @@ class SystemDesign:
         """Choose investments, operate them in every period, and choose again with the hardest period added."""
         best, best_usd = None, np.inf
         paid = priced.cost * np.isin(priced.columns.stage, stages)
+        most_periods = tuning.DEAR_PERIODS_IN_DESIGN if self.has_switches else tuning.DEAR_PERIODS_WITHOUT_SWITCHES
         while True:
             values, found = self._design_problem(priced, stages, tolerance_usd / 10, needs)
             if found.values is None:
@@ -136,7 +181,7 @@ class SystemDesign:
                 unseen_usd = np.where(self.with_network[stage] & np.isfinite(result.excess_usd), 0, result.excess_usd)
                 hardest = int(unseen_usd.argmax())
                 values, operable = (values, False) if result.values is None else (result.values, operable)
-                has_room = self.with_network[stage].sum() < tuning.DEAR_PERIODS_IN_DESIGN
+                has_room = self.with_network[stage].sum() < most_periods
                 wanted = result.values is None or (unseen_usd.sum() > tolerance_usd and has_room)
                 if wanted and not self.with_network[stage, hardest]:
                     self.with_network[stage, hardest] = learned = True
@@ -161,6 +206,20 @@ class SystemDesign:
         topologies = [self._topologies.get(stage, []) for stage in range(self.stages)]
         return Design(values[self.program.is_investment], topologies, self.with_network, values)
 
+    def _still_serves(self, last: _Answered, priced: Program, tolerance_usd: float) -> bool:
+        """A passive system weighs its investments against lost load, which costs its price less that of the exchange.
+        So other prices can make its design worse by only as large a share as they change that difference."""
+        columns, before = priced.columns, last.priced
+        is_exchange, is_lost = columns.of("exchange"), columns.of("local_lost_load")
+        if (priced.cost != before.cost)[~is_exchange].any() or (priced.lower != before.lower).any():
+            return False
+        lost_usd = np.full((self.stages, self.periods), np.inf)
+        lost_usd[columns.stage[is_lost], columns.period[is_lost]] = priced.cost[is_lost]
+        saved_usd = np.abs(lost_usd.ravel() - before.cost[is_exchange]).clip(min=np.finfo(float).eps)
+        share = (np.abs(priced.cost - before.cost)[is_exchange] / saved_usd).max()
+        spent_usd = np.abs(priced.cost * last.design.values)[~is_exchange].sum()
+        return bool(min(spent_usd, last.tolerance_usd / 2 + 2 * share * spent_usd) <= tolerance_usd)
+
     def design(
         self, trade_usd: np.ndarray, at_least: np.ndarray | None, tolerance_usd: float, needs: Sequence[Program] = ()
     ) -> Design | None:
@@ -171,11 +230,18 @@ class SystemDesign:
         priced = self._at(trade_usd)
         if at_least is not None:
             priced = priced.bounded(priced.is_investment, at_least, priced.upper[priced.is_investment])
+        if self._last and not needs and self._still_serves(self._last, priced, tolerance_usd):
+            return self._last.design
+        working_on(f"designing system {self.name}")
+        milp_s = self._milp_s
         values = (
             self._design(priced.bounded(self._is_stored, 0, 0), tolerance_usd, needs) if self.has_many_stores else None
         )
         values = self._design(priced, tolerance_usd, needs) if values is None else values
-        return None if values is None else self._as_design(values)
+        design = None if values is None else self._as_design(values)
+        is_lasting = self.is_passive and not needs and self._milp_s == milp_s
+        self._last = _Answered(design, priced, tolerance_usd) if design and is_lasting else None
+        return design
 
     def _infeasible_part(self) -> Program | None:
         """A small relaxation that has no solution: one chosen period, or else a stage's design problem."""
@@ -216,20 +282,51 @@ class SystemDesign:
 
     def bounds_usd(self, trade_usd: np.ndarray, gap_usd: float) -> list[float]:
         """For each stage, a proven bound on the cost of what stands, its operation and its trade, integers and all."""
-        priced = self._at(trade_usd)
+        working_on(f"bounding system {self.name}")
+        return self._stage_bounds_usd(self._at(trade_usd), gap_usd)
+
+    def _stage_bounds_usd(self, priced: Program, gap_usd: float, start: np.ndarray | None = None) -> list[float]:
         return [
-            self._design_problem(priced, [stage], gap_usd / self.stages)[1].bound_usd for stage in range(self.stages)
+            self._design_problem(priced, [stage], gap_usd / self.stages, (), start, is_for_bound=True)[1].bound_usd
+            for stage in range(self.stages)
         ]
+
+    def _improvements(
+        self, priced: Program, start: np.ndarray, gap_usd: float
+    ) -> Iterator[tuple[np.ndarray | None, float]]:
+        """Solutions and bounds, the quickest first: of one node, of each stage alone, and of all stages together."""
+        node, every, is_built = single_node(priced), list(range(self.stages)), priced.is_investment
+        at = np.searchsorted(priced.columns.origin, node.columns.origin)
+        yield None, self._within_its_time(node, gap_usd / 2, start[at]).bound_usd
+        yield None, sum(self._stage_bounds_usd(priced, gap_usd / 2, start))
+        yield (values := self._design(priced, gap_usd, ())), -np.inf
+        start, periods = start if values is None else min(start, values, key=priced.cost.dot), 0
+        yield None, sum(self._stage_bounds_usd(priced, gap_usd / 2, start))
+        while periods < (periods := int(self.with_network.sum())):
+            chosen, found = self._design_problem(priced, every, gap_usd / 2, (), start)
+            yield None, found.bound_usd
+            decided = priced.bounded(is_built, chosen[is_built], chosen[is_built])
+            yield self._design_stages(decided, every, gap_usd / self.stages / 2, ()), -np.inf
+
+    def improve(
+        self, trade_usd: np.ndarray, values: np.ndarray, held: np.ndarray, gap_usd: float, seconds: float
+    ) -> tuple[np.ndarray, float]:
+        """A solution that is no dearer than `values`, and a proven bound on the system's own cost at these prices.
+        It ends at the gap, or after the seconds. The `held` columns keep their values."""
+        working_on(f"improving system {self.name}")
+        priced, bound_usd = self._at(trade_usd).bounded(held, values[held], values[held]), -np.inf
+        with suppress(Stopped), within(seconds):
+            for found, proven_usd in () if self.has_many_stores else self._improvements(priced, values, gap_usd):
+                if found is not None and priced.cost @ found < priced.cost @ values - gap_usd / 100:
+                    values = found
+                # With a solution in hand, "infeasible" can only be the solver's rounding.
+                bound_usd = max(bound_usd, proven_usd) if proven_usd < np.inf else bound_usd
+                if priced.cost @ values - bound_usd <= gap_usd:
+                    break
+        return values, bound_usd
 
 
 def system_designs(model: PlanningModel) -> list[SystemDesign]:
-    program, inputs = model.program, model.inputs
-    return [
-        SystemDesign(
-            name,
-            program.take(np.flatnonzero(program.rows.system == owner), np.flatnonzero(program.columns.system == owner)),
-            len(inputs.stages),
-            len(inputs.periods),
-        )
-        for owner, name in enumerate(inputs["system"].index)
-    ]
+    names, shape = model.inputs["system"].index, model.inputs.discounted_hours.shape
+    parts = of_each_system(model.program, range(len(names)))
+    return [SystemDesign(name, part, *shape) for name, (_, part) in zip(names, parts, strict=True)]

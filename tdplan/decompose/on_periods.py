@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from tdplan.backend.activity import told_to
 from tdplan.backend.workers import Workers
+from tdplan.decompose.alone import close_gap_by_systems
 from tdplan.decompose.design import Design, SystemDesign
 from tdplan.decompose.monolithic import offer_decisions
 from tdplan.decompose.partition import Partition
@@ -40,14 +42,21 @@ class OnPeriods(Partition):
         self._kept, self.search.status.activity = self.master.lower, "bounding the commitment"
         cuts = self._stages.commitment_cuts(point, tolerance_usd)
         self.search.status.activity = "bounding the distribution systems"
-        return cuts + self._stages.system_cuts(point, tolerance_usd)
+        with told_to(self.search.status.note):
+            return cuts + self._stages.system_cuts(point, tolerance_usd)
+
+    def finish(self) -> None:
+        close_gap_by_systems(self.search, self._stages)
+        if not self.search.done:
+            super().finish()
 
     def find_plan(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
         cleared, cost_usd = without_tiny_capacities(self.master, point), self.search.cost_usd
-        if cleared is not None:
-            self._plan_near(cleared, tolerance_usd)
-        if self.search.cost_usd == cost_usd and not self.search.infeasible:
-            self._plan_near(point, tolerance_usd)
+        with told_to(self.search.status.note):
+            if cleared is not None:
+                self._plan_near(cleared, tolerance_usd)
+            if self.search.cost_usd == cost_usd and not self.search.infeasible:
+                self._plan_near(point, tolerance_usd)
         return []
 
     def _plan_near(self, point: np.ndarray, tolerance_usd: float) -> None:

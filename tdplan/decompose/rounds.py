@@ -7,6 +7,7 @@ import numpy as np
 
 from tdplan import tuning
 from tdplan.backend.workers import Workers
+from tdplan.decompose.alone import improve_systems
 from tdplan.decompose.carry_over import carried_over
 from tdplan.decompose.classic import Classic
 from tdplan.decompose.loop import Benders
@@ -14,6 +15,7 @@ from tdplan.decompose.monolithic import branch_and_cut
 from tdplan.decompose.on_periods import OnPeriods
 from tdplan.decompose.precision import search_precisely
 from tdplan.decompose.search import Search, Solution
+from tdplan.decompose.stages import Stages
 from tdplan.model import PlanningModel
 
 
@@ -29,15 +31,20 @@ def interface_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
 
 def solve_round(
     search: Search, method: str, workers: Workers, earlier: Search | None = None, hint: np.ndarray | None = None
-) -> None:
+) -> Stages | None:
     """`earlier` is the last round of prices, whose plan and cuts give this one its start. Failing that,
-    `hint` may have the investments of a like problem, which the systems keep where they can."""
+    `hint` may have the investments of a like problem, which the systems keep where they can.
+
+    Gives the stages that the search has worked on, if its method has them."""
+    stages = None
 
     def run(level: Search) -> None:
+        nonlocal stages
         if method == "monolithic":
             branch_and_cut(level)
             return
-        benders = Benders(level, Classic(level, workers) if method == "classic" else OnPeriods(level, workers, hint))
+        partition = Classic(level, workers) if method == "classic" else OnPeriods(level, workers, hint)
+        benders, stages = Benders(level, partition), partition.stages
         if earlier is None or earlier.best is None:
             benders.run(hint)
         else:
@@ -46,6 +53,7 @@ def solve_round(
 
     if not search.done:
         search_precisely(search, run)
+    return stages
 
 
 @dataclass
@@ -74,7 +82,10 @@ class Rounds:
         return search.infeasible or (search.done and bool(is_last))
 
     def _solve(self, method: str, workers: Workers, earlier: Search | None, hint: np.ndarray | None) -> None:
-        solve_round(self.search, method, workers, earlier, hint)
+        stages = solve_round(self.search, method, workers, earlier, hint)
+        # A hint's investments may be there for a reason that the model does not know.
+        if stages and hint is None and (self.finished or not self.search.done):
+            improve_systems(self.search, stages)
 
     def _following(self, unshifted: Solution | None) -> Search:
         """The next round, at the prices of this one's plan."""

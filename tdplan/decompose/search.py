@@ -75,13 +75,19 @@ def relative_gap(cost_usd: float, bound_usd: float) -> float:
 
 @dataclass
 class Status:
-    """`caveat` says why a search ended short of its gap, where more can be said than that it stalled."""
+    """`caveat` says why a search ended short of its gap, where more can be said than that it stalled.
+
+    `system_gaps` has, by name, each system's proven gap on its own cost in the best solution."""
 
     finished_by: str = "cuts"
     activity: str = "starting"
     caveat: str = ""
     finished_with: str = ""
     infeasible_part: Program | None = None
+    system_gaps: dict[str, float] = field(default_factory=dict)
+
+    def note(self, activity: str) -> None:
+        self.activity = activity
 
 
 class Search:

@@ -1,11 +1,13 @@
 """A model divided into its investments, an operator for each stage, and a design problem for each system."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from tdplan import tuning
+from tdplan.backend.highs import solve_lp
 from tdplan.backend.workers import Workers
 from tdplan.decompose.circuits.snapshots import Snapshots
 from tdplan.decompose.design import Design, SystemDesign, system_designs
@@ -118,6 +120,18 @@ class Stages:
             if np.isfinite(value_usd)
             else None
         )
+
+    def bound_without_systems_usd(self, point: np.ndarray, evaluations: Sequence[StageEvaluation]) -> float:
+        """With the least that the systems can cost at the `trade_usd` of these evaluations, it bounds the whole. It
+        knows the grid by one cut for each stage, so it is of use only where the grid has little to choose."""
+        cost, constant_usd = self.master.cost.copy(), 0.0
+        for stage, evaluation in enumerate(evaluations):
+            if (cut := self._system_cut(point, stage, evaluation, 0.0)) is None:
+                return -np.inf
+            cost[np.searchsorted(self.master.columns.origin, cut.columns)] += cut.coefficients
+            constant_usd += cut.constant
+        found = solve_lp(replace(self.master, cost=cost))
+        return -np.inf if found is None else constant_usd + found.cost_usd
 
     def system_cuts(self, point: np.ndarray, tolerance_usd: float) -> list[Cut]:
         """Lagrangian cuts that know what the systems' real networks and integers cost."""

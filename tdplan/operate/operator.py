@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tdplan import tuning
+from tdplan.backend.activity import working_on
 from tdplan.model import ABSENT, TRANSMISSION, PlanningModel, Program, Role
 from tdplan.operate.ac_limits import AcLimits, SystemFlow
 from tdplan.operate.cuts import Cut
@@ -18,7 +19,7 @@ from tdplan.operate.proof import exact_operation, unservable_part
 from tdplan.operate.reductions.pooling import pooled_systems
 from tdplan.operate.reductions.single_node import single_node
 from tdplan.operate.relaxation import OperationLp, StageEvaluation
-from tdplan.operate.system import SystemOperator, Topologies, stored_columns
+from tdplan.operate.system import SystemOperator, Topologies, of_each_system, stored_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,7 @@ class Operator:
         nodes = pooled_systems(single_node(program), inputs)
         self.lp = OperationLp(nodes, inputs, stage, self._priced.rows.origin, outage_rows)
         self._periods, self._systems = len(inputs.periods), len(inputs["system"])
+        self._names = list(inputs["system"].index)
 
     def evaluate(self, point: np.ndarray) -> StageEvaluation:
         return self.lp.evaluate(point)
@@ -133,16 +135,14 @@ class Operator:
         values, trouble = start.values.copy(), Trouble()
         ideal_usd = self._local_usd(program, values)
         priced = replace(program, cost=program.cost - start.duals @ self._priced.matrix)
-        for owner in owners:
-            own = np.flatnonzero(program.columns.system == owner)
-            system = SystemOperator(
-                priced.take(np.flatnonzero(program.rows.system == owner), own), self._periods, known[owner]
-            )
-            found = system.serve(values[own], gap_usd / self._systems, again)
+        for owner, (own, part) in zip(owners, of_each_system(priced, owners), strict=True):
+            working_on(f"operating system {self._names[owner]}")
+            found = SystemOperator(part, self._periods, known[owner]).serve(values[own], gap_usd / self._systems, again)
             if isinstance(found, list):
                 trouble += [(owner, period) for period in found]
             else:
                 values[own] = found
+        working_on("operating the plan")
         return trouble or self._together(program, replace(start, values=values), ideal_usd)
 
     def _first_try(self, point: np.ndarray, known: Sequence[Topologies], gap_usd: float) -> Dispatched | Trouble:
@@ -192,6 +192,14 @@ class Operator:
         if isinstance(found, Failure):
             return found
         return self._under_ac(found, point, gap_usd, known, ac) if ac else self._operation(found)
+
+    def follow(self, values: np.ndarray, bus_duals: np.ndarray) -> Operation | None:
+        """Dispatch the grid anew where an operation's systems have changed their exchange."""
+        duals = np.zeros(len(self._priced.rows))
+        duals[self._priced.rows.of("bus_balance")] = bus_duals
+        start = Dispatched(values, self._priced.rows.origin, duals)
+        found = self._together(self.program, start, self._local_usd(self.program, values))
+        return None if isinstance(found, list) else self._operation(found)
 
     def _under_ac(
         self, found: Dispatched, point: np.ndarray, gap_usd: float, known: Sequence[Topologies], ac: Sequence[AcLimits]

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from tdplan import tuning
 from tdplan.backend.highs import FEASIBILITY, Highs, milp, warm_lp
+from tdplan.backend.stop import within
 from tdplan.model import ABSENT, Program
 from tdplan.model.network.wires import WIRE_ROWS
 from tdplan.operate.commitment import by_period
@@ -183,7 +184,8 @@ class Switching:
         if self._topologies and not self._switch.any():
             return None
         self._load(self._mip, period, None)
-        found = self._mip.solve_mip(self._first.integer, gap_usd=enough_usd)
+        with within(tuning.SYSTEM_MILP_S if np.isfinite(self.excess_usd[period]) else np.inf):
+            found = self._mip.solve_mip(self._first.integer, gap_usd=enough_usd)
         if found.values is None or found.cost_usd - self._least_usd[period] >= self.excess_usd[period] - enough_usd:
             return None
         topology = found.values[self._switch]

@@ -1,8 +1,10 @@
 """Operating one distribution system over one stage, with its investments decided."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from tdplan import tuning
 from tdplan.backend.parametric import solve_with_fixed
@@ -27,6 +29,24 @@ class Operated:
     values: np.ndarray | None
     excess_usd: np.ndarray
     failing: list[int] = field(default_factory=list)
+
+
+def of_each_system(program: Program, owners: Iterable[int]) -> Iterator[tuple[np.ndarray, Program]]:
+    """Each system's columns, and its part of the program. The whole is gone through once, however many there are."""
+
+    def members(system: np.ndarray) -> Callable[[int], np.ndarray]:
+        order = np.argsort(system, kind="stable")
+        in_order = system[order]
+        return lambda owner: order[slice(*np.searchsorted(in_order, np.array([owner, owner + 1], system.dtype)))]
+
+    rows_of, columns_of = members(program.rows.system), members(program.columns.system)
+    position = np.zeros(len(program.cost), program.matrix.indices.dtype)
+    for owner in owners:
+        part, own = program.take(rows_of(owner)), columns_of(owner)
+        position[own] = np.arange(len(own))
+        entries = part.matrix.data, position[part.matrix.indices], part.matrix.indptr
+        arrays = {name: getattr(program, name)[own] for name in ("cost", "lower", "upper", "integer", "columns")}
+        yield own, replace(part, matrix=sparse.csr_array(entries, (len(part.rows), len(own))), **arrays)
 
 
 def _positions(part: Program, whole: Program) -> np.ndarray:

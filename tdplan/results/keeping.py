@@ -29,7 +29,7 @@ EARLY = "This is the early plan. Its cost and bound are for its own periods, and
 PLAN_KEPT = "The saved plan stays, since no better one was found."
 # Below this share, two costs differ by rounding alone.
 _ROUNDING = 1e-9
-_OF_THE_PLAN = ("total_cost_usd", "costs_usd", "secure")
+_OF_THE_PLAN = ("total_cost_usd", "costs_usd", "secure", "system_gaps")
 _OF_THE_START = ("method", "asked_gap", "seconds", "warnings", "tdplan_version")
 
 
@@ -101,7 +101,9 @@ def saved_run(folder: RunFolder) -> Run | None:
         return None
     no_costs: dict[str, float | None] = dict.fromkeys(summary.costs_usd)
     secure = summary.secure and {**summary.secure, "passed": False}
-    return Run(folder.path, replace(summary, total_cost_usd=None, gap=None, costs_usd=no_costs, secure=secure))
+    return Run(
+        folder.path, replace(summary, total_cost_usd=None, gap=None, costs_usd=no_costs, secure=secure, system_gaps={})
+    )
 
 
 def _is_same_model(saved: Run, found: Results) -> bool:

@@ -49,6 +49,7 @@ class Summary:
     time_scope: str = "periods"
     problem_digest: str = ""
     is_early: bool = False
+    system_gaps: dict[str, float] = field(default_factory=dict)
 
     @property
     def has_passed(self) -> bool:
