@@ -327,6 +327,6 @@ class SystemDesign:
 
 
 def system_designs(model: PlanningModel) -> list[SystemDesign]:
-    names, shape = model.inputs["system"].index, model.inputs.discounted_hours.shape
+    names, (stages, periods) = model.inputs["system"].index, model.inputs.discounted_hours.shape
     parts = of_each_system(model.program, range(len(names)))
-    return [SystemDesign(name, part, *shape) for name, (_, part) in zip(names, parts, strict=True)]
+    return [SystemDesign(name, part, stages, periods) for name, (_, part) in zip(names, parts, strict=True)]

@@ -83,8 +83,9 @@ def _transmission_plan(additions: pd.DataFrame, stages: int) -> Listing:
     return Listing("Transmission plan", ("Stage", "Kind", "Added"), "rwl", rows)
 
 
-def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Listing:
-    """Systems whose plans read the same share an entry, so that forty copies of a network stay short."""
+def _system_plans(additions: pd.DataFrame, systems: list[str], gaps: dict[str, float]) -> Listing:
+    """Systems whose plans read the same share an entry, so that forty copies of a network stay short. It has the widest
+    of their own gaps."""
     sharing: dict[tuple[tuple[str, str], ...], list[str]] = {}
     for system in systems:
         stages = tuple(
@@ -92,12 +93,17 @@ def _system_plans(additions: pd.DataFrame, systems: list[str]) -> Listing:
             for stage, added in additions[additions["system"] == system].groupby("stage")
         )
         sharing.setdefault(stages or (("", _NOTHING),), []).append(system)
+
+    def own_gap(names: list[str]) -> str:
+        return f"{max(gaps[name] for name in names):.2%}" if gaps.keys() >= set(names) else ""
+
+    width = 4 if gaps else 3
     rows = [
-        ("" if place else ", ".join(names), stage, text)
+        ("" if place else ", ".join(names), stage, text, "" if place else own_gap(names))[:width]
         for stages, names in sharing.items()
         for place, (stage, text) in enumerate(stages)
     ]
-    return Listing("Distribution plans", ("System", "Stage", "Added"), "lrl", rows)
+    return Listing("Distribution plans", ("System", "Stage", "Added", "Own gap")[:width], "lrlr"[:width], rows)
 
 
 def plans(run: Run) -> Iterator[Listing]:
@@ -106,7 +112,7 @@ def plans(run: Run) -> Iterator[Listing]:
         if len(case.buses):
             yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
         if systems := planned_systems(run):
-            yield _system_plans(additions, systems)
+            yield _system_plans(additions, systems, run.summary.system_gaps)
 
 
 def costs(run: Run) -> Iterator[Listing]:
