@@ -5,10 +5,12 @@ the other columns they fix every angle and flow, which are called the states. A 
 each end, so the factorisation serves every plan.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from tdplan import tuning
 from tdplan.backend.highs import NEGLIGIBLE
@@ -50,45 +52,66 @@ def _states_and_laws(program: Program) -> tuple[np.ndarray, np.ndarray]:
     return but_first(states, columns.of("angle"), islands[0]), but_first(laws, rows.of("bus_balance"), islands[1])
 
 
+def _fingerprints(terms: sparse.coo_array, owner: np.ndarray, count: int, *places: np.ndarray) -> np.ndarray:
+    """A number for each owner of entries, the same only for those with the same entries in the same places."""
+    weights = [np.random.default_rng(k).random(at.max(initial=0) + 1)[at] + 1 for k, at in enumerate(places)]
+    return np.bincount(owner, terms.data * np.prod(weights, axis=0), count)
+
+
 class DistributionFactors:
-    """`states` and `laws` are positions in the program. A small grid, or one whose flows are not fixed, has none."""
+    """`states` and `laws` are positions in the program. A small grid, or one whose flows are not fixed, has none.
+
+    Periods with the same grid share a factorisation. `_grids` has each with its states and its laws, by period.
+    """
 
     def __init__(self, program: Program, is_wanted: bool = True) -> None:
         self.states, self.laws = _states_and_laws(program) if is_wanted else (np.zeros(0, int), np.zeros(0, int))
-        self._factor = None
+        self._grids: list[tuple[SuperLU, np.ndarray, np.ndarray]] = []
         if len(self.states) == len(self.laws) >= max(tuning.LEAST_GRID_STATES, 1):
-            try:
-                self._factor = splu(sparse.csc_array(program.matrix[self.laws][:, self.states]))
-            except RuntimeError:  # Negative reactances can leave the flows undetermined.
-                self._factor = None
-        if self._factor is None:
+            # Negative reactances can leave the flows undetermined.
+            with suppress(RuntimeError):
+                self._grids = self._factorised(program)
+        if not self._grids:
             self.states = self.laws = np.zeros(0, int)
         self.law_matrix = program.matrix[self.laws]
-        times, self._time_of_state = np.unique(time_numbers(program.columns[self.states]), return_inverse=True)
-        self._time_of_law, self._times = np.searchsorted(times, time_numbers(program.rows[self.laws])), len(times)
+
+    def _factorised(self, program: Program) -> list[tuple[SuperLU, np.ndarray, np.ndarray]]:
+        matrix, grids = program.matrix[self.laws][:, self.states], []
+        when = time_numbers(program.columns[self.states]), time_numbers(program.rows[self.laws])
+        if not np.array_equal(*map(np.sort, when)):
+            return []
+        times, terms = np.unique(when[0]), matrix.tocoo()
+        of_state, of_law = (np.searchsorted(times, each) for each in when)
+        places = rank_among_equals(of_state)[terms.col], rank_among_equals(of_law)[terms.row]
+        prints = _fingerprints(terms, of_law[terms.row], len(times), *places)
+        orders = [(np.argsort(time, kind="stable"), time) for time in (of_state, of_law)]
+        for is_alike in prints == np.unique(prints)[:, None]:
+            states, laws = (order[is_alike[time[order]]].reshape(is_alike.sum(), -1) for order, time in orders)
+            grids.append((splu(sparse.csc_array(matrix[laws[0]][:, states[0]])), states, laws))
+        return grids
 
     def fill_in(self, values: np.ndarray, law_constants: np.ndarray) -> None:
         """Give the states, which must be 0 so far, the values that follow from the other columns."""
-        if self._factor is not None:
-            values[self.states] = self._factor.solve(law_constants - self.law_matrix @ values)
+        left = law_constants - self.law_matrix @ values
+        for factor, states, laws in self._grids:
+            values[self.states[states]] = factor.solve(left[laws].T).T
 
     def of(self, rows: sparse.csr_array) -> sparse.csr_array:
         """For rows on the states, how much of each law to take from each so that no state is left in it.
 
-        Periods share no state, so one solve serves a row in each of them.
+        One solve serves a line in all periods.
         """
-        found, entries = sparse.csr_array((rows.shape[0], len(self.laws))), rows.tocoo()
-        if self._factor is None or entries.nnz == 0:
-            return found
-        keys = entries.row.astype(np.int64) * self._times + self._time_of_state[entries.col]
-        keys, of_entry = np.unique(keys, return_inverse=True)
-        row, time = np.divmod(keys, self._times)
-        turn, parts = rank_among_equals(time), []
-        for number in range(turn.max() + 1):
-            own, row_at = turn[of_entry] == number, np.zeros(self._times, int)
-            row_at[time[turn == number]] = row[turn == number]
-            factors = self._factor.solve(np.bincount(entries.col[own], entries.data[own], len(self.states)), "T")
-            used = np.flatnonzero(np.abs(factors) > NEGLIGIBLE)
-            parts.append((factors[used], row_at[self._time_of_law[used]], used))
-        factors, row, law = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((factors, (row.astype(np.int32), law.astype(np.int32))), found.shape)
+        found = sparse.csr_array((rows.shape[0], len(self.laws)))
+        for factor, states, laws in self._grids:
+            terms = rows[:, states.ravel()].tocoo()
+            time, place = np.divmod(terms.col, states.shape[1])
+            keys, piece = np.unique(terms.row.astype(np.int64) * len(states) + time, return_inverse=True)
+            prints = _fingerprints(terms, piece, len(keys), place)
+            _, first, alike = np.unique(prints, return_index=True, return_inverse=True)
+            pieces = sparse.csr_array((terms.data, (piece, place)), (len(keys), states.shape[1]))
+            solved = factor.solve(pieces[first].toarray().T, "T").T
+            factors = sparse.csr_array(np.where(np.abs(solved) > NEGLIGIBLE, solved, 0))[alike]
+            row, time = (np.repeat(each, np.diff(factors.indptr)) for each in np.divmod(keys, len(states)))
+            at = row.astype(np.int32), laws[time, factors.indices].astype(np.int32)
+            found = found + sparse.csr_array((factors.data, at), found.shape)
+        return found

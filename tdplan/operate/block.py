@@ -26,9 +26,10 @@ Figures = dict[str, np.ndarray]
 class Task:
     """What to do with the blocks of a stage at `point`, which has a value for each investment of that stage.
 
-    The LP is always solved, with the yearly caps at `prices`, and `gives_cut` unless told not to. `strengthen` may add Lagrangian ones.
-    If the task `operates`, the block is operated to within `gap` of its cost, and under AC if there are tolerances
-    for that. `describe` and `pack` say what to keep of the operation, and `measure` makes figures of a failure.
+    The LP is always solved, with the yearly caps at `prices`, and `gives_cut` unless told not to. `strengthen` may add
+    Lagrangian ones. If the task `operates`, the block is operated to within `gap` of its cost, and under AC if there
+    are tolerances for that. `describe` and `pack` say what to keep of the operation, and `measure` makes figures of a
+    failure.
 
     With a `budget` the block passes its share of each cap by at most that, and its cut is not the year's. If the task
     `ignores_costs`, only the caps' prices count.

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from tdplan import tuning
+from tdplan.backend.lazy import WarmStart
 from tdplan.backend.parametric import Optimum, ParametricLp
 from tdplan.model import Program, Role
 from tdplan.model.declarations import Rows
@@ -63,14 +64,21 @@ class ExpansionLp:
         self.lower, self.upper = self.choices(own.lower), self.choices(own.upper)
         self.integer, self.investment_usd = np.append(own.integer, np.ones(len(kinds), bool)), own.cost
         self._lp: ParametricLp | None = None
+        self._start: WarmStart | None = None
         self._is_open, self._is_real = np.zeros((2, self.is_circuit.sum()), bool)
 
     def choices(self, point: np.ndarray) -> np.ndarray:
         return np.append(point, self.counts @ np.where(np.isfinite(point), point, 0))
 
+    def release(self) -> None:
+        """Give the memory back, and keep what makes the next solve quick."""
+        self._start, self._lp = self._lp.warm_start() if self._lp else self._start, None
+
     def _built(self) -> ParametricLp:
         """The counts are its first rows, and the rows against outages its last, so that a warm start fits."""
         operation, own = self._operation, self._own
+        # The operator's own LP would hold as much memory again, and has the rows of an earlier plan.
+        operation.start_from({})
         program = operation.pooled if operation.has_outages else flat_out(operation.pooled)
         program = _without_ties(program)
         placed = sparse.eye_array(len(program.cost), format="csr")[np.flatnonzero(program.is_investment)]
@@ -78,7 +86,7 @@ class ExpansionLp:
         program = program.with_rows(_INVESTING, own.columns[self.counts.argmax(axis=1)], counts, 0, np.inf)
         program = program.with_rows(_INVESTING, own.rows, own.matrix @ placed, own.row_lower, own.row_upper)
         program = program.take(np.roll(np.arange(len(program.rows)), len(self.counts) + len(own.rows)))
-        return ParametricLp(operation.with_slack(program), start=self._lp and self._lp.warm_start())
+        return ParametricLp(operation.with_slack(program), start=self._start)
 
     def _gains_usd(self, program: Program, found: Optimum) -> tuple[np.ndarray, np.ndarray]:
         """What each candidate would gain at these prices: with any flow within its rating, and with the flow that the
@@ -122,7 +130,8 @@ class ExpansionLp:
                 best = np.argsort(-gain_usd / circuit_usd)[: (gain_usd > 0).sum()]
                 self._is_open[best[: max(tuning.CIRCUITS_PER_PRICING, self._is_open.sum() // 4)]] = True
             elif outage_rounds < tuning.OUTAGE_ROUNDS and self._operation.learn_outages(program, found.values):
-                self._lp, outage_rounds = self._built(), outage_rounds + 1
+                self.release()
+                outage_rounds += 1
             else:
                 choices = self.choices(found.values[program.is_investment].clip(lower[:count], upper[:count]))
                 return Relaxed(lower, upper, choices, found.cost_usd, found.cost_usd - free_usd.sum())

@@ -97,6 +97,7 @@ class StageExpansion:
             if best.cost_usd > node.cost_usd + 2 * little_usd:
                 best = min(best, self._child(node, choice, False, little_usd, True), key=lambda child: child.cost_usd)
             node = best
+        lp.release()
         if node is None or node.cost_usd == np.inf:
             return None
         return np.where(lp.integer, node.choices.round(), node.choices)[:count]
