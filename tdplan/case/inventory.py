@@ -10,6 +10,8 @@ from tdplan.case.fields import Table
 from tdplan.case.stages import at_stage, by_stage, with_changes
 from tdplan.case.types import Case, Level, Network
 
+_MOST_NETWORKS_LISTED, _LARGEST_NETWORKS = 20, 5
+
 
 def _count(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
@@ -80,6 +82,19 @@ def _network(network: Network) -> str:
     return ", ".join([_load(network, schema.NODES, 4), *(_count(len(frame), *table.nouns) for table, frame in listed)])
 
 
+def _network_entries(case: Case) -> Iterator[tuple[str, str]]:
+    """Very many are added up, and only those with the most load are listed."""
+    names, uses = list(case.networks), case.systems["network"].value_counts()
+    if len(names) > _MOST_NETWORKS_LISTED:
+        peak_mw = {name: at_stage(case.networks[name].all_loads(), 1)["peak_mw"].sum() for name in names}
+        nodes = _count(sum(len(case.networks[name].nodes) for name in case.systems["network"]), "node")
+        load = f"{case.systems['network'].map(peak_mw).sum():,.6g} MW at {nodes}"
+        yield "Systems", f"{len(case.systems):,} on {len(names):,} networks, with {load}; the largest networks follow"
+        names = sorted(names, key=lambda name: -peak_mw[name])[:_LARGEST_NETWORKS]
+    for name in names:
+        yield f"Network {name}", f"{_count(int(uses.get(name, 0)), 'system')} of {_network(case.networks[name])}"
+
+
 def inventory(case: Case) -> list[tuple[str, str]]:
     """Pairs of a heading and its text."""
     horizon = case.settings.horizon
@@ -87,8 +102,6 @@ def inventory(case: Case) -> list[tuple[str, str]]:
         ("Horizon", f"{_count(horizon.stages, 'stage')}, {horizon.stages * horizon.years_per_stage:g} years"),
         ("Periods", _periods(case)),
         *_grid_entries(case),
+        *_network_entries(case),
     ]
-    for name, network in case.networks.items():
-        systems = _count(int((case.systems["network"] == name).sum()), "system")
-        entries.append((f"Network {name}", f"{systems} of {_network(network)}"))
     return [*entries, ("Security", _security(case)), ("Demand response", _demand_response(case))]

@@ -67,8 +67,10 @@ def feeder_states(case: Case, result: xr.Dataset) -> dict[str, xr.DataArray]:
     loading = (flow_mw**2 + flow_mvar**2) ** 0.5 / np.where(np.isfinite(rating_mva), rating_mva, np.nan)
     arrays = {"closed": on_every_feeder("closed").astype(int), "flow_mw": flow_mw, "flow_mvar": flow_mvar}
     stands, feeders = on_every_feeder("feeder_built"), of_systems(case, schema.FEEDERS, "feeder")
-    replaces = feeders["replaces"].to_numpy()[:, None] == feeders.index.to_numpy()
-    stands = stands - stands.to_numpy() @ replaces
+    old = feeders.index.get_indexer(feeders["replaces"])
+    is_replaced = np.zeros(stands.shape)
+    np.add.at(is_replaced, (..., old[old >= 0]), stands.to_numpy()[..., old >= 0])
+    stands = stands - is_replaced
     return arrays | {"loading": loading, "stands": stands}
 
 

@@ -13,6 +13,7 @@ from tdplan.results.plan import standing_assets
 from tdplan.results.run import Run
 
 OPERATION = "operation"
+FEW_SYSTEMS = 20
 # The sources that every system reports, even as 0. Any other is shown by the sign of its power.
 SUPPLIES = ("generators", "wind", "lost load")
 USES = ("load", "shift", "charging")
@@ -29,6 +30,21 @@ def asset_cost_table(run: Run) -> pd.DataFrame:
         parts.append(result["distribution_operation_cost"].to_series().rename("cost_usd").reset_index())
     parts[1:] = [part.assign(kind=OPERATION) for part in parts[1:]]
     return pd.concat([part[columns] for part in parts if len(part)], ignore_index=True)
+
+
+def ordered_systems(run: Run) -> list[str]:
+    """A few keep the case's order. Of many, those that invest most come first."""
+    systems = run.problem.case.systems.index
+    return list(systems) if len(systems) <= FEW_SYSTEMS else systems_by_investment(run)
+
+
+def systems_by_investment(run: Run) -> list[str]:
+    """Those that invest most come first. Equals keep the case's order."""
+    costs = asset_cost_table(run)
+    usd = costs[costs["kind"] != OPERATION].groupby("system")["cost_usd"].sum()
+    return list(
+        usd.reindex(run.problem.case.systems.index, fill_value=0).sort_values(ascending=False, kind="stable").index
+    )
 
 
 def _yearly_mwh(power_mw: xr.DataArray) -> xr.DataArray:

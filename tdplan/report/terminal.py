@@ -9,6 +9,7 @@ from rich.text import Text
 
 from tdplan.report.check import Check
 from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
+from tdplan.report.study import FEW_SYSTEMS
 from tdplan.results.dollars import dollars
 from tdplan.results.run import Run
 
@@ -46,7 +47,7 @@ def run_report(run: Run) -> Iterator[RenderableType]:
     name = str(run.folder)
     blocks: list[Block] = [
         one_run.status(run, name),
-        *one_run.plans(run),
+        *one_run.plans(run, FEW_SYSTEMS),
         *outages.binding(run),
         *plants.everything([run]),
         *one_run.costs(run),

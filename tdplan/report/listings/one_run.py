@@ -1,13 +1,15 @@
 """One run: its status, its plan by stage and its costs."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import pandas as pd
 
 from tdplan.report.listings.blocks import Listing, Note, some, warning
 from tdplan.report.money import Money
+from tdplan.report.networks import standing_table
 from tdplan.report.options import assignment
-from tdplan.report.study import OPERATION, asset_cost_table
+from tdplan.report.study import FEW_SYSTEMS, OPERATION, asset_cost_table, ordered_systems
 from tdplan.report.tables import cost_table, planned_systems, worded_additions
 from tdplan.results import findings
 from tdplan.results.dollars import dollars
@@ -15,6 +17,9 @@ from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
 
 _NOTHING = "nothing"
+# A plan of more assets than this starts with those that cost most.
+_FEW_ASSETS, _COSTLIEST = 40, 15
+_ASSET = ["system", "kind", "name"]
 
 
 def options_in_words(run: Run) -> str:
@@ -106,13 +111,39 @@ def _system_plans(additions: pd.DataFrame, systems: list[str], gaps: dict[str, f
     return Listing("Distribution plans", ("System", "Stage", "Added", "Own gap")[:width], "lrlr"[:width], rows)
 
 
-def plans(run: Run) -> Iterator[Listing]:
-    if run.plan is not None:
-        additions, case = worded_additions(run), run.problem.case
-        if len(case.buses):
-            yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
-        if systems := planned_systems(run):
-            yield _system_plans(additions, systems, run.summary.system_gaps)
+def _costliest(additions: pd.DataFrame, money: Money) -> Listing:
+    """`additions` has the costliest first, and the same `asset_usd` in all rows of an asset."""
+    assets = additions.groupby(_ASSET, sort=False)
+    rows = [
+        (
+            f"system {system}" if system else "transmission",
+            kind,
+            listed(added.iloc[:1].assign(amount=added["amount"].sum())),
+            ", ".join(map(str, added["stage"])),
+            money.text(added["asset_usd"].iloc[0]),
+        )
+        for (system, kind, _), added in islice(assets, _COSTLIEST)
+    ]
+    title = f"The {len(rows)} costliest of {assets.ngroups:,} new assets"
+    return Listing(title, ("Where", "Kind", "Asset", "Stages", f"Discounted cost, {money.unit}"), "lllrr", rows)
+
+
+def plans(run: Run, most_systems: int | None = None) -> Iterator[Listing | Note]:
+    if run.plan is None:
+        return
+    additions, case = worded_additions(run), run.problem.case
+    if len(run.plan.drop_duplicates(_ASSET)) > _FEW_ASSETS:
+        usd = standing_table(run).groupby(_ASSET)["cost_usd"].sum().reindex(pd.MultiIndex.from_frame(run.plan[_ASSET]))
+        additions = additions.assign(asset_usd=usd.fillna(0).to_numpy())
+        additions = additions.sort_values("asset_usd", ascending=False, kind="stable")
+        yield _costliest(additions, Money.of([run]))
+    if len(case.buses):
+        yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
+    if planned_systems(run):
+        systems = ordered_systems(run)
+        yield _system_plans(additions, systems[:most_systems], run.summary.system_gaps)
+        if most_systems and len(systems) > most_systems:
+            yield Note(f"These {most_systems} of {len(systems):,} systems invest most. --html and --csv have them all.")
 
 
 def costs(run: Run) -> Iterator[Listing]:
@@ -133,6 +164,8 @@ def asset_costs(run: Run) -> Iterator[Listing]:
     table = asset_cost_table(run)
     if len(table):
         money, usd = Money.of([run]), table.pivot_table("cost_usd", "system", "kind", "sum", sort=False)
+        if len(systems := ordered_systems(run)) > FEW_SYSTEMS:
+            usd = usd.reindex(["", *systems])
         invested = usd.drop(columns=OPERATION)
         usd = invested.assign(investment=invested.sum(axis=1), operation=usd[OPERATION])
 

@@ -10,7 +10,7 @@ from tdplan.report.comparison import run_names
 from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
 from tdplan.report.page import answer
 from tdplan.report.page.duration_charts import duration_charts
-from tdplan.report.page.feeder_map import feeder_map
+from tdplan.report.page.feeder_map import feeder_map, mapped_systems
 from tdplan.report.page.figure import Figure
 from tdplan.report.page.grid_map import grid_map
 from tdplan.report.page.period_charts import operation_charts, weekly_charts
@@ -56,7 +56,7 @@ def _controls(run: Run, weeks: Iterable[str]) -> dict[str, Control]:
         periods = [
             f"{names[at]} ({'peak load, ' * (at == peak)}{weight_h[at]:.4g} h a year)" for at in positions.tolist()
         ]
-        controls["system"] = Control(list(run.problem.case.systems.index))
+        controls["system"] = Control(mapped_systems(run))
         controls["period"] = Control(periods, positions.tolist().index(peak))
     return controls
 

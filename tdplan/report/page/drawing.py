@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from tdplan.report.page.figure import INK, PALE, SKY, Json, hover, label, plain, shortened
 from tdplan.report.page.layout import positions_px
 from tdplan.report.page.marks import Mark
 
-_MOST_LABELS = 150
+_MOST_LABELS, _MOST_LABELS_IN_A_CROWD = 150, 40
 _MOST_CANDIDATES_SHOWN = 25
 _MOST_EXISTING_SHOWN, _MOST_TOLD = 100, 10
 _MOST_EDGES_TO_BEND = 1000
@@ -46,14 +47,18 @@ class Drawing:
     ends: np.ndarray
     xy_px: np.ndarray
     marked: tuple[tuple[str, str], ...]
+    labelled: tuple[str, ...]
     lies_on: dict[int, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, places: pd.DataFrame, ends: pd.DataFrame, assets: pd.DataFrame) -> "Drawing":
-        """`ends` has each edge's two places, and the `assets` to mark have `place` and `kind`."""
+        """`ends` has each edge's two places, and the `assets` to mark have `place`, `kind` and `standing`.
+        On a crowded map, only places where something is built have a label."""
         positions = places.index.get_indexer(ends.to_numpy().ravel()).reshape(-1, 2)
         marked = assets[["place", "kind"]].itertuples(index=False, name=None)
-        return cls(places.index, positions, positions_px(places, positions), tuple(dict.fromkeys(marked)))
+        built = assets.loc[assets["standing"] > 0, "place"].unique()[:_MOST_LABELS_IN_A_CROWD]
+        labelled = tuple(places.index if len(places) <= _MOST_LABELS else built)
+        return cls(places.index, positions, positions_px(places, positions), tuple(dict.fromkeys(marked)), labelled)
 
     @property
     def place_px(self) -> float:
@@ -83,17 +88,18 @@ class Drawing:
     @cached_property
     def _beside_px(self) -> dict[tuple[str, str], np.ndarray]:
         """The spot of each mark, and under the kind "" of each label: the freest of those around its place."""
-        with_marks = dict.fromkeys(place for place, _ in self.marked)
-        labelled = self.places if len(self.places) <= _MOST_LABELS else list(with_marks)[:_MOST_LABELS]
         steps = [np.linspace(path[:-1], path[1:], 3 if len(path) > 3 else 15).reshape(-1, 2) for path in self.paths]
         lines, dots = KDTree(np.concatenate([self.xy_px, *steps])), KDTree(self.xy_px)
         taken, spots = np.full((1, 2), np.inf), {}
-        for place, kind in (*self.marked, *((place, "") for place in labelled)):
+        for place, kind in (*self.marked, *((place, "") for place in self.labelled)):
             half_px = np.array([_MARK_PX if kind else _LETTER_PX * len(shortened(place, _LONGEST_NAME)), _MARK_PX]) / 2
             gaps_px = self.place_px / 2 + np.array([6, 12, 19])[:, None, None]
             options = (self.xy_px[self.places.get_loc(place)] + _AROUND * (gaps_px + half_px)).reshape(-1, 2)
             cover = options[:, None] + np.linspace(-1, 1, 5)[:, None] * [max(half_px[0] - half_px[1], 0), 0]
-            to_taken = np.linalg.norm(cover[:, :, None] - taken, axis=3).min(axis=2)
+            # Only what is near can take room, and the first point is far from all.
+            is_near = (np.abs(taken - options.mean(axis=0)) < np.ptp(cover, axis=(0, 1)) / 2 + 2 * _MARK_PX).all(axis=1)
+            is_near[0] = True
+            to_taken = cdist(cover.reshape(-1, 2), taken[is_near]).min(axis=1).reshape(cover.shape[:2])
             room_px = np.min([lines.query(cover)[0] + 4, dots.query(cover)[0], to_taken - 2], axis=(0, 2))
             best = (room_px.clip(max=_MARK_PX + 2) - 0.2 * np.repeat(gaps_px.ravel(), len(_AROUND))).argmax()
             spots[place, kind], taken = options[best], np.concatenate([taken, cover[best]])

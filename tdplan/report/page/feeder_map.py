@@ -9,19 +9,35 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tdplan.case import Network
-from tdplan.report.networks import feeder_states, feeder_table, peaks_mw, standing_table, voltage_table
+from tdplan.report.networks import feeder_states, peaks_mw, standing_table
 from tdplan.report.page.drawing import Drawing, points
 from tdplan.report.page.figure import INK, ORANGE, PALE, RED, SKY, Figure, Json, Views, axis, hover, rounded
 from tdplan.report.page.marks import MARKS_IN_WORDS, marked_assets
 from tdplan.report.spans import Span, mapped_periods, spans
+from tdplan.report.study import systems_by_investment
 from tdplan.results.run import Run
 
+# More would make the page slow to write and too large to send.
+MOST_MAPPED_NODES = 2500
 
-def _grid(table: pd.DataFrame, name: str, value: str, periods: pd.Index, names: pd.Index) -> np.ndarray:
-    """By period and name, with NaN for what does not stand."""
-    return table.pivot(index="period", columns=name, values=value).reindex(index=periods, columns=names).to_numpy(float)
+
+def mapped_systems(run: Run) -> list[str]:
+    """All in the case's order, or else as many as fit of those that invest most."""
+    case = run.problem.case
+    nodes = pd.Series([len(case.networks[name].nodes) for name in case.systems["network"]], case.systems.index)
+    if nodes.sum() <= MOST_MAPPED_NODES:
+        return list(nodes.index)
+    nodes = nodes[systems_by_investment(run)]
+    return list(nodes.index[: max((nodes.cumsum() <= MOST_MAPPED_NODES).sum(), 1)])
+
+
+def _of_system(array: xr.DataArray, dim: str, system: str, names: pd.Index) -> np.ndarray:
+    """By stage, period and these names."""
+    own = array.isel({dim: array[f"{dim}_system"].to_numpy() == system}).transpose("stage", "period", dim)
+    return own.to_numpy()[..., pd.Index(own[f"{dim}_name"].to_numpy()).get_indexer(names)]
 
 
 def _topology(drawing: Drawing, closed: np.ndarray, stands: np.ndarray) -> list[Json]:
@@ -32,7 +48,7 @@ def _topology(drawing: Drawing, closed: np.ndarray, stands: np.ndarray) -> list[
     return [*traces, points(drawing.middles(is_open), [], marker=cross, hoverinfo="skip")]
 
 
-def _feeder_tips(run: Run) -> dict[tuple[str, int, str], list[str]]:
+def _feeder_tips(run: Run, mapped: list[str]) -> dict[tuple[str, int, str], list[str]]:
     """By system, stage and feeder, what all the run's periods say of it."""
     result = run.result
     if result is None or "feeder_flow" not in result:
@@ -50,6 +66,7 @@ def _feeder_tips(run: Run) -> dict[tuple[str, int, str], list[str]]:
             f"Open in {count:,} of {result.sizes['period']:,} periods" if count else "",
         ]
         for (stage, feeder), count in np.ndenumerate(open_periods)
+        if systems[feeder] in mapped
     }
 
 
@@ -114,8 +131,8 @@ def _nodes(
     ]
 
 
-def _voltage_scale(voltages_pu: pd.Series, system: pd.Series) -> Json:
-    low, high = voltages_pu.min(), voltages_pu.max()
+def _voltage_scale(voltages_pu: np.ndarray, system: pd.Series) -> Json:
+    low, high = float(np.nanmin(voltages_pu)), float(np.nanmax(voltages_pu))
     title = axis(f"Voltage, p.u. (limits {system['v_min_pu']:g} to {system['v_max_pu']:g})")["title"] | {
         "side": "right"
     }
@@ -127,13 +144,16 @@ def feeder_map(run: Run) -> Iterator[Figure]:
     case, result = run.problem.case, run.result
     if result is None or "voltage" not in result:
         return
-    shown = Span.of(run, mapped_periods(run)[0])
-    periods, standing, tips = result.indexes["period"][shown.positions], standing_table(run), _feeder_tips(run)
-    all_flows, (marked, styles) = feeder_table(shown), marked_assets(run)
-    flows, voltages = (dict(iter(table.groupby("system"))) for table in (all_flows, voltage_table(shown)))
+    shown, mapped = Span.of(run, mapped_periods(run)[0]), mapped_systems(run)
+    standing, tips = standing_table(run), _feeder_tips(run, mapped)
+    assert shown.result is not None
+    voltages, (marked, styles) = shown.result["voltage"].compute(), marked_assets(run)
+    states = feeder_states(case, shown.result) if "feeder_flow" in result else {}
+    # What does not stand is neither open nor closed.
+    switches = states["closed"].where(states["stands"] == 1) if states else None
     views: Views = {}
     drawings = {}
-    for number, (name, system) in enumerate(case.systems.iterrows()):
+    for number, (name, system) in enumerate(case.systems.loc[mapped].iterrows()):
         network = case.networks[system["network"]]
         if system["network"] not in drawings:
             sharing = marked["system"].isin(case.systems.index[case.systems["network"] == system["network"]])
@@ -141,22 +161,28 @@ def feeder_map(run: Run) -> Iterator[Figure]:
             replaced = enumerate(network.feeders.index.get_indexer(network.feeders["replaces"]).tolist())
             lies_on = {new: old for new, old in replaced if old >= 0}
             drawings[system["network"]] = replace(Drawing.of(network.nodes, ends, marked[sharing]), lies_on=lies_on)
-        drawing, own_flows = drawings[system["network"]], flows.get(name, all_flows.iloc[:0])
-        layout = drawing.layout() | {"coloraxis": _voltage_scale(voltages[name]["voltage_pu"], system)}
-        for stage, own_voltages in voltages[name].groupby("stage"):
+        drawing, voltages_pu = drawings[system["network"]], _of_system(voltages, "node", name, network.nodes.index)
+        closed = (
+            voltages_pu[..., :0] if switches is None else _of_system(switches, "feeder", name, network.feeders.index)
+        )
+        layout = drawing.layout() | {"coloraxis": _voltage_scale(voltages_pu, system)}
+        for stage, voltage_pu in enumerate(voltages_pu, 1):
             assets = standing[(standing["system"] == name) & (standing["stage"] == stage)]
-            voltage_pu = _grid(own_voltages, "node", "voltage_pu", periods, network.nodes.index)
             connected = ~np.isnan(voltage_pu[0])
             own_marks = marked[(marked["system"] == name) & (marked["stage"] == stage)]
             nodes = network.nodes.assign(peak_mw=pd.Series(peaks_mw(network, "node", stage)))
-            closed = _grid(own_flows[own_flows["stage"] == stage], "feeder", "closed", periods, network.feeders.index)
             told = {feeder: tips[name, stage, feeder] for feeder in network.feeders.index}
-            view = _feeders(drawing, network, closed, assets, told)
+            view = _feeders(drawing, network, closed[stage - 1], assets, told)
             view["data"] += _nodes(drawing, nodes, system, connected, drawing.place_px + 3)
             view["data"] += [drawing.labels(), *drawing.marks(own_marks, styles)]
             view["voltages"] = [rounded(each.round(3)) for each in voltage_pu[:, connected]]
             views[number, stage - 1] = view | {"layout": layout}
     caption = f"Nodes are coloured by the linear model's voltage, and the square is the root. {MARKS_IN_WORDS}"
-    if len(periods) < result.sizes["period"]:
+    if len(shown.positions) < result.sizes["period"]:
         caption += " The periods are the days of the feeders' peak load, and of their highest and lowest import."
+    if len(mapped) < len(case.systems):
+        caption += (
+            f" Of the {len(case.systems):,} systems, the {len(mapped):,} that invest most have a map. "
+            "The report's --csv writes the flows and voltages of all."
+        )
     yield Figure("feeders", "Switches, new assets and voltages", views, ("system", "stage", "period"), caption)

@@ -12,6 +12,7 @@ from tdplan.report.networks import peaks_mw
 from tdplan.report.page.drawing import Drawing, points
 from tdplan.report.page.figure import GREY, INK, ORANGE, RED, Figure, Json, Views, hover, plain
 from tdplan.report.page.marks import MARKS_IN_WORDS, SYSTEM, marked_assets
+from tdplan.report.study import FEW_SYSTEMS
 from tdplan.results.run import Run
 
 # From this loading on: (name, colour, width). Darker and wider go together, so no hue is needed.
@@ -21,6 +22,7 @@ _LOADINGS = {
     0.75: ("Loaded 75 to 99%", RED, 3.2),
     0.99: ("At its rating", "#4a0d67", 4.2),
 }
+_MANY_LINES = 1000
 # Of the branches that are no AC lines, table by table: (dashes, the symbol near each end)
 _STYLES = (("9px,5px", "square-x"), ("12px,4px,3px,4px", "circle-x"), ("4px,4px", "diamond-x"))
 
@@ -40,7 +42,9 @@ def _loaded(drawing: Drawing, rows: pd.DataFrame, chosen: np.ndarray, dash: str)
     traces = drawing.edges(chosen & np.isnan(loading), unrated, color=GREY, width=1.2, dash=dash)
     band = np.where(np.isnan(loading), -1, np.digitize(loading, list(_LOADINGS)) - 1)
     for number, (name, colour, width) in enumerate(_LOADINGS.values()):
-        traces += drawing.edges(chosen & (band == number), name, color=colour, width=width, dash=dash)
+        # In a crowd, the lines with room to spare step back.
+        thinner = 0.5 if len(rows) > _MANY_LINES and number < 2 else 1
+        traces += drawing.edges(chosen & (band == number), name, color=colour, width=width * thinner, dash=dash)
     return traces
 
 
@@ -104,7 +108,7 @@ def grid_map(run: Run) -> Iterator[Figure]:
     systems = pd.DataFrame({"place": case.systems["bus"], "kind": SYSTEM, "standing": 1.0, "added": 1.0})
     systems["words"] = [f"System {name}" for name in case.systems.index]
     ends = pd.concat([each.rows for each in every] or [case.lines])[["from_bus", "to_bus"]]
-    drawing = Drawing.of(buses, ends, pd.concat([systems, assets]))
+    drawing = Drawing.of(buses, ends, pd.concat([systems, assets] if len(systems) <= FEW_SYSTEMS else [assets, systems]))
     dot = {"color": INK, "size": drawing.place_px, "line": {"color": "white", "width": 1}}
 
     def view(stage: int) -> Json:

@@ -3,14 +3,18 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
+from threadpoolctl import threadpool_limits
 
 WIDTH_PX = 1000
 _MOST_HEIGHT_PX = 900
 _PX_PER_ROOT_OF_PLACES = 125
-# Kamada and Kawai's layout takes time and memory by the square of the places.
-_MOST_FOR_SPRINGS = 600
+# Springs take time and memory by the square of the places.
+_MOST_FOR_SPRINGS = 2500
+_MOST_SPRING_ROUNDS, _MOST_SPRING_WORK = 300, 2e8
 _PIVOTS = 50
 _APART_PX = 22
 _SPREADING_ROUNDS = 40
@@ -30,6 +34,19 @@ def _connected(graph: nx.Graph) -> nx.Graph:
     return graph
 
 
+def _relaxed(graph: nx.Graph, xy: np.ndarray) -> np.ndarray:
+    """Kamada and Kawai's springs between all pairs of places, relaxed by stress majorisation."""
+    hops = shortest_path(nx.to_scipy_sparse_array(graph, range(len(xy))), unweighted=True)
+    np.fill_diagonal(hops, np.inf)
+    stiffness = hops**-2
+    # The added constant pins the centre, which the springs leave free.
+    inverse = np.linalg.inv(np.diag(stiffness.sum(axis=1)) - stiffness + 1 / len(xy))
+    for _ in range(min(_MOST_SPRING_ROUNDS, int(_MOST_SPRING_WORK / hops.size))):
+        pull = 1 / (hops * (cdist(xy, xy) + 1e-9))
+        xy = inverse @ (pull.sum(axis=1, keepdims=True) * xy - pull @ xy)
+    return xy
+
+
 def _automatic(graph: nx.Graph) -> np.ndarray:
     """Distances on the page follow the count of edges between two places. The longer side lies flat."""
     count = len(graph)
@@ -45,8 +62,9 @@ def _automatic(graph: nx.Graph) -> np.ndarray:
     xy = PCA(2, svd_solver="full").fit_transform(squared - squared.mean(axis=1, keepdims=True))
     xy = xy / np.abs(xy).max() * np.max(hops) / 2 + 0.1 * _spiral(count)
     if count <= _MOST_FOR_SPRINGS:
-        springs = nx.kamada_kawai_layout(graph, pos=dict(enumerate(xy)))
-        xy = np.array([springs[place] for place in range(count)])
+        # On products this small, more threads only wait for each other.
+        with threadpool_limits(1):
+            xy = _relaxed(graph, xy)
     return PCA(2, svd_solver="full").fit_transform(xy)
 
 

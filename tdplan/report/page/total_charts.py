@@ -27,7 +27,7 @@ from tdplan.report.page.figure import (
     shortened,
     source_colours,
 )
-from tdplan.report.study import OPERATION, asset_cost_table, system_energy_table
+from tdplan.report.study import FEW_SYSTEMS, OPERATION, asset_cost_table, ordered_systems, system_energy_table
 from tdplan.report.tables import cost_table
 from tdplan.results.run import Run
 
@@ -110,12 +110,14 @@ def energy_chart(run: Run) -> Iterator[Figure]:
     sources = [source for source, each in gwh.groupby(table["source"], sort=False) if each.abs().max() > 1e-6]
     if not sources:
         return
-    systems, colours = list(table["system"].unique()), list(source_colours(sources).values())
+    systems, colours = ordered_systems(run)[:FEW_SYSTEMS], list(source_colours(sources).values())
     views: Views = {}
     for stage, rows in table.assign(gwh=gwh).groupby("stage"):
         wide = rows.pivot(index="system", columns="source", values="gwh").loc[systems, sources]
         views[(stage - 1,)] = {"data": _bars(wide.rename(columns=str.capitalize), colours, "GWh")}
     caption = "Where each system's energy comes from, to the right, and where it goes, to the left."
+    if len(systems) < len(run.problem.case.systems):
+        caption += f" These are the {len(systems)} systems that invest most."
     yield Figure("energy", "Energy by source", views, ("stage",), caption, _rows(systems, "Energy, GWh a year"))
 
 
