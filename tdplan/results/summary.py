@@ -61,9 +61,9 @@ class Summary:
         return EXIT_CODES[self.status]
 
     def write(self, path: Path) -> None:
-        path.write_text(
-            json.dumps(asdict(self), indent=2, allow_nan=False, ensure_ascii=False) + "\n", encoding="utf-8"
-        )
+        # The solver's figures and flags may be numpy's scalars.
+        text = json.dumps(asdict(self), default=lambda each: each.item(), indent=2, allow_nan=False, ensure_ascii=False)
+        path.write_text(text + "\n", encoding="utf-8")
 
     @classmethod
     def read(cls, path: Path) -> "Summary":
