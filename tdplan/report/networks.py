@@ -69,7 +69,7 @@ def feeder_states(case: Case, result: xr.Dataset) -> dict[str, xr.DataArray]:
     stands, feeders = on_every_feeder("feeder_built"), of_systems(case, schema.FEEDERS, "feeder")
     old = feeders.index.get_indexer(feeders["replaces"])
     is_replaced = np.zeros(stands.shape)
-    np.add.at(is_replaced, (..., old[old >= 0]), stands.to_numpy()[..., old >= 0])
+    np.add.at(is_replaced.T, old[old >= 0], stands.to_numpy().T[old >= 0])
     stands = stands - is_replaced
     return arrays | {"loading": loading, "stands": stands}
 

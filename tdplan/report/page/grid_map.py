@@ -108,7 +108,9 @@ def grid_map(run: Run) -> Iterator[Figure]:
     systems = pd.DataFrame({"place": case.systems["bus"], "kind": SYSTEM, "standing": 1.0, "added": 1.0})
     systems["words"] = [f"System {name}" for name in case.systems.index]
     ends = pd.concat([each.rows for each in every] or [case.lines])[["from_bus", "to_bus"]]
-    drawing = Drawing.of(buses, ends, pd.concat([systems, assets] if len(systems) <= FEW_SYSTEMS else [assets, systems]))
+    drawing = Drawing.of(
+        buses, ends, pd.concat([systems, assets] if len(systems) <= FEW_SYSTEMS else [assets, systems])
+    )
     dot = {"color": INK, "size": drawing.place_px, "line": {"color": "white", "width": 1}}
 
     def view(stage: int) -> Json:
