@@ -138,7 +138,8 @@ DEAR_PERIODS_WITHOUT_SWITCHES = 12
 # Seconds after which a system's MILP gives its best so far, and the factor on them whenever they have run out. More
 # give a better first plan, later.
 SYSTEM_MILP_S, SYSTEM_MILP_GROWTH = 10.0, 3
-# The share of a run's time in which its systems are then improved alone. More closes more of their own gaps.
+# The share of a run's time in which its systems are then improved alone. More closes more of their own gaps,
+# and under a time limit less of the whole one.
 IMPROVING_SHARE = 0.03
 # Seconds that a system gets for that at least, with switches and without. Without them it seldom needs as many.
 IMPROVING_S, IMPROVING_WITHOUT_SWITCHES_S = 0.5, 3.0

@@ -1,15 +1,17 @@
 """Improving each distribution system of the best plan alone, at given prices, and proving how good it is."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from tdplan import tuning
 from tdplan.backend.activity import told_to
+from tdplan.backend.stop import Stopped, current_stop
 from tdplan.decompose.design import SystemDesign
 from tdplan.decompose.search import Search, relative_gap
 from tdplan.decompose.stages import Stages
-from tdplan.model import TRANSMISSION
+from tdplan.model import TRANSMISSION, Program
 from tdplan.operate.check import broken_rows
 from tdplan.operate.operator import Operator
 
@@ -62,25 +64,34 @@ def _improve(
     passive = {system: values for system, values in changed.items() if system.is_passive}
     for chosen in (changed, passive)[: 1 + (len(passive) < len(changed))]:
         if chosen and search.best is best:
-            _offer(search, stages, chosen)
+            with suppress(Stopped):
+                _offer(search, stages, chosen)
     return [bound_usd for _, bound_usd in found]
+
+
+def open_systems(program: Program) -> list[int]:
+    """Those that have something to choose."""
+    owners = np.unique(program.columns.system[program.is_investment & (program.lower < program.upper)])
+    return owners[owners != TRANSMISSION].tolist()
 
 
 def improve_systems(search: Search, stages: Stages) -> None:
     """A small system may be far from its best within the gap of the whole. So each is improved at the best plan's bus
     prices, to the asked gap of its own cost. It keeps what it adds to a target or a reserve that it shares."""
     program = search.model.program
-    is_open = np.unique(program.columns.system[program.is_investment & (program.lower < program.upper)])
-    if search.best is None or not (systems := [stages.systems[owner] for owner in is_open[is_open != TRANSMISSION]]):
+    if search.best is None or not (systems := [stages.systems[owner] for owner in open_systems(program)]):
         return
     is_balance = program.rows.of("bus_balance")
     usd = -(search.best.bus_duals @ program.matrix[is_balance])
     trade_usd = [usd[system.program.columns.origin] for system in systems]
     held = program.is_investment & program.columns_in((program.rows.system == TRANSMISSION) & ~is_balance)
     gaps_usd = max(search.asked_gap, tuning.FINEST_GAP) * np.abs(_own_costs_usd(search, systems, trade_usd))
-    share_s = tuning.IMPROVING_SHARE * search.history.seconds * min(stages.workers.count / len(systems), 1)
+    share = min(stages.workers.count / len(systems), 1)
+    # Half of the time that is left is for the grid to follow.
+    due_s, most_s = share * tuning.IMPROVING_SHARE * search.history.seconds, share * current_stop.get().seconds_left / 2
     least_s = (tuning.IMPROVING_S if each.has_switches else tuning.IMPROVING_WITHOUT_SWITCHES_S for each in systems)
-    bounds_usd = _improve(search, stages, systems, trade_usd, held, list(gaps_usd), [max(s, share_s) for s in least_s])
+    seconds = [min(max(each_s, due_s), most_s) for each_s in least_s]
+    bounds_usd = _improve(search, stages, systems, trade_usd, held, list(gaps_usd), seconds)
     gaps = map(relative_gap, _own_costs_usd(search, systems, trade_usd).tolist(), bounds_usd)
     with search.history.lock:
         search.record()

@@ -89,6 +89,8 @@ def _limits_with_a_price(model: PlanningModel, elastic: Program, values: np.ndar
         return []
     is_given = elastic.columns.per_family(lambda family: bool(getattr(family.declared, "bounded_by", None)))
     is_bounded = _is_limit(elastic.columns) & (is_given | (elastic.lower < elastic.upper))
+    # A wire's flow ends at 0 in a direction that it never takes, whatever its rating.
+    is_bounded &= ~(elastic.columns.having(Role.NETWORK) & (np.abs(found.values) <= TOLERANCE))
     can_be_forced = elastic.columns.per_family(lambda family: bool(getattr(family.declared, "forced_by", "")))
     is_forced = can_be_forced & (elastic.lower > 0) & (found.column_duals > 0)
     is_used = _is_limit(elastic.rows) & (np.abs(elastic.matrix) @ np.abs(found.values) > TOLERANCE)

@@ -1,13 +1,17 @@
 """One solve from start to end: the chosen method, repeated for each round of prices."""
 
 import math
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tdplan import tuning
+from tdplan.backend.stop import Stopped, current_stop, within
 from tdplan.backend.workers import Workers
-from tdplan.decompose.alone import improve_systems
+from tdplan.decompose.alone import improve_systems, open_systems
 from tdplan.decompose.carry_over import carried_over
 from tdplan.decompose.classic import Classic
 from tdplan.decompose.loop import Benders
@@ -30,21 +34,25 @@ def interface_prices(model: PlanningModel, solution: Solution) -> np.ndarray:
 
 
 def solve_round(
-    search: Search, method: str, workers: Workers, earlier: Search | None = None, hint: np.ndarray | None = None
-) -> Stages | None:
+    search: Search,
+    method: str,
+    workers: Workers,
+    earlier: Search | None = None,
+    hint: np.ndarray | None = None,
+    on_stages: Callable[[Stages], None] = lambda stages: None,
+) -> None:
     """`earlier` is the last round of prices, whose plan and cuts give this one its start. Failing that,
-    `hint` may have the investments of a like problem, which the systems keep where they can.
-
-    Gives the stages that the search has worked on, if its method has them."""
-    stages = None
+    `hint` may have the investments of a like problem, which the systems keep where they can. `on_stages` is given
+    the stages that the search works on, if its method has them."""
 
     def run(level: Search) -> None:
-        nonlocal stages
         if method == "monolithic":
             branch_and_cut(level)
             return
         partition = Classic(level, workers) if method == "classic" else OnPeriods(level, workers, hint)
-        benders, stages = Benders(level, partition), partition.stages
+        benders = Benders(level, partition)
+        if partition.stages:
+            on_stages(partition.stages)
         if earlier is None or earlier.best is None:
             benders.run(hint)
         else:
@@ -53,7 +61,6 @@ def solve_round(
 
     if not search.done:
         search_precisely(search, run)
-    return stages
 
 
 @dataclass
@@ -82,10 +89,24 @@ class Rounds:
         return search.infeasible or (search.done and bool(is_last))
 
     def _solve(self, method: str, workers: Workers, earlier: Search | None, hint: np.ndarray | None) -> None:
-        stages = solve_round(self.search, method, workers, earlier, hint)
-        # A hint's investments may be there for a reason that the model does not know.
-        if stages and hint is None and (self.finished or not self.search.done):
-            improve_systems(self.search, stages)
+        """The last round ends with each system alone, unless there is a hint: its investments may be there for a
+        reason that the model does not know."""
+        search, stop, stages = self.search, current_stop.get(), deque[Stages](maxlen=1)
+        if hint is not None or method != "benders" or not open_systems(search.model.program):
+            solve_round(search, method, workers, earlier, hint)
+            return
+        # Under a time limit the search leaves the systems their share, if that is enough to be of use.
+        left_s = stop.seconds_left
+        spare_s = tuning.IMPROVING_SHARE * left_s
+        with within(left_s - spare_s if tuning.IMPROVING_S <= spare_s < math.inf else math.inf), suppress(Stopped):
+            own_stop = current_stop.get()
+            solve_round(search, method, workers, earlier, hint, stages.append)
+        is_out_of_time = own_stop.seconds_left == 0
+        stop.check()
+        if stages and (self.finished or not search.done):
+            improve_systems(search, stages[0])
+        if is_out_of_time and not search.done:
+            stop.deadline = -math.inf
 
     def _following(self, unshifted: Solution | None) -> Search:
         """The next round, at the prices of this one's plan."""

@@ -11,9 +11,11 @@ import tiny
 from worked_examples import optimum_usd
 
 from tdplan.api import solve_case
+from tdplan.backend.stop import current_stop
 from tdplan.backend.workers import Workers
 from tdplan.decompose import partition
 from tdplan.decompose.design import system_designs
+from tdplan.decompose.loop import Benders
 from tdplan.decompose.rounds import solve_round
 from tdplan.decompose.search import Search
 from tdplan.report.listings.one_run import plans
@@ -82,6 +84,26 @@ def test_the_monolithic_method_claims_no_gap_for_a_system(tmp_path):
     run = solve_case(tiny.write_case(tmp_path / "case", **CHAIN), tmp_path / "run", method="monolithic", gap=0)
     assert run.summary.total_cost_usd == pytest.approx(BEST_USD) and run.summary.system_gaps == {}
     assert len(list(plans(run))[-1].rows[0]) == 3
+
+
+def test_no_rating_is_blamed_where_the_wires_have_none(tmp_path):
+    feeders = [tiny.feeder("r", "a", r_ohm=5), tiny.feeder("a", "b", r_ohm=1)]
+    feeders += [tiny.new_feeder(*"ab", 1, r_ohm=0.5, replaces="feeder2")]
+    case = tiny.write_case(tmp_path / "case", **tiny.town([tiny.node("r"), tiny.node("a"), tiny.node("b", 3)], feeders))
+    assert solve_case(case, tmp_path / "run").summary.reasons[-1] == "In the way: the voltage limit of node system1/b."
+
+
+def test_a_search_that_runs_out_of_time_leaves_some_for_the_systems(tmp_path, monkeypatch):
+    def until_its_time_is_up(self, *_):
+        self.partition.find_plan(self.program.upper, 1.0)
+        # The search's own clock runs out, and the run's goes on.
+        monkeypatch.setattr(current_stop.get(), "deadline", 0.0)
+        current_stop.get().check()
+
+    monkeypatch.setattr(Benders, "run", until_its_time_is_up)
+    summary = solve_case(tiny.write_case(tmp_path / "case", **CHAIN), tmp_path / "run", time_limit_s=1000).summary
+    assert (summary.status, summary.total_cost_usd) == ("time_limit", pytest.approx(BEST_USD))
+    assert summary.system_gaps["system1"] <= summary.asked_gap
 
 
 def test_a_design_is_kept_only_while_the_price_hardly_bears_on_it(tmp_path):
