@@ -1,7 +1,8 @@
 """Running subproblems on a Dask cluster.
 
 A subproblem is sent to one worker and stays there with its solver state. If that worker is lost, its task moves to
-another, finds nothing there, and the subproblem is sent again. If the whole cluster is lost, the work goes on here.
+another, finds nothing there, and the subproblem is sent again. A block keeps nothing, so it goes to whichever worker is
+free. If the whole cluster is lost, the work goes on here.
 """
 
 import pickle
@@ -9,18 +10,19 @@ import threading
 import time
 import uuid
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import cloudpickle
 
 from tdplan import __version__
 from tdplan.backend.stop import Stop, current_stop, obeying
-from tdplan.backend.workers import Result, Workers
+from tdplan.backend.workers import Result, Workers, leaving_nothing
 from tdplan.errors import InputError
 
 _CONNECT_S = 10
@@ -43,16 +45,27 @@ class _Resident:
 _residents: dict[str, _Resident] = {}
 
 
-def _call(version: str, run: str, number: int, parcel: bytes, seconds_left: float) -> tuple[str | None, Any]:
-    """Runs on a worker. Gives its address and the result, or no address if it lacks the subproblem."""
-    from distributed import get_worker
-
+def _resident(version: str, run: str) -> _Resident:
     if version != __version__:
         raise InputError(f"a worker of the cluster has tdplan {__version__}, and this is {version}")
     resident = _residents.setdefault(run, _Resident())
     resident.used = time.monotonic()
     for other in [name for name, each in list(_residents.items()) if 0 < each.used < resident.used - _ABANDONED_S]:
         _residents.pop(other, None)
+    return resident
+
+
+def _call_block(version: str, run: str, parcel: bytes, seconds_left: float) -> Any:
+    """Runs on a worker."""
+    with obeying(Stop(time.monotonic() + seconds_left, _resident(version, run).stop)):
+        return leaving_nothing(*pickle.loads(parcel))
+
+
+def _call(version: str, run: str, number: int, parcel: bytes, seconds_left: float) -> tuple[str | None, Any]:
+    """Runs on a worker. Gives its address and the result, or no address if it lacks the subproblem."""
+    from distributed import get_worker
+
+    resident = _resident(version, run)
     subproblem, method, arguments = pickle.loads(parcel)
     if subproblem is not None:
         resident.subproblems[number] = subproblem, threading.Lock()
@@ -108,16 +121,19 @@ class ClusterWorkers(Workers):
         home = self._homes[id(subproblem)][1]
         return self._client.submit(_call, *arguments, pure=False, workers=[home], allow_other_workers=True)
 
+    def _result(self, future: Any) -> Any:
+        while True:
+            current_stop.get().check()
+            try:
+                return future.result(timeout=_POLL_S * 5)
+            except TimeoutError:
+                self._addresses()
+
     def _on_cluster(self, method: Callable[..., Result], calls: list[tuple[Any, ...]]) -> list[Result]:
         futures, results = [self._submit(method, call) for call in calls], list[Result]()
         while len(results) < len(calls):
-            current_stop.get().check()
             waiting, call = len(results), calls[len(results)]
-            try:
-                home, result = futures[waiting].result(timeout=_POLL_S * 5)
-            except TimeoutError:
-                self._addresses()
-                continue
+            home, result = self._result(futures[waiting])
             if home is None:
                 del self._homes[id(call[0])]
                 futures[waiting] = self._submit(method, call)
@@ -126,31 +142,45 @@ class ClusterWorkers(Workers):
                 results.append(result)
         return results
 
-    def map(self, method: Callable[..., Result], subproblems: Sequence[Any], *arguments: Sequence[Any]) -> list[Result]:
+    @contextmanager
+    def _unless_lost(self) -> Iterator[None]:
+        """The loss of the cluster ends the body, and is told. Any other error is raised."""
         from distributed import KilledWorker
 
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError | CancelledError | KilledWorker):
+                raise
+            current_stop.get().check()
+            self._lost = True
+            self._notify(f"the cluster was lost ({error}), so the solve went on locally")
+
+    def map(self, method: Callable[..., Result], subproblems: Sequence[Any], *arguments: Sequence[Any]) -> list[Result]:
         if not self._lost:
-            try:
+            with self._unless_lost():
                 return self._on_cluster(method, list(zip(subproblems, *arguments, strict=True)))
-            except Exception as error:
-                if self._client.status == "running" and not isinstance(error, OSError | CancelledError | KilledWorker):
-                    raise
-                current_stop.get().check()
-                self._lost = True
-                self._notify(f"the cluster was lost ({error}), so the solve went on locally")
         return super().map(method, subproblems, *arguments)
 
     def each(
         self, method: Callable[..., Result], blocks: Sequence[Any], *arguments: Iterable[Any], are_large: bool = False
     ) -> Iterator[Result]:
-        done, given = 0, [iter(each) for each in arguments]
-        while done < len(blocks) and not self._lost:
-            threads = 1
-            with suppress(Exception):  # `map` deals with a cluster that is lost.
-                threads = max(sum(self._client.nthreads().values()), 1)
-            batch = slice(done, done := done + _CALLS_PER_THREAD * threads)
-            yield from self.map(method, blocks[batch], *(list(islice(each, len(blocks[batch]))) for each in given))
-        yield from super().each(method, blocks[done:], *given, are_large=are_large)
+        """A new block is sent for each result that is taken. Dask drops those that still wait if the caller stops."""
+        unsent = [iter(each) for each in (blocks, *arguments)]
+        sent, futures = deque[tuple[Any, ...]](), deque[Any]()
+        if not self._lost:
+            with self._unless_lost():
+                room = _CALLS_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
+                for _ in blocks:
+                    for call in islice(zip(*unsent, strict=True), room - len(sent)):
+                        sent.append(call)
+                        given = self._run, cloudpickle.dumps((method, *call)), current_stop.get().seconds_left
+                        futures.append(self._client.submit(_call_block, __version__, *given, pure=False))
+                    result = self._result(futures.popleft())
+                    sent.popleft()
+                    yield result
+        left, *of_left = (chain([call[place] for call in sent], each) for place, each in enumerate(unsent))
+        yield from super().each(method, list(left), *of_left, are_large=are_large)
 
     def close(self) -> None:
         def release() -> None:

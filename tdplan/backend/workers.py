@@ -37,7 +37,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _leaving_nothing(method: Callable[..., Result], *given: Any) -> Result:
+def leaving_nothing(method: Callable[..., Result], *given: Any) -> Result:
     began = time.monotonic()
     try:
         return method(*given)
@@ -49,7 +49,7 @@ def _leaving_nothing(method: Callable[..., Result], *given: Any) -> Result:
 
 def _until(deadline: float, method: Callable[..., Result], *given: Any) -> Result:
     with obeying(Stop(deadline)):
-        return _leaving_nothing(method, *given)
+        return leaving_nothing(method, *given)
 
 
 def _start_process(parent: int) -> None:
@@ -124,7 +124,7 @@ class Workers:
         def submit(given: tuple[Any, ...]) -> Future[Result]:
             if are_large and self.count > 1:
                 return self._process_pool().submit(_until, stop.deadline, method, *given)
-            return self._block_threads.submit(copy_context().run, _leaving_nothing, method, *given)
+            return self._block_threads.submit(copy_context().run, leaving_nothing, method, *given)
 
         def earliest() -> Result:
             while not wait([waiting[0]], _POLL_S).done:

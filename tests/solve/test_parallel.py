@@ -53,6 +53,19 @@ def test_the_work_goes_on_locally_when_the_cluster_is_lost(cluster):
     workers.close()
 
 
+def test_blocks_come_back_in_order_and_none_is_skipped_when_the_cluster_is_lost(cluster):
+    notices = []
+    workers = ClusterWorkers(cluster.scheduler_address, 1, notices.append)
+    assert list(workers.each(pow, range(20), iter([2] * 20))) == [number**2 for number in range(20)]
+    assert notices == []
+    squares = workers.each(pow, range(20), iter([2] * 20))
+    first = [next(squares) for _ in range(3)]
+    cluster.close()
+    assert [*first, *squares] == [number**2 for number in range(20)]
+    assert len(notices) == 1 and "lost" in notices[0]
+    workers.close()
+
+
 def test_a_bad_address_is_bad_input(tmp_path):
     answer = tdplan("solve", "five-bus", "-o", tmp_path, "--scheduler", "nonsense://127.0.0.1")
     assert (answer.code, "--scheduler" in answer.err) == (2, True)
