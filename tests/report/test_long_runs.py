@@ -63,7 +63,8 @@ def test_tables_written_in_spans_have_the_rows_of_the_whole(year_run, whole_tabl
 
 
 def test_the_map_tells_the_highest_loading_of_all_periods(year_run, whole_tables, shorter_weeks):
-    tips = _feeder_tips(api.open_run(year_run))
+    run = api.open_run(year_run)
+    tips = _feeder_tips(run, list(run.problem.case.systems.index))
     highest = whole_tables["feeder_flows"].groupby(["system", "stage", "feeder"])["loading"].max()
     assert len(highest) and all(tips[key][0] == f"Highest loading {value:.0%}" for key, value in highest.items())
 
