@@ -142,7 +142,7 @@ SYSTEM_MILP_S, SYSTEM_MILP_GROWTH = 10.0, 3
 # and under a time limit less of the whole one.
 IMPROVING_SHARE = 0.03
 # Seconds that a system gets for that at least, with switches and without. Without them it seldom needs as many.
-IMPROVING_S, IMPROVING_WITHOUT_SWITCHES_S = 0.5, 3.0
+IMPROVING_S, IMPROVING_WITHOUT_SWITCHES_S = 0.5, 8.0
 # Seconds for each system, where they alone keep the gap open. More spare branch and cut on the whole model more often.
 CLOSING_BY_SYSTEMS_S = 60.0
 # Columns between periods, in a stage, beyond which a system is designed with its batteries idle: quicker, and dearer.
