@@ -44,6 +44,10 @@ DIVE_START_SHARE = 0.35
 DIVE_CAREFUL_ROUNDS = 4
 # Periods that one MILP commits where starts or minimum times link them, and its nodes. More give cheaper plans, slowly.
 COMMITMENT_WINDOW_PERIODS, COMMITMENT_WINDOW_NODES = 24, 200
+# Nodes of the MILP that first commits only the units which the dive rounded. More give cheaper plans, slowly.
+COMMITMENT_NEAR_NODES = 50
+# All units follow if integers then still add this many times what the step may give away. Fewer give cheaper plans.
+WHOLE_WINDOWS_FROM_GAPS = 8
 # Periods that are committed by MILP before their gains may speak for the others.
 COMMITMENT_SAMPLE = 6
 # Passes of MILPs over the periods. A further one sees the line limits that the last one's commitment ran into.

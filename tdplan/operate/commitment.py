@@ -17,6 +17,7 @@ from tdplan.backend.slack import SLACK
 from tdplan.backend.workers import idle_workers, side_by_side
 from tdplan.model import ABSENT, Program
 from tdplan.operate.check import NOISE, TOLERANCE
+from tdplan.operate.reductions.sums import hashed
 
 
 def by_period(period: np.ndarray, count: int) -> list[np.ndarray]:
@@ -49,6 +50,14 @@ class Windows:
         window = whole.take(columns=columns)
         others = whole.matrix @ values - window.matrix @ values[columns]
         return replace(window, row_lower=window.row_lower - others, row_upper=window.row_upper - others)
+
+    def near(self, columns: np.ndarray, values: np.ndarray, relaxed: np.ndarray, gap_usd: float) -> np.ndarray | None:
+        """New values for the columns, in which only those assets switch whose integers differ from the relaxed."""
+        window, own = self._window(columns, values), values[columns]
+        asset = hashed(window.columns.family, window.columns.item)
+        is_held = window.integer & ~np.isin(asset, asset[window.integer & (np.abs(own - relaxed[columns]) > NOISE)])
+        window = window.bounded(is_held, own[is_held], own[is_held]).bounded(window.columns.of(SLACK), 0, 0)
+        return solve_milp(window, gap_usd=gap_usd, start=own, nodes=tuning.COMMITMENT_NEAR_NODES).values
 
     def best(self, columns: np.ndarray, values: np.ndarray, gap_usd: float, is_long: bool = False) -> np.ndarray | None:
         """New values for the columns. A little slack can cost less than starting a unit, so a window that takes any
@@ -124,8 +133,11 @@ class Commitment:
             count = max(1, round(len(block) / tuning.COMMITMENT_WINDOW_PERIODS)) if self._is_linked else len(block)
             yield from ((number, span) for span in np.array_split(block, count))
 
-    def _improved(self, values: np.ndarray, excess_usd: np.ndarray, gap_usd: float) -> np.ndarray:
-        """Commit the dearest spans anew, until what the others would gain at the same rate is within the gap."""
+    def _improved(
+        self, values: np.ndarray, excess_usd: np.ndarray, gap_usd: float, near: np.ndarray | None
+    ) -> np.ndarray:
+        """Commit the dearest spans anew, until what the others would gain at the same rate is within the gap. A span
+        without slack is searched only `near` these relaxed values, if there are any."""
         held, columns = self._lp.held(self._point, self._program, all_links=self._is_linked)
         windows, of_period, own = Windows(held), by_period(held.columns.period, self._periods), values[columns]
         is_short = self._by_period(values * self._is_slack) > NOISE
@@ -134,7 +146,9 @@ class Commitment:
         spans.sort(key=lambda span: span[:2])
         tried, tried_usd, gained_usd = 0, 0.0, 0.0
 
-        def commit(at: np.ndarray) -> np.ndarray | None:
+        def commit(at: np.ndarray, was_short: bool) -> np.ndarray | None:
+            if near is not None and not was_short:
+                return windows.near(at, own, near[columns], each_usd)
             return windows.best(at, own, each_usd, self._is_linked)
 
         while spans:
@@ -147,7 +161,8 @@ class Commitment:
             ):
                 batch.append(spans.pop())
             places = [np.sort(np.concatenate([of_period[period] for period in span])) for *_, span in batch]
-            for (was_short, usd, *_), at, found in zip(batch, places, side_by_side(commit, places), strict=True):
+            results = side_by_side(commit, places, [span[0] for span in batch])
+            for (was_short, usd, *_), at, found in zip(batch, places, results, strict=True):
                 gain_usd = 0.0 if found is None else held.cost[at] @ (own[at] - found)
                 if found is not None and (was_short or gain_usd > 0):
                     own[at] = found
@@ -161,18 +176,13 @@ class Commitment:
     def _rank(self, found: Optimum) -> tuple[int, float]:
         return int((self._by_period(found.values * self._is_slack) > TOLERANCE).sum()), found.cost_usd
 
-    def near(self, relaxed: Optimum, gap_usd: float) -> Optimum | None:
-        """Whole numbers and their dispatch, which may take slack. None if the dive finds none."""
-        if not self._is_integer.any():
-            return relaxed
-        if (best := self._dive(relaxed)) is None:
-            return None
+    def _passes(self, best: Optimum, relaxed: Optimum, gap_usd: float, near: np.ndarray | None) -> Optimum:
         program, hoped = self._program, relaxed.values
         # At the duals of the rows between them, each period's cost is its own.
         between = self._links | (program.rows.period == ABSENT)
         priced_usd = program.cost - (relaxed.row_duals * between) @ program.matrix
         for _ in range(tuning.COMMITMENT_PASSES):
-            hoped = self._improved(best.values, self._by_period(priced_usd * (best.values - hoped)), gap_usd)
+            hoped = self._improved(best.values, self._by_period(priced_usd * (best.values - hoped)), gap_usd, near)
             if np.array_equal(hoped, best.values):
                 break
             if (found := self._dispatch(hoped)) is None:
@@ -182,3 +192,16 @@ class Commitment:
             if program.cost @ (found.values - hoped) <= gap_usd:
                 break
         return best
+
+    def near(self, relaxed: Optimum, gap_usd: float) -> Optimum | None:
+        """Whole numbers and their dispatch, which may take slack. None if the dive finds none."""
+        if not self._is_integer.any():
+            return relaxed
+        if (best := self._dive(relaxed)) is None:
+            return None
+        if self._is_linked:
+            # A whole day's MILP takes several times as long, for a little more gain.
+            best = self._passes(best, relaxed, gap_usd, relaxed.values)
+            if best.cost_usd - relaxed.cost_usd <= tuning.WHOLE_WINDOWS_FROM_GAPS * gap_usd:
+                return best
+        return self._passes(best, relaxed, gap_usd, None)
