@@ -94,3 +94,8 @@ def test_several_runs_stand_side_by_side(solved, planless):
 def test_a_folder_that_is_no_run_is_refused(case):
     answer = tdplan("report", case)
     assert answer.code == 2 and "is not a run" in answer.err
+
+
+def test_a_stopped_plan_goes_on_by_its_own_command(tmp_path):
+    assert tdplan("plan", "five-bus", "-o", tmp_path / "run", "--time-limit", 0).code == 4
+    assert "To go on: tdplan plan" in tdplan("report", tmp_path / "run").out

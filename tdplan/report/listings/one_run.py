@@ -13,6 +13,7 @@ from tdplan.report.study import FEW_SYSTEMS, OPERATION, asset_cost_table, ordere
 from tdplan.report.tables import cost_table, planned_systems, worded_additions
 from tdplan.results import findings
 from tdplan.results.dollars import dollars
+from tdplan.results.folder import RunFolder
 from tdplan.results.outcome import outcome_lines
 from tdplan.results.run import Run
 
@@ -44,7 +45,7 @@ def status(run: Run, name: str) -> Listing:
 
 
 def advice(run: Run, name: str) -> Iterator[Note]:
-    ended = run.summary.status
+    ended, resume = run.summary.status, f"tdplan {RunFolder(run.folder).command} {name} --resume"
     if ended == "infeasible" and run.problem.plan is not None:
         yield Note("The fixed plan cannot be operated. Add investments to it, or solve without --plan.")
     elif ended == "infeasible":
@@ -57,9 +58,9 @@ def advice(run: Run, name: str) -> Iterator[Note]:
     elif ended == "stalled":
         yield Note("Ask for a wider --gap, or try another --method.")
     elif ended == "out_of_memory":
-        yield Note(f"Shrink the model, or go on with more memory: tdplan solve {name} --resume")
+        yield Note(f"Shrink the model, or go on with more memory: {resume}")
     elif ended != "optimal":
-        yield Note(f"To go on: tdplan solve {name} --resume")
+        yield Note(f"To go on: {resume}")
     elif run.verification is not None and findings.outcome(run.verification) == "failed":
         yield Note("To mend the plan, solve the case again with --secure.")
 
