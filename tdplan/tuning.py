@@ -170,7 +170,7 @@ PRICE_ROUNDS = 5
 # Rounds of cuts at the root and at any other node. More raise its bound, and fewer nodes are searched in the time.
 ROOT_CUT_ROUNDS, NODE_CUT_ROUNDS = 100, 10
 # Below the root, a round that closes less than this share of the node's gap is its last. Higher branches sooner.
-TAILING_OFF_SHARE = 0.1
+TAILING_OFF_SHARE = 0.05
 # Snapshots that a round tries: those that failed last, and others in turn. More find more cuts, and each costs an LP.
 RECENT_SNAPSHOTS, SNAPSHOTS_IN_TURN = 6, 2
 # Knapsack cuts at which a round ends. More save rounds, and cost LPs.
@@ -180,7 +180,7 @@ MIR_DIVISORS, MIR_LEAST_DIVISOR = 8, 0.02
 # Broken cuts that a node's LP takes from the pool at once. More save solves, and slow each.
 CUTS_FROM_POOL = 12
 # Rows that stay in a node's LP though they do not bind. More are added again less often, and slow each solve.
-NODE_SLACK_ROWS = 30
+NODE_SLACK_ROWS = 50
 # The most dives between Benders cuts at fractional points, once those stop helping. Fewer cost more LPs of stages.
 NODES_BETWEEN_BENDERS_CUTS = 64
 # Such a cut helps if it adds this share of the asked gap, or of the finest. Lower separates more often.
@@ -205,10 +205,10 @@ NODES_BEFORE_HEURISTICS = 200
 # There, constructions for each search of a neighbourhood. They are far quicker, and change only circuits.
 CONSTRUCTIONS_PER_SEARCH = 60
 # Nodes that a construction is charged as. More leave more of the time to the bound.
-NODES_PER_CONSTRUCTION = 10
+NODES_PER_CONSTRUCTION = 3
 # Heuristics that fail wait up to this many times the nodes that they took. More favours the bound over the plan.
 HEURISTIC_BACKOFF_FACTOR = 10
-# Nodes from which a tree is unlikely to end, so that heuristics get half of the time. Fewer favour the plan.
+# Nodes after which heuristics get most of the time, until the tree has closed half its gap. Fewer favour the plan.
 NODES_OF_LONG_SEARCH = 1500
 # Local search goes on from a plan that is about this share dearer than its best. More explores, and refines less.
 PERTURBATION_ACCEPTED_SHARE = 0.05

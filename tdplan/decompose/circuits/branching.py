@@ -1,4 +1,4 @@
-"""Pseudocost branching: on the integer whose weaker branch has raised the bound the most before."""
+"""Pseudocost branching: on the integer whose two branches have raised the bound the most before."""
 
 import numpy as np
 
@@ -60,7 +60,8 @@ class Branching:
             seen = self._seen[:, groups]
             per_unit_usd = (self._gain_usd[:, groups] + cost_usd / 2) / (seen + 1)
             way_up = 1 + tuning.PSEUDOCOST_LEAST_STEP - share
-            best = np.argmax(np.minimum(per_unit_usd[0] * share, per_unit_usd[1] * way_up))
+            # Dear circuits shape the plan, so deciding them first keeps the tree small.
+            best = np.argmax(per_unit_usd[0] * share * per_unit_usd[1] * way_up * cost_usd)
         return int(columns[best]), float(share[best])
 
     def learn(self, column: int, went_up: bool, share: float, gain_usd: float) -> None:

@@ -205,6 +205,7 @@ class CircuitTree:
         root = _Node(self._program.lower.copy(), self._program.upper.copy())
         nearby_at, failures = tuning.NODES_BEFORE_HEURISTICS if self._is_operation_free else 0, 0
         for bound_usd in self._explore(root, True):
+            closed_usd, open_usd = bound_usd - root.bound_usd, self._judge.cutoff_usd - bound_usd
             search.status.activity = "branching on the circuits"
             search.prove(bound_usd)
             if search.done:
@@ -216,8 +217,8 @@ class CircuitTree:
                 began, before_usd = self.nodes, self._judge.cutoff_usd
                 self._improve(best)
                 failures = failures + 1 if self._judge.cutoff_usd >= before_usd else 0
-                # The longer the tree takes, the less likely it is to end, and the more its plans matter.
-                if self.nodes < tuning.NODES_OF_LONG_SEARCH:
+                # A tree that is not halfway after many nodes is unlikely to end, so its plans matter more.
+                if self.nodes < tuning.NODES_OF_LONG_SEARCH or closed_usd > open_usd:
                     spent = max(self.nodes - began, tuning.NODES_PER_CONSTRUCTION)
                     pause = spent * min(failures, tuning.HEURISTIC_BACKOFF_FACTOR)
                 else:
