@@ -81,7 +81,7 @@ class LazyLp:
         links = (program.row_lower < program.row_upper) & (program.rows.period != ABSENT) & program.links_periods
         self._links, waits = np.flatnonzero(links & count), links | program.is_yearly_limit | (on_grid & ~is_balance)
         self._is_optional = self._optional_columns(is_balance)
-        # These are held as soon as one of their columns is.
+        # These are held as soon as one of their columns of operation is.
         self._is_plain = count & ~waits
         self._is_held = np.concatenate([np.zeros(self._first_row, bool), count & on_grid & is_balance])
         self._is_basic, self._has_basis = np.arange(len(self._is_held)) >= width, np.zeros(width, bool)
@@ -139,7 +139,8 @@ class LazyLp:
         """Make the held program, and give each of its parts a solver. A part that has not changed keeps its own."""
         self._factor_new_limits()
         program, width = self._program, len(self._is_state)
-        self._is_held[self._first_row :] |= self._is_plain & program.rows_touching(self._is_held[:width])
+        is_needed = program.rows_touching(self._is_held[:width] & ~program.is_investment) | (program.rows.period < 0)
+        self._is_held[self._first_row :] |= self._is_plain & is_needed
         self._columns, self._limits = (
             np.flatnonzero(self._is_held[:width]),
             width + np.flatnonzero(self._is_held[width:]),

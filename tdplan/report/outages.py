@@ -65,10 +65,10 @@ def _stage_rows(
         more_mw = np.where(before_mw[:, lost] < 0, -_MORE_MW, _MORE_MW)
         pushed_mw = grid.flows_mw(injection_mw + np.outer(more_mw, grid.incidence[[lost]].toarray()))
         binds = fails(*grid.after_outage(pushed_mw, lost))
-        if outages.redispatch:
+        if outages.redispatch and binds.any():
             pushed = shared.copy()
             pushed[:, _flow_column(outages, lost)] += more_mw
-            binds[binds] = [outages.shortfall(outage, each).cost_usd > _ROUNDING_MW for each in pushed[binds]]
+            binds[binds] = outages.shortfalls(outage, pushed[binds])[0] > _ROUNDING_MW
         moves = fails(after_mw, cut_off_mw) & bool(outages.redispatch)
         # A circuit that is as full without the outage says nothing about it.
         is_raised = np.abs(after_mw) > np.abs(before_mw) + _ROUNDING_MW

@@ -53,7 +53,8 @@ def _insecure(block: ElasticBlock, task: Task, model: PlanningModel, figures: Fi
     insecure = replace(block, inputs=replace(inputs, tables=inputs.tables | {"outage": inputs["outage"].iloc[:0]}))
     if "values" in (free := insecure.run(replace(task, ac=None)).figures):
         outages = Outages.of(model.with_program(insecure.build().program), 0)
-        lost = inputs["outage"]["name"].to_numpy()[outages.overloads(free["values"][outages.columns]).argmax(axis=0)]
+        overloads = outages.overloads(free["values"][outages.columns])[0]
+        lost = inputs["outage"]["name"].to_numpy()[overloads.argmax(axis=0)]
         figures["insecure"][:, 0] = (_failing_mw(block, figures) - _failing_mw(block, free)).clip(min=0)
         figures["insecure_at"][:, 0] = places(inputs).get_indexer([f"loss of {line}" for line in lost])
 

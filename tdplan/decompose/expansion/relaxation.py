@@ -19,6 +19,7 @@ from tdplan.operate.reductions.flat_out import flat_out
 from tdplan.operate.relaxation import OperationLp
 
 _INVESTING = Rows("investing")
+_VAST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,9 @@ class ExpansionLp:
         self.integer, self.investment_usd = np.append(own.integer, np.ones(len(kinds), bool)), own.cost
         self._lp: ParametricLp | None = None
         self._start: WarmStart | None = None
+        # Where a corridor is the only path, a second circuit needs no flows unless the first is full.
+        grid = operation.grid
+        self._is_spur = grid.is_only_path[grid.of_candidate] if operation.has_outages else grid.of_candidate < 0
         self._is_open, self._is_real = np.zeros((2, self.is_circuit.sum()), bool)
 
     def choices(self, point: np.ndarray) -> np.ndarray:
@@ -80,7 +84,15 @@ class ExpansionLp:
         # The operator's own LP would hold as much memory again, and has the rows of an earlier plan.
         operation.start_from({})
         program = operation.pooled if operation.has_outages else flat_out(operation.pooled)
-        program = _without_ties(program)
+        is_law = program.rows.of("circuit_flow_law_upper", "circuit_flow_law_lower")
+        is_law[is_law] = np.resize(self._is_spur, is_law.sum())
+        program = _without_ties(
+            replace(
+                program,
+                row_upper=np.where(is_law, _VAST, program.row_upper),
+                row_lower=np.where(is_law, -_VAST, program.row_lower),
+            )
+        )
         placed = sparse.eye_array(len(program.cost), format="csr")[np.flatnonzero(program.is_investment)]
         counts = sparse.csr_array(self.counts) @ placed
         program = program.with_rows(_INVESTING, own.columns[self.counts.argmax(axis=1)], counts, 0, np.inf)
@@ -102,7 +114,8 @@ class ExpansionLp:
         # The angles say nothing of a new corridor, whose ends may not be joined yet.
         grid = self._operation.grid
         real_usd = np.where(grid.circuits[grid.of_candidate], -(reduced_usd[flows] * flow_mw).sum(axis=0), free_usd)
-        return free_usd - reduced_usd[built], real_usd - reduced_usd[built]
+        real_usd, paid_usd = np.where(self._is_spur, free_usd, real_usd), reduced_usd[built] * ~self._is_spur
+        return free_usd - paid_usd, real_usd - paid_usd
 
     def solve(self, lower: np.ndarray, upper: np.ndarray, tolerance_usd: float, for_plan: bool) -> Relaxed | None:
         """None if no solution is found, which proves nothing.
@@ -111,7 +124,8 @@ class ExpansionLp:
         """
         count, outage_rounds = len(self.investment_usd), 0
         circuit_usd = np.abs(self.investment_usd[self.is_circuit]).clip(min=1)
-        self._is_open = (self._is_open & (self._is_real | (not for_plan))) | (lower[:count][self.is_circuit] > 0)
+        self._is_open &= self._is_real | (not for_plan)
+        self._is_open |= (lower[:count][self.is_circuit] > 0) & ~self._is_spur
         while True:
             lp = self._lp = self._lp or self._built()
             program = lp.program.bounded(lp.program.is_investment, lower[:count], upper[:count])
@@ -119,7 +133,9 @@ class ExpansionLp:
             row_lower[:first], row_upper[:first] = lower[count:], upper[count:]
             program = replace(program, row_lower=row_lower, row_upper=row_upper)
             (built, flows), is_closed = _circuits(program), ~self._is_open
-            found = lp.solve(like=program.bounded(np.append(built[is_closed], flows[:, is_closed]), 0, 0))
+            found = lp.solve(
+                like=program.bounded(np.append(built[is_closed & ~self._is_spur], flows[:, is_closed]), 0, 0)
+            )
             if found is None:
                 return None
 

@@ -34,7 +34,7 @@ def reference_buses(inputs: Inputs) -> np.ndarray:
     return np.unique(part, return_index=True)[1]
 
 
-def _widest_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float, rating: str) -> np.ndarray:
+def widest_beside_rad(inputs: Inputs, lines: pd.DataFrame, limit_mw: float, rating: str) -> np.ndarray:
     """For each candidate circuit beside these lines, an angle difference that no plan needs to pass.
 
     Within an island of existing circuits it is the shortest path. Between islands, a path crosses each island at
@@ -63,5 +63,5 @@ def widest_angle_rad(inputs: Inputs, limit_mw: float, existing: np.ndarray, rati
     cases = [inputs.stages, inputs["outage"].index][: existing.ndim - 1]
     stands = existing.reshape(math.prod(existing.shape[:-1]), existing.shape[-1]) > 0
     grids, grid_of_case = np.unique(stands, axis=0, return_inverse=True)
-    widest = np.array([_widest_rad(inputs, inputs["line"][grid], limit_mw, rating) for grid in grids])
+    widest = np.array([widest_beside_rad(inputs, inputs["line"][grid], limit_mw, rating) for grid in grids])
     return xr.DataArray(widest[grid_of_case.reshape(existing.shape[:-1])], [*cases, inputs["circuit"].index])

@@ -110,6 +110,12 @@ class PowerFlow:
         after_mw[:, lost] *= self.circuits[lost] > 1
         return after_mw, np.abs(lost_mw) * splits
 
+    @cached_property
+    def is_only_path(self) -> np.ndarray:
+        """For each corridor, whether it stands and carries all that passes between its ends."""
+        own = np.einsum("ij,ij->i", self.sensitivities(np.arange(len(self.start))), self.incidence.toarray())
+        return np.abs(own * self.circuits - 1) < _NO_OTHER_PATH
+
     def is_split_by(self, lost: int) -> bool:
         """Whether the corridor has one circuit, and no other path joins its ends."""
         if self.circuits[lost] != 1:

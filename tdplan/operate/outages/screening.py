@@ -1,21 +1,21 @@
 """Which outages a stage's operation would not survive.
 
-A power flow clears most. What it leaves goes to the outage's own LP, in which the units may move.
+A power flow clears most. What it leaves goes to a small LP, in which the units may move.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from tdplan.backend.parametric import Optimum, ParametricLp
-from tdplan.backend.slack import SLACK, least_violation
 from tdplan.errors import SolverError
 from tdplan.model import ABSENT, Labels, PlanningModel, Role
 from tdplan.model.network.power_flow import PowerFlow
 from tdplan.model.outage_programs import SHARED, OutagePrograms
 from tdplan.operate.check import TOLERANCE, checked_cost_usd
+from tdplan.operate.outages.after_outage import AfterOutage
 
 
 @dataclass(eq=False)
@@ -31,7 +31,6 @@ class Outages:
     columns: np.ndarray
     labels: Labels
     programs: OutagePrograms
-    _lps: dict[int, ParametricLp] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: PlanningModel, stage: int) -> "Outages":
@@ -56,8 +55,9 @@ class Outages:
         flows = sparse.eye_array(len(self.labels), format="csr")[np.flatnonzero(self.labels.having(Role.GRID))]
         return sparse.csr_array(flows.T @ self.grid.incidence[corridor])
 
-    def overloads(self, shared: np.ndarray) -> np.ndarray:
+    def overloads(self, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By outage and period, the worst overload as a share of its rating, or the MW cut off, if no unit moves.
+        Then the corridor that each outage overloads the most.
 
         A part of a circuit counts as one with that part of its susceptance and rating, which its rows allow.
         """
@@ -66,24 +66,46 @@ class Outages:
         flows_mw, scale_mw = grid.flows_mw(shared @ self._outflow), np.maximum(grid.emergency_mw, 1)
         limit = np.divide(grid.emergency_mw, scale_mw, out=np.ones(len(scale_mw)), where=np.isfinite(scale_mw))
         worst = np.zeros((len(self.corridors), len(shared)))
+        where = self.corridors.copy()
         for number, lost in enumerate(self.corridors):
             after_mw, cut_off_mw = grid.after_outage(flows_mw, lost)
-            worst[number] = np.maximum((np.abs(after_mw) / scale_mw - limit).max(axis=1), cut_off_mw)
-        return worst
+            overload = np.abs(after_mw) / scale_mw - limit
+            worst[number] = np.maximum(overload.max(axis=1), cut_off_mw)
+            if not cut_off_mw.any():
+                where[number] = overload.max(axis=0).argmax()
+        return worst, where
 
-    def shortfall(self, outage: int, shared: np.ndarray) -> Optimum:
-        """The least MW by which one period's buses are out of balance after an outage, and its slope."""
-        if outage not in self._lps:
-            program = self.programs.of(self.stage, outage)
-            elastic = least_violation(program, program.rows.having(Role.SERVICE))
-            self._lps[outage] = ParametricLp(elastic, ~elastic.columns.having(Role.OUTAGE) & ~elastic.columns.of(SLACK))
-        if (found := self._lps[outage].solve(shared)) is None:
-            # Phase shifts can overload a loop whatever the buses do.
-            program = self.programs.of(self.stage, outage)
-            elastic = least_violation(program, np.ones(len(program.rows), bool))
-            found = ParametricLp(elastic, np.arange(len(elastic.cost)) < len(shared)).solve(shared)
-            assert found is not None
-        return found
+    @cached_property
+    def _units(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their buses, and their least and most output."""
+        inputs, units = self.programs.inputs, self.programs.inputs["generator"]
+        ends_mw = (units[name].to_numpy(float) for name in ("p_min_mw", "p_max_mw"))
+        return inputs["bus"].index.get_indexer(units["bus"]), next(ends_mw), next(ends_mw)
+
+    def shortfalls(
+        self, outage: int, shared: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[int], tuple[np.ndarray, float, np.ndarray]]]:
+        """For each row of `shared`, the least MW by which the outage overloads a line or unbalances an island. Then
+        what gives a row's cut: a slope and a limit, such that slope·shared is within the limit for every plan,
+        and the slope in each bus's injection."""
+        is_built, on, output = (self.labels.of(name) for name in ("circuit_built", "on", "output"))
+        built, (buses, *ends_mw) = np.where(shared[0, is_built] > TOLERANCE, shared[0, is_built], 0), self._units
+        inputs, limit_mw = self.programs.inputs, self.programs.flow_limit_mw or 0.0
+        after = AfterOutage(inputs, self.grid, self.corridors[outage], built, limit_mw)
+        reach_mw, room_mw = self.redispatch * ends_mw[1], np.array(ends_mw)[:, None] * shared[:, on] - shared[:, output]
+        moves_mw = np.array([room_mw[0].clip(-reach_mw, 0), room_mw[1].clip(0, reach_mw)])
+        overloads_mw, by_bus, by_corridor = after.least_overloads(shared @ self._outflow, buses, moves_mw, self.labels)
+
+        def cut(row: int) -> tuple[np.ndarray, float, np.ndarray]:
+            """Each unit moves the way that helps, to the end of its reach or else of its range."""
+            slope, by_unit = self._outflow @ by_bus[row], by_bus[row, buses]
+            most_mw, by_circuit = after.capacity_mw(by_bus[row], by_corridor[row])
+            is_at_end = np.abs(np.where(by_unit > 0, *room_mw[:, row])) < reach_mw
+            slope[on], slope[output] = by_unit * is_at_end * np.where(by_unit > 0, *ends_mw), -by_unit * is_at_end
+            slope[is_built] = -by_circuit
+            return slope, most_mw + np.abs(by_unit) @ (reach_mw * ~is_at_end), by_bus[row]
+
+        return overloads_mw, cut
 
 
 def _check_outages(model: PlanningModel, values: np.ndarray) -> None:
@@ -91,9 +113,12 @@ def _check_outages(model: PlanningModel, values: np.ndarray) -> None:
     for stage in range(len(model.inputs.stages) if model.lacks_outages else 0):
         outages = Outages.of(model, stage)
         shared = values[outages.columns]
-        for outage, period in np.argwhere(outages.overloads(shared) > TOLERANCE):
-            if not outages.redispatch or outages.shortfall(outage, shared[period]).cost_usd > TOLERANCE:
-                where = f"stage {stage + 1}, period {model.inputs.periods.index[period]}"
+        for outage, is_overloaded in enumerate(outages.overloads(shared)[0] > TOLERANCE):
+            periods = np.flatnonzero(is_overloaded)
+            if outages.redispatch and len(periods):
+                periods = periods[outages.shortfalls(outage, shared[periods])[0] > TOLERANCE]
+            if len(periods):
+                where = f"stage {stage + 1}, period {model.inputs.periods.index[periods[0]]}"
                 lost = model.inputs["outage"].index[outage]
                 raise SolverError(f"the solution check failed: {where} does not survive the loss of {lost}")
 

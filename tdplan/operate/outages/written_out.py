@@ -54,7 +54,7 @@ class WrittenOutages:
         angles, suspects = self._part.columns[self._part.columns.of("angle")], []
         for stage in np.unique(angles.stage).tolist():
             periods = np.unique(angles.period[angles.stage == stage])
-            overloads = self._outages[stage].overloads(values[self._positions(stage, periods)])
+            overloads = self._outages[stage].overloads(values[self._positions(stage, periods)])[0]
             rank = np.argsort(np.argsort(-overloads, axis=1), axis=1)
             suspects += [
                 (rank[outage, at], -overloads[outage, at], (stage, int(periods[at]), int(outage)))
@@ -65,7 +65,7 @@ class WrittenOutages:
             outages, shared = self._outages[stage], values[self._positions(stage, period)]
             if (stage, period, outage) in self._added:
                 continue
-            if not outages.redispatch or outages.shortfall(outage, shared).cost_usd > TOLERANCE:
+            if not outages.redispatch or outages.shortfalls(outage, shared[None])[0][0] > TOLERANCE:
                 failing.append((stage, period, outage))
             if len(failing) >= max(_FIRST_BATCH, len(self._added)):
                 break
