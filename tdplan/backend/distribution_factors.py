@@ -78,7 +78,7 @@ class DistributionFactors:
     def _factorised(self, program: Program) -> list[tuple[SuperLU, np.ndarray, np.ndarray]]:
         matrix, grids = program.matrix[self.laws][:, self.states], []
         when = time_numbers(program.columns[self.states]), time_numbers(program.rows[self.laws])
-        if not np.array_equal(*map(np.sort, when)):
+        if not np.array_equal(np.sort(when[0]), np.sort(when[1])):
             return []
         times, terms = np.unique(when[0]), matrix.tocoo()
         of_state, of_law = (np.searchsorted(times, each) for each in when)

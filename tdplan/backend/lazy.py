@@ -130,8 +130,10 @@ class LazyLp:
         self._factored, self._factors = np.append(self._factored, new), sparse.vstack([self._factors, factors], "csr")
         if self._is_optional.any():
             balances = np.flatnonzero(self._program.rows.of("bus_balance")[grid.laws])
-            at_buses = factors[:, balances]
-            ends = grid.laws[balances[np.append(at_buses.argmax(axis=1), at_buses.argmin(axis=1))]]
+            terms = factors[:, balances].tocoo()
+            order = np.lexsort((terms.data, terms.row))
+            is_end = np.diff(terms.row[order], prepend=-1) | np.diff(terms.row[order], append=-1) != 0
+            ends = grid.laws[balances[terms.col[order[is_end]]]]
             near = np.append(ends, new[new >= self._first_row] - self._first_row)
             self._is_held[: len(self._is_state)] |= self._program.columns_in(near) & self._is_optional
 

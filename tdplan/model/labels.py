@@ -75,7 +75,11 @@ class Labels:
             if not found:
                 raise KeyError(f"the model has no family {name!r}")
             meant |= found
-        return np.array([name in meant for name in self.families], bool).take(self.family)
+        return self.named(*meant)
+
+    def named(self, *names: str) -> np.ndarray:
+        """As `of`, for rows that a case may lack and that are not declared."""
+        return np.array([name in names for name in self.families], bool).take(self.family)
 
     def per_family(self, value: Callable[[Family], object], dtype: type = bool) -> np.ndarray:
         return np.array([value(family) for family in self.layout], dtype).take(self.family)

@@ -84,7 +84,7 @@ class ExpansionLp:
         # The operator's own LP would hold as much memory again, and has the rows of an earlier plan.
         operation.start_from({})
         program = operation.pooled if operation.has_outages else flat_out(operation.pooled)
-        is_law = program.rows.of("circuit_flow_law_upper", "circuit_flow_law_lower")
+        is_law = program.rows.named("circuit_flow_law_upper", "circuit_flow_law_lower")
         is_law[is_law] = np.resize(self._is_spur, is_law.sum())
         program = _without_ties(
             replace(
@@ -104,10 +104,10 @@ class ExpansionLp:
         """What each candidate would gain at these prices: with any flow within its rating, and with the flow that the
         angles would give it."""
         built, flows = _circuits(program)
-        duals = found.row_duals * ~program.rows.of("circuit_rating_forward", "circuit_rating_backward")
+        duals = found.row_duals * ~program.rows.of("circuit_rating_*")
         reduced_usd, rating_mw = program.cost - duals @ program.matrix, program.upper[flows]
         spare = program.matrix @ found.values
-        above, below = (program.rows.of(f"circuit_flow_law_{side}") for side in ("upper", "lower"))
+        above, below = (program.rows.named(f"circuit_flow_law_{side}") for side in ("upper", "lower"))
         mismatch_mw = (spare[above] - program.row_upper[above] + spare[below] - program.row_lower[below]) / 2
         flow_mw = (found.values[flows] - mismatch_mw.reshape(flows.shape)).clip(-rating_mw, rating_mw)
         free_usd = (np.abs(reduced_usd[flows]) * rating_mw).sum(axis=0)

@@ -67,16 +67,13 @@ class StageExpansion:
         Fractions that waste little are rounded up together, and ever more counts as little, so that it ends soon.
         """
         lp, count = self._lp, len(lower)
-        ends = [
-            (np.maximum(lp.choices(lower), leaf.lower), np.minimum(lp.choices(upper), leaf.upper))
-            for leaf in self._leaves
-        ]
-        ends = [
-            each
-            for each in ends
-            if (lp.choices(each[0][:count]) <= each[1]).all() and (each[0] <= lp.choices(each[1][:count])).all()
-        ]
-        node = lp.solve(*(ends[0] if ends else (lp.choices(lower), lp.choices(upper))), tolerance_usd, True)
+        lower, upper = lp.choices(lower), lp.choices(upper)
+        for leaf in self._leaves:
+            least, most = np.maximum(lower, leaf.lower), np.minimum(upper, leaf.upper)
+            if (lp.choices(least[:count]) <= most).all() and (least <= lp.choices(most[:count])).all():
+                lower, upper = least, most
+                break
+        node = lp.solve(lower, upper, tolerance_usd, True)
         little_usd = tolerance_usd
         while node is not None and (fractions := self._fractions(node)).any():
             prices_usd, little_usd = self._prices_usd(fractions), little_usd * tuning.DIVE_HASTE

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from tdplan.backend.highs import NEGLIGIBLE, warm_lp
-from tdplan.model import Inputs, Labels, Program
+from tdplan.model import Labels, Program
+from tdplan.model.inputs import Inputs
 from tdplan.model.network.angle_spread import widest_beside_rad
 from tdplan.model.network.power_flow import PowerFlow
 
