@@ -41,7 +41,7 @@ def _with_rows_in_every_period(program: Program, periods: int) -> Program:
 
 def _with_wires_as_bounds(program: Program) -> Program:
     """With the investments fixed, each row of a wire only bounds its flow."""
-    is_wire = program.rows.of(*WIRE_ROWS)
+    is_wire = program.rows.per_family(lambda family: family.declared.name in WIRE_ROWS)
     if not is_wire.any():
         return program
     flows, lower, upper = program.matrix[is_wire].indices, program.lower.copy(), program.upper.copy()

@@ -11,7 +11,7 @@ from tdplan.model.declarations import Component, Role, Rows, Variable
 from tdplan.model.inputs import Inputs, along
 from tdplan.model.items import of_systems
 from tdplan.model.labels import TIME
-from tdplan.model.network.wires import WIRE_ROWS, fixed_sections, flow_range, only_what_stands, root_labels
+from tdplan.model.network.wires import fixed_sections, flow_range, only_what_stands, root_labels
 
 
 def _by_system(inputs: Inputs, by_node: object) -> np.ndarray:
@@ -119,12 +119,11 @@ FEEDERS = Component(
         Variable("feeder_reactive", "Mvar", "reactive flow, from `from_node`", Role.NETWORK, "the rating"),
         Variable("voltage", "p.u.", "node voltage; NaN while a candidate node is not connected"),
     ),
-    rows=(
-        *map(
+    rows=tuple(
+        map(
             Rows,
             ("voltage_drop", "voltage_drop_switched_upper", "feeder_flow_open_forward", "feeder_reactive_open_forward"),
-        ),
-        *map(Rows, WIRE_ROWS),
+        )
     ),
     derive=_voltage,
 )
