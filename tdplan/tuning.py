@@ -225,6 +225,8 @@ CHEAPEST_CAPACITY_SHARE = 1e-4
 
 # Groups of like hours whose means bound the year. More give a better bound, and slow each iteration.
 YEAR_GROUPS = 96
+# A large grid has fewer, so that buses times groups stay below this. More take more memory.
+YEAR_BUS_GROUPS, FEWEST_YEAR_GROUPS = 50_000, 24
 # Groups of like hours for the early plan of `plan`, and its gap at least. Fewer and wider show it sooner.
 EARLY_GROUPS, EARLY_GAP = 48, 0.01
 # The means are solved to this share of the asked gap before the year is first operated, which costs far more.

@@ -36,8 +36,11 @@ class Groups:
 
     def __init__(self, year: Year, workers: Workers, status: Status) -> None:
         self._year, self._workers, self._status, hours = year, workers, status, year.inputs.periods
-        self.hard = hardest_hours(year.case, hours, tuning.YEAR_GROUPS)
-        self._group = like_hours(year.case, hours, tuning.YEAR_GROUPS, self.hard)
+        count = min(
+            tuning.YEAR_GROUPS, max(tuning.FEWEST_YEAR_GROUPS, tuning.YEAR_BUS_GROUPS // len(year.inputs["bus"]))
+        )
+        self.hard = hardest_hours(year.case, hours, count)
+        self._group = like_hours(year.case, hours, count, self.hard)
         names = hours.index[np.unique(self._group, return_index=True)[1]]
         names = names.where(np.bincount(self._group) == 1, names + " and hours like it")
         self.periods = group_periods(hours, self._group).set_axis(names.rename("period"))
