@@ -250,8 +250,8 @@ CAP_MARGINS = 8
 LEAST_BUSES_TO_EXPAND = 100
 # Candidate circuits that join in one round of pricing. More take fewer rounds, and add rows for some that never pay.
 CIRCUITS_PER_PRICING = 15
-# What pricing and rounding may give away, as a share of a step's tolerance. Less gives better plans from longer dives.
-EXPANSION_SHARE_OF_STEP = 0.25
+# What pricing and rounding may give away, as a share of the asked gap. Less gives better plans from longer dives.
+EXPANSION_SHARE_OF_GAP = 0.06
 # Each round branches this many times as often as the last, and this many rounds may bring little.
 EXPANSION_GROWTH, EXPANSION_PATIENCE = 4, 2
 # Each step of a dive may waste this many times what the last might. More ends sooner, with a dearer plan.

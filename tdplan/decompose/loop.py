@@ -102,12 +102,11 @@ class Benders:
             assert partition.stages is not None
             if expansion is None or expansion.stages is not partition.stages:
                 expansion, branchings = Expansion(partition.stages, search.status), 1
-            size_usd = search.lower_bound_usd if gaps else core_usd
-            tolerance_usd = search.tolerance_usd(size_usd) * tuning.EXPANSION_SHARE_OF_STEP / (1 + len(gaps))
+            gap = max(search.asked_gap, tuning.FINEST_GAP) * tuning.EXPANSION_SHARE_OF_GAP / (1 + len(gaps))
             columns = expansion.stages.master.columns.origin, self.program.columns.origin
-            self._learn([cut.moved(*columns) for cut in expansion.cuts(branchings, tolerance_usd)])
+            self._learn([cut.moved(*columns) for cut in expansion.cuts(branchings, gap)])
             search.prove(self.master.solve().bound_usd)
-            if not search.done and (point := expansion.point(tolerance_usd)) is not None:
+            if not search.done and (point := expansion.point(gap)) is not None:
                 self._evaluate(point, is_integer=True)
                 if self._plan_is_due(True):
                     self._plan()

@@ -60,7 +60,7 @@ def test_one_lp_builds_the_circuit_that_pays_and_bounds_its_cost(tmp_path, as_if
     )
     with closing(Workers(1)) as workers:
         expansion = Expansion(Stages(model, workers), Status())
-        [cut], point = expansion.cuts(4, 1.0), expansion.point(1.0)
+        [cut], point = expansion.cuts(4, 1e-4), expansion.point(1e-4)
     assert point.tolist() == [1, 0]
     assert cut.constant == pytest.approx(80 * 10 + 1000, rel=2e-4)
 

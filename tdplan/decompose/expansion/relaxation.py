@@ -64,6 +64,8 @@ class ExpansionLp:
         self.counts = (is_counted & (own.columns.family == kinds[:, None])) * 1.0
         self.lower, self.upper = self.choices(own.lower), self.choices(own.upper)
         self.integer, self.investment_usd = np.append(own.integer, np.ones(len(kinds), bool)), own.cost
+        # In a plan, what it costs to keep an investment through the later stages that would do without it.
+        self.later_usd = np.zeros(len(own.cost))
         self._lp: ParametricLp | None = None
         self._start: WarmStart | None = None
         # Where a corridor is the only path, a second circuit needs no flows unless the first is full.
@@ -117,8 +119,8 @@ class ExpansionLp:
         real_usd, paid_usd = np.where(self._is_spur, free_usd, real_usd), reduced_usd[built] * ~self._is_spur
         return free_usd - paid_usd, real_usd - paid_usd
 
-    def solve(self, lower: np.ndarray, upper: np.ndarray, tolerance_usd: float, for_plan: bool) -> Relaxed | None:
-        """None if no solution is found, which proves nothing.
+    def solve(self, lower: np.ndarray, upper: np.ndarray, gap: float, for_plan: bool) -> Relaxed | None:
+        """Pricing ends within `gap` of the cost. None if no solution is found, which proves nothing.
 
         A part of a circuit can steer flows as no real one would. `for_plan` leaves out those that pay only so.
         """
@@ -131,7 +133,9 @@ class ExpansionLp:
             program = lp.program.bounded(lp.program.is_investment, lower[:count], upper[:count])
             row_lower, row_upper, first = program.row_lower.copy(), program.row_upper.copy(), len(self.counts)
             row_lower[:first], row_upper[:first] = lower[count:], upper[count:]
-            program = replace(program, row_lower=row_lower, row_upper=row_upper)
+            cost = program.cost.copy()
+            cost[program.is_investment] += self.later_usd * for_plan
+            program = replace(program, cost=cost, row_lower=row_lower, row_upper=row_upper)
             (built, flows), is_closed = _circuits(program), ~self._is_open
             found = lp.solve(
                 like=program.bounded(np.append(built[is_closed & ~self._is_spur], flows[:, is_closed]), 0, 0)
@@ -142,7 +146,7 @@ class ExpansionLp:
             free_usd, real_usd = self._gains_usd(program, found)
             self._is_real = real_usd > -circuit_usd / 2
             free_usd, real_usd = (each.clip(min=0) * is_closed * program.upper[built] for each in (free_usd, real_usd))
-            if (gain_usd := real_usd if for_plan else free_usd).sum() > tolerance_usd:
+            if (gain_usd := real_usd if for_plan else free_usd).sum() > gap * abs(found.cost_usd):
                 best = np.argsort(-gain_usd / circuit_usd)[: (gain_usd > 0).sum()]
                 self._is_open[best[: max(tuning.CIRCUITS_PER_PRICING, self._is_open.sum() // 4)]] = True
             elif outage_rounds < tuning.OUTAGE_ROUNDS and self._operation.learn_outages(program, found.values):

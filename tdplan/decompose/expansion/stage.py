@@ -31,13 +31,11 @@ class StageExpansion:
         usd = np.abs(self._lp.investment_usd) + 1
         return np.append(usd, (self._lp.counts * usd * (fractions[: len(usd)] > 0)).max(axis=1, initial=0))
 
-    def _child(self, node: Relaxed, choice: int, is_up: bool, tolerance_usd: float, for_plan: bool) -> Relaxed:
+    def _child(self, node: Relaxed, choice: int, is_up: bool, gap: float, for_plan: bool) -> Relaxed:
         """One that is not solved keeps the node's bound, and has nothing left to branch on."""
         lower, upper = node.lower.copy(), node.upper.copy()
         (lower if is_up else upper)[choice] = np.floor(node.choices[choice]) + is_up
-        child = self._lp.solve(lower, upper, tolerance_usd, for_plan) or Relaxed(
-            lower, upper, lower, np.inf, node.bound_usd
-        )
+        child = self._lp.solve(lower, upper, gap, for_plan) or Relaxed(lower, upper, lower, np.inf, node.bound_usd)
         return replace(child, bound_usd=max(child.bound_usd, node.bound_usd))
 
     def _open_count(self, fractions: np.ndarray, least_usd: float) -> int | None:
@@ -45,36 +43,40 @@ class StageExpansion:
         waste_usd = (self._prices_usd(fractions) * (fractions > 0))[(first := len(self._lp.investment_usd)) :]
         return first + int(waste_usd.argmax()) if waste_usd.max(initial=0) > least_usd else None
 
-    def bound_usd(self, branchings: int, tolerance_usd: float) -> float:
+    def bound_usd(self, branchings: int, gap: float) -> float:
         """What the stage's investments and operation cost at least, after this many further branchings."""
         if not self._leaves:
-            if (root := self._lp.solve(self._lp.lower, self._lp.upper, tolerance_usd, False)) is None:
+            if (root := self._lp.solve(self._lp.lower, self._lp.upper, gap, False)) is None:
                 return -np.inf
             self._leaves = [root]
         for _ in range(branchings):
             node, *others = self._leaves
             if not (fractions := self._fractions(node)).any():
+                # Pricing may have been ended at a wider gap.
+                again = self._lp.solve(node.lower, node.upper, gap, False)
+                others.append(again if again and again.bound_usd > node.bound_usd else node)
+                self._leaves = sorted(others, key=lambda leaf: leaf.bound_usd)
                 break
             dearest = int((self._prices_usd(fractions) * np.minimum(fractions, 1 - fractions)).argmax())
-            choice = self._open_count(fractions, tolerance_usd) or dearest
-            children = [self._child(node, choice, is_up, tolerance_usd, False) for is_up in (False, True)]
+            choice = self._open_count(fractions, gap * abs(node.cost_usd)) or dearest
+            children = [self._child(node, choice, is_up, gap, False) for is_up in (False, True)]
             self._leaves = sorted(others + children, key=lambda leaf: leaf.bound_usd)
         return self._leaves[0].bound_usd
 
-    def plan(self, lower: np.ndarray, upper: np.ndarray, tolerance_usd: float) -> np.ndarray | None:
-        """Whole investments within these bounds. It starts from the best leaf that fits.
+    def plan(self, lower: np.ndarray, upper: np.ndarray, later_usd: np.ndarray, gap: float) -> np.ndarray | None:
+        """Whole investments within these bounds. At its own costs it starts from the best leaf that fits.
 
         Fractions that waste little are rounded up together, and ever more counts as little, so that it ends soon.
         """
         lp, count = self._lp, len(lower)
-        lower, upper = lp.choices(lower), lp.choices(upper)
-        for leaf in self._leaves:
+        lower, upper, lp.later_usd = lp.choices(lower), lp.choices(upper), later_usd
+        for leaf in () if later_usd.any() else self._leaves:
             least, most = np.maximum(lower, leaf.lower), np.minimum(upper, leaf.upper)
             if (lp.choices(least[:count]) <= most).all() and (least <= lp.choices(most[:count])).all():
                 lower, upper = least, most
                 break
-        node = lp.solve(lower, upper, tolerance_usd, True)
-        little_usd = tolerance_usd
+        node = lp.solve(lower, upper, gap, True)
+        little_usd = gap * abs(node.cost_usd) if node else 0.0
         while node is not None and (fractions := self._fractions(node)).any():
             prices_usd, little_usd = self._prices_usd(fractions), little_usd * tuning.DIVE_HASTE
             waste_usd = (prices_usd * (1 - fractions) * (fractions > 0))[:count]
@@ -88,11 +90,11 @@ class StageExpansion:
                 node, cheap = replace(node, lower=node.lower.copy()), cheap[fractions[cheap] > 0]
                 node.lower[cheap] = np.ceil(node.choices[cheap])
             if choice is None:
-                node = lp.solve(node.lower, node.upper, little_usd, True)
+                node = lp.solve(node.lower, node.upper, gap, True)
                 continue
-            best = self._child(node, choice, True, little_usd, True)
+            best = self._child(node, choice, True, gap, True)
             if best.cost_usd > node.cost_usd + 2 * little_usd:
-                best = min(best, self._child(node, choice, False, little_usd, True), key=lambda child: child.cost_usd)
+                best = min(best, self._child(node, choice, False, gap, True), key=lambda child: child.cost_usd)
             node = best
         lp.release()
         if node is None or node.cost_usd == np.inf:
