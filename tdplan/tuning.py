@@ -229,6 +229,8 @@ YEAR_GROUPS = 96
 YEAR_BUS_GROUPS, FEWEST_YEAR_GROUPS = 50_000, 24
 # Groups of like hours for the early plan of `plan`, and its gap at least. Fewer and wider show it sooner.
 EARLY_GROUPS, EARLY_GAP = 48, 0.01
+# Seconds after which the best early plan so far will do. More give the year a better start, later.
+EARLY_S = 30.0
 # The means are solved to this share of the asked gap before the year is first operated, which costs far more.
 MEANS_SHARE_OF_GAP = 0.15
 # The share of the asked gap that operating the year may give away. More spares MILPs, and leaves less for the bound.

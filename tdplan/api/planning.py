@@ -1,5 +1,6 @@
 """`tdplan plan`: an early plan on a few hours, then one that holds in every hour and under AC, and its report."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -45,7 +46,7 @@ def _plan_early(session: Session, problem: Problem, periods: str | Path | None) 
     if folder.checkpoint.exists() or (saved and saved.plan is not None and not (saved.summary.is_early and is_small)):
         return None
     gap = session.effort.gap if is_small else max(session.effort.gap, tuning.EARLY_GAP)
-    early = session.solve_aside(early_problem(problem, periods), gap)
+    early = session.solve_aside(early_problem(problem, periods), gap, math.inf if is_small else tuning.EARLY_S)
     if early.summary.status == "infeasible" and is_small:
         return save_run(folder, Results(problem, None, replace(early.summary, is_early=False)))
     if early.summary.total_cost_usd is not None:

@@ -63,13 +63,16 @@ class Session:
         bound_usd, cost_usd, gap = (math.inf if figure is None else figure for figure in figures)
         self.on_progress(Progress(summary.iterations, summary.rounds, bound_usd, cost_usd, gap, self.seconds, activity))
 
-    def solve_aside(self, problem: Problem, gap: float) -> Results:
-        """Solve another problem than the folder's, and leave nothing of it there."""
+    def solve_aside(self, problem: Problem, gap: float, enough_s: float) -> Results:
+        """Solve another problem than the folder's, and leave nothing of it there. After `enough_s` any plan will do."""
+        stop, enough = replace(self.stop), Stop.after(enough_s)
 
         def show(progress: Progress) -> None:
             self._show(replace(progress, activity=f"{EARLY_PLAN}: {progress.activity}"))
+            if enough.seconds_left == 0 and progress.cost_usd < math.inf:
+                stop.deadline = -math.inf
 
-        job = Job(problem, replace(self.effort, gap=gap), None, self.stop, self.warnings, None)
+        job = Job(problem, replace(self.effort, gap=gap), None, stop, self.warnings, None)
         job.history.started = self._started
         job.run(self.workers, show)
         rounds = job.rounds and job.rounds.snapshot()

@@ -80,7 +80,8 @@ class Rounds:
         search = self.search
         # With a gap of 0 the cost may still move by its rounding.
         moved_usd = abs(search.cost_usd - self.previous_cost_usd)
-        return search.done and not search.infeasible and moved_usd <= max(search.asked_gap, 1e-9) * abs(search.cost_usd)
+        is_still = moved_usd <= max(search.asked_gap, 1e-9) * abs(search.cost_usd)
+        return bool(search.done and not search.infeasible and is_still)
 
     @property
     def finished(self) -> bool:

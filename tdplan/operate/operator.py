@@ -10,6 +10,7 @@ from tdplan import tuning
 from tdplan.backend.activity import working_on
 from tdplan.model import ABSENT, TRANSMISSION, PlanningModel, Program, Role
 from tdplan.operate.ac_limits import AcLimits, SystemFlow
+from tdplan.operate.check import NOISE
 from tdplan.operate.cuts import Cut
 from tdplan.operate.dispatch import Dispatched, broken_periods
 from tdplan.operate.joint_switching import short_periods, switched_for
@@ -105,7 +106,12 @@ class Operator:
         """Where the networks did just what the single nodes did, the dispatch and its duals stand. The other periods
         are dispatched again, and if need be with switch states that are chosen for both levels at once."""
         is_local = program.columns.system >= 0
-        held = [is_local, is_local & stored_columns(program)] if is_local.sum() > tuning.JOINT_DISPATCH_COLUMNS else []
+        # A system sheds load at the price of lost load whether or not the grid needs it, so such periods stay free.
+        shedding = program.columns.period[program.columns.of("local_lost_load") & (start.values > NOISE)]
+        is_settled = is_local & ~np.isin(program.columns.period, shedding)
+        held = (
+            [is_settled, is_local & stored_columns(program)] if is_local.sum() > tuning.JOINT_DISPATCH_COLUMNS else []
+        )
         held = [each for each in held if (each & ~program.is_investment).any()] + [np.zeros_like(is_local)]
         for _ in range(tuning.JOINT_SWITCHINGS):
             values = start.values
