@@ -255,7 +255,9 @@ CIRCUITS_PER_PRICING = 15
 # What pricing and rounding may give away, as a share of the asked gap. Less gives better plans from longer dives.
 EXPANSION_SHARE_OF_GAP = 0.06
 # Each round branches this many times as often as the last, and this many rounds may bring little.
-EXPANSION_GROWTH, EXPANSION_PATIENCE = 4, 2
+EXPANSION_GROWTH, EXPANSION_PATIENCE = 4, 3
+# How much the branch that gains more counts beside the other in choosing a branching. More favours lopsided ones.
+WEIGHT_OF_BETTER_BRANCH = 0.15
 # Each step of a dive may waste this many times what the last might. More ends sooner, with a dearer plan.
 DIVE_HASTE = 1.15
 # The most by which a MWh is made cheaper to break ties, as a share of its usual cost. The bound loses about half of it.

@@ -54,7 +54,7 @@ class Benders:
                 self._tree().construct(core[0])
             elif not search.done:
                 self._cut_the_relaxed_master(*core)
-        if not search.done and self._has_many_corridors:
+        if not search.done and self._has_many_corridors and not self._is_large:
             self._branch_on_circuits()
         if not search.done:
             self._cut_the_integer_master()
@@ -108,8 +108,9 @@ class Benders:
             search.prove(self.master.solve().bound_usd)
             if not search.done and (point := expansion.point(gap)) is not None:
                 self._evaluate(point, is_integer=True)
-                if self._plan_is_due(True):
-                    self._plan()
+            is_ripe = not self._should_wait(0) or not partition.patience.plans_are_dear
+            if not search.done and (is_ripe or len(gaps) >= tuning.EXPANSION_PATIENCE - 1) and self._plan_is_due(True):
+                self._plan()
             gaps.append(-min(search.gap, 1))
             branchings *= tuning.EXPANSION_GROWTH
         return (core, core_usd) if self.relaxed_best is None else (self.relaxed_best, self._relaxed_usd)

@@ -62,6 +62,9 @@ class ExpansionLp:
         is_counted = own.integer & ~self.is_circuit & (own.columns.system < 0)
         kinds = np.unique(own.columns.family[is_counted])
         self.counts = (is_counted & (own.columns.family == kinds[:, None])) * 1.0
+        # The units of one count are alike to branch on, and every other choice is a kind of its own.
+        self.kind = np.arange(len(own.cost) + len(kinds))
+        self.kind[: len(own.cost)][is_counted] = -1 - own.columns.family[is_counted]
         self.lower, self.upper = self.choices(own.lower), self.choices(own.upper)
         self.integer, self.investment_usd = np.append(own.integer, np.ones(len(kinds), bool)), own.cost
         # In a plan, what it costs to keep an investment through the later stages that would do without it.

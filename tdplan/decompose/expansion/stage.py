@@ -13,10 +13,12 @@ from tdplan.operate.relaxation import OperationLp
 
 
 class StageExpansion:
-    """`_leaves` cover all of the stage's plans between them."""
+    """`_leaves` cover all of the stage's plans between them. `_yields` has what the last branching on each kind of
+    choice added to the bound, per dollar of its fraction."""
 
     def __init__(self, operation: OperationLp, master: Program) -> None:
         self._operation, self._master, self._leaves = operation, master, list[Relaxed]()
+        self._yields: dict[int, float] = {}
 
     @cached_property
     def _lp(self) -> ExpansionLp:
@@ -57,9 +59,13 @@ class StageExpansion:
                 others.append(again if again and again.bound_usd > node.bound_usd else node)
                 self._leaves = sorted(others, key=lambda leaf: leaf.bound_usd)
                 break
-            dearest = int((self._prices_usd(fractions) * np.minimum(fractions, 1 - fractions)).argmax())
-            choice = self._open_count(fractions, gap * abs(node.cost_usd)) or dearest
+            waste_usd = self._prices_usd(fractions) * np.minimum(fractions, 1 - fractions)
+            hoped_usd = waste_usd * [self._yields.get(kind, 1.0) for kind in self._lp.kind]
+            choice = self._open_count(fractions, gap * abs(node.cost_usd)) or int(hoped_usd.argmax())
             children = [self._child(node, choice, is_up, gap, False) for is_up in (False, True)]
+            least_usd, most_usd = sorted(child.bound_usd - node.bound_usd for child in children)
+            gain_usd = least_usd + tuning.WEIGHT_OF_BETTER_BRANCH * most_usd + 1
+            self._yields[self._lp.kind[choice]] = gain_usd / waste_usd[choice]
             self._leaves = sorted(others + children, key=lambda leaf: leaf.bound_usd)
         return self._leaves[0].bound_usd
 
