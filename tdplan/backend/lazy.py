@@ -106,7 +106,7 @@ class LazyLp:
         if len(self._grid.states) == 0 or buses < tuning.LEAST_BUSES_TO_PRICE:
             return np.zeros(len(program.cost), bool)
         is_alone = np.bincount(program.matrix.indices, minlength=len(program.cost)) == 1
-        is_alone &= program.columns.having(Role.SHORTFALL) | program.columns.of("lost_load", SLACK)
+        is_alone &= program.columns.having(Role.SHORTFALL) | program.columns.named("lost_load", SLACK)
         return is_alone & program.columns_in(is_balance) & (program.cost > 0) & (program.lower == 0)
 
     def _rows_of(self, limits: np.ndarray) -> sparse.csr_array:

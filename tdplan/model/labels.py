@@ -78,7 +78,7 @@ class Labels:
         return self.named(*meant)
 
     def named(self, *names: str) -> np.ndarray:
-        """As `of`, for rows that a case may lack and that are not declared."""
+        """As `of`, for families that a case may lack and that are not declared."""
         return np.array([name in names for name in self.families], bool).take(self.family)
 
     def per_family(self, value: Callable[[Family], object], dtype: type = bool) -> np.ndarray:
