@@ -35,7 +35,7 @@ def every_asset(seed):
 
     twin = unit("A", near(20), 60, p_min_mw=5, ramp_mw_per_h=50, cost_usd_per_mw2h=0.02, co2_t_per_mwh=0.9)
     gas = unit("B", near(25), 8, p_min_mw=2, existing=0, max_new=2, cost_usd=near(1e4), co2_t_per_mwh=0.4, upkeep=0.02)
-    gas |= {"start_usd": 20, "min_up_h": 2, "min_down_h": 2, "cost_usd@2": 5e3}
+    gas |= {"start_usd": 20, "min_up_h": 2, "min_down_h": 2, "ramp_mw_per_h": 7, "cost_usd@2": 5e3}
     chp = unit("C", None, 3, generator="chp", p_min_mw=1, existing=0, max_new=1, cost_usd=near(1e3), must_run=1)
     network = {
         "nodes": [

@@ -9,7 +9,6 @@ from rich.text import Text
 
 from tdplan.report.check import Check
 from tdplan.report.listings import Block, Listing, Note, one_run, outages, plants, side_by_side, verification
-from tdplan.report.study import FEW_SYSTEMS
 from tdplan.results.dollars import dollars
 from tdplan.results.run import Run
 
@@ -47,7 +46,7 @@ def run_report(run: Run) -> Iterator[RenderableType]:
     name = str(run.folder)
     blocks: list[Block] = [
         one_run.status(run, name),
-        *one_run.plans(run, FEW_SYSTEMS),
+        *one_run.plans(run),
         *outages.binding(run),
         *plants.everything([run]),
         *one_run.costs(run),

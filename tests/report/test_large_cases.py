@@ -46,7 +46,7 @@ def test_the_plan_starts_with_its_costliest_assets_and_systems(run):
         ("system system22", "node"),
         ("system system21", "feeder"),
     ]
-    assert "20 of 22 systems invest most" in tdplan("report", run).out
+    assert "The 15 costliest of 44 new assets" in tdplan("report", run).out
     assert systems.rows[0][0].split(", ") == [f"system{k}" for k in range(COUNT, 0, -1)]
 
 

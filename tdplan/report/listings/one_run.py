@@ -129,7 +129,7 @@ def _costliest(additions: pd.DataFrame, money: Money) -> Listing:
     return Listing(title, ("Where", "Kind", "Asset", "Stages", f"Discounted cost, {money.unit}"), "lllrr", rows)
 
 
-def plans(run: Run, most_systems: int | None = None) -> Iterator[Listing | Note]:
+def plans(run: Run) -> Iterator[Listing]:
     if run.plan is None:
         return
     additions, case = worded_additions(run), run.problem.case
@@ -141,10 +141,7 @@ def plans(run: Run, most_systems: int | None = None) -> Iterator[Listing | Note]
     if len(case.buses):
         yield _transmission_plan(additions[additions["system"] == ""], case.settings.horizon.stages)
     if planned_systems(run):
-        systems = ordered_systems(run)
-        yield _system_plans(additions, systems[:most_systems], run.summary.system_gaps)
-        if most_systems and len(systems) > most_systems:
-            yield Note(f"These {most_systems} of {len(systems):,} systems invest most. --html and --csv have them all.")
+        yield _system_plans(additions, ordered_systems(run), run.summary.system_gaps)
 
 
 def costs(run: Run) -> Iterator[Listing]:
