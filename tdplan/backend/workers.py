@@ -123,7 +123,9 @@ class Workers:
 
         def submit(given: tuple[Any, ...]) -> Future[Result]:
             if are_large and self.count > 1:
-                return self._process_pool().submit(_until, stop.deadline, method, *given)
+                # Blocks wait their turn in the threads, since loky cannot shut down with a cancelled call in its queue.
+                pool = self._process_pool()
+                return self._block_threads.submit(lambda: pool.submit(_until, stop.deadline, method, *given).result())
             return self._block_threads.submit(copy_context().run, leaving_nothing, method, *given)
 
         def earliest() -> Result:
