@@ -60,12 +60,12 @@ class StageExpansion:
                 self._leaves = sorted(others, key=lambda leaf: leaf.bound_usd)
                 break
             waste_usd = self._prices_usd(fractions) * np.minimum(fractions, 1 - fractions)
-            hoped_usd = waste_usd * [self._yields.get(kind, 1.0) for kind in self._lp.kind]
+            hoped_usd = waste_usd * [self._yields.get(kind, 1.0) for kind in self._lp.kind.tolist()]
             choice = self._open_count(fractions, gap * abs(node.cost_usd)) or int(hoped_usd.argmax())
             children = [self._child(node, choice, is_up, gap, False) for is_up in (False, True)]
             least_usd, most_usd = sorted(child.bound_usd - node.bound_usd for child in children)
             gain_usd = least_usd + tuning.WEIGHT_OF_BETTER_BRANCH * most_usd + 1
-            self._yields[self._lp.kind[choice]] = gain_usd / waste_usd[choice]
+            self._yields[int(self._lp.kind[choice])] = gain_usd / waste_usd[choice]
             self._leaves = sorted(others + children, key=lambda leaf: leaf.bound_usd)
         return self._leaves[0].bound_usd
 
