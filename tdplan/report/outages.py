@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tdplan.model.outage_programs import SHARED, OutagePrograms
+from tdplan.model.outage_programs import SHARED
 from tdplan.operate.outages.screening import Outages
 from tdplan.report.branches import grid_branches
 from tdplan.report.spans import periods_of
@@ -30,13 +30,6 @@ def _shared_values(outages: Outages, result: xr.Dataset) -> np.ndarray:
         if (own := outages.labels.of(name)).any():
             values[:, own] = result[name][outages.stage].to_numpy()
     return values
-
-
-def _for_all_periods(outages: Outages, corridor_mw: np.ndarray) -> Outages:
-    """The first period's limit on flows allows for the units. Other periods may inject more besides."""
-    inputs, limit_mw = outages.programs.inputs, outages.programs.flow_limit_mw
-    injected_mw = float((corridor_mw @ outages.grid.incidence).clip(min=0).sum(axis=1).max())
-    return replace(outages, programs=OutagePrograms(inputs, None if limit_mw is None else limit_mw + injected_mw))
 
 
 def _flow_column(outages: Outages, lost: int) -> int:
@@ -93,6 +86,6 @@ def outage_table(run: Run) -> pd.DataFrame:
         first = replace(run.problem.solved_case, periods=periods.iloc[:1], prices=None)
         model = Problem(first, run.problem.mode, demand_response=False).build()
         for stage in range(len(model.inputs.stages) if model.lacks_outages else 0):
-            outages = _for_all_periods(Outages.of(model, stage), flow_mw[0][stage])
+            outages = Outages.of(model, stage)
             rows += _stage_rows(outages, periods, _shared_values(outages, run.result), flow_mw[0][stage])
     return pd.DataFrame(rows, columns=_COLUMNS)
